@@ -1,0 +1,43 @@
+"""Partial least squares regression for sparse, matrix-free and out-of-core data.
+
+    model = lanczospls.pls(X, y, n_components)
+
+Names are imported on first use, so that importing the package costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import algorithms as algorithms
+    from . import datasets as datasets
+    from . import reorthogonalization as reorthogonalization
+    from ._fit import EarlyStopWarning as EarlyStopWarning
+    from ._fit import iter_pls as iter_pls
+    from ._fit import pls as pls
+    from ._model import PLSModel as PLSModel
+
+__version__ = "0.1.0"
+
+_SUBMODULES = ("algorithms", "datasets", "reorthogonalization")
+_HOMES = {
+    "EarlyStopWarning": "_fit",
+    "PLSModel": "_model",
+    "iter_pls": "_fit",
+    "pls": "_fit",
+}
+
+__all__ = ["EarlyStopWarning", "PLSModel", "iter_pls", "pls"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES, "__version__"])

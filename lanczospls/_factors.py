@@ -1,0 +1,87 @@
+"""The factors that every algorithm arrives at, and what follows from them alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._numerics import Array
+
+
+class Rotations:
+    """Streams d_k = (v_k − Σ_j column_j d_j)/ρ_k, or the same for any linear map of the v_k.
+
+    With a bidiagonal column this is d_k = (w_k − θ_k d_{k−1})/ρ_k, and one vector is all it keeps.
+    """
+
+    def __init__(self) -> None:
+        self._earlier: list[Array] = []
+
+    def next(self, direction: Array, column: Sequence[float] | Array) -> Array:
+        d = direction.copy()
+        for earlier, entry in zip(reversed(self._earlier), column[-2::-1], strict=False):
+            d -= entry * earlier
+        d /= column[-1]
+        self._earlier = [d] if isinstance(column, tuple) else [*self._earlier, d]
+        return d
+
+
+@dataclass
+class Factors:
+    """X Vᵀ = Tᵀ R and Y ≈ Tᵀ C, for the centred and scaled data. A component is a row."""
+
+    directions: Array  # V (k, p): the weights, unless those are given apart
+    triangle: Array  # R (k, k)
+    y_loadings: Array  # C (k, m)
+    residual_norms: Array  # (k, m)
+    scores: Array | None  # T (k, n)
+    weights: Array | None  # W (k, p)
+    loadings: Array | None  # P (k, p), unless a bidiagonalization implies them:
+    remainder: Array | None  # then θ_{k+1} w_{k+1}, and P = R W but for this in the last row
+
+    def orient(self) -> None:
+        """Flip components so that each one's largest y loading is positive, as NIPALS has it."""
+        C = self.y_loadings
+        flipped = C[np.arange(len(C)), np.abs(C).argmax(axis=1)] < 0
+        for rows in (self.directions, C, self.scores, self.weights, self.loadings):
+            if rows is not None:
+                for j in np.flatnonzero(flipped):
+                    np.negative(rows[j], out=rows[j])
+        signs = np.where(flipped, -1.0, 1.0)
+        self.triangle = self.triangle * signs * signs[:, None] + 0.0  # + 0.0 turns −0 into 0
+        if self.remainder is not None:
+            self.remainder = self.remainder * signs[-1]
+
+    def solve(self, mapped: Array) -> Iterator[Array]:
+        """The rotations d_k for the directions, or the scores for their products with data."""
+        R, stream = self.triangle, Rotations()
+        is_bidiagonal = not np.triu(R, 2).any()
+        for j, row in enumerate(mapped):
+            column = R[: j + 1, j]
+            yield stream.next(row, tuple(column[-2:]) if is_bidiagonal else column)
+
+    def rotations(self, k: int | None = None) -> Array:
+        rows = self.directions[:k]
+        result = np.empty(rows.shape)
+        for j, d in enumerate(self.solve(rows)):
+            result[j] = d
+        return result
+
+    def coefficients(self, k: int) -> Iterator[Array]:
+        """b_j = b_{j−1} + η_j d_j for j = 0 … k, as one (m, p) array updated in place."""
+        b = np.zeros((self.y_loadings.shape[1], self.directions.shape[1]))
+        yield b
+        for eta, d in zip(self.y_loadings, self.solve(self.directions[:k]), strict=False):
+            b += eta[:, None] * d
+            yield b
+
+    def all_loadings(self) -> Array:
+        if self.loadings is not None:
+            return self.loadings
+        P: Any = np.diagonal(self.triangle)[:, None] * self.directions
+        P[:-1] += np.diagonal(self.triangle, 1)[:, None] * self.directions[1:]
+        P[-1] += self.remainder
+        return P

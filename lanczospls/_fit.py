@@ -1,0 +1,205 @@
+"""`pls` and `iter_pls`: check the arguments, run a recursion, build the result."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._factors import Rotations
+from ._inputs import Data, Labels, check_data, make_team, positive_integer
+from ._model import PLSModel, Record
+from ._numerics import Array, norm
+from ._operators import as_matrix
+from ._operators.matrix import Matrix
+from ._progress import Progress
+from ._threads import limit_blas
+from .algorithms._base import Algorithm
+from .algorithms._run import Run, advance
+from .algorithms._stopping import EXPLANATIONS
+from .algorithms._table import as_algorithm, check_input, check_responses, stable_recursion
+from .reorthogonalization import Strategy
+from .reorthogonalization._names import as_strategy, strategy_name
+
+
+class EarlyStopWarning(UserWarning):
+    """The data have fewer components than were asked for."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """The model with k components, in the user's units."""
+
+    k: int
+    coef: Array
+    intercept: Any
+    residual_norm: float
+
+
+def prepare(
+    X: Any, y: Any, algorithm: Any, n_threads: Any, sample_weight: Any, *preprocessing: Any
+) -> tuple[Data, Algorithm]:
+    """Check a call's data against its algorithm, reading nothing of X that can be left unread."""
+    chosen = as_algorithm(algorithm)
+    matrix = as_matrix(X, make_team(n_threads))
+    if chosen is not None:
+        check_input(chosen, matrix)
+    data = check_data(matrix, y, sample_weight, *preprocessing)
+    chosen = chosen or stable_recursion(len(data.Y))
+    check_responses(chosen, len(data.Y))
+    return data, chosen
+
+
+def blas_limit(matrix: Matrix, algorithm: Algorithm) -> AbstractContextManager[None]:
+    """Idle BLAS threads spin, and would take the cores from the kernels' threads."""
+    return limit_blas(1 if matrix.is_compiled and algorithm.sweeps else matrix.team.requested)
+
+
+def warn_if_early(found: int, asked: int | None, reason: Any, stacklevel: int) -> None:
+    if found == 0:
+        message = f"The model has no component, and predicts a constant: {EXPLANATIONS[reason]}."
+    elif asked is not None and found < asked:
+        message = (
+            f"Only {found} of the {asked} components asked for exist: {EXPLANATIONS[reason]}. "
+            f"The model answers for any larger k with its {found}-component coefficients."
+        )
+    else:
+        return
+    warnings.warn(message, EarlyStopWarning, stacklevel=stacklevel + 1)
+
+
+def build_model(run: Run, labels: Labels, strategy: Strategy) -> PLSModel:
+    problem, factors = run.problem, run.factors()
+    root_weight = problem.root_weight
+    if factors.scores is not None and root_weight is not None:
+        if root_weight.all():
+            factors.scores /= root_weight
+        elif run.k:  # rows without weight have left no trace in the scores
+            factors.scores = problem.multiply_unweighted(factors.rotations())
+    factors.orient()
+    record = Record(
+        algorithm=run.algorithm.name,
+        reorthogonalization=strategy_name(strategy) if run.algorithm.reorthogonalizes else "none",
+        stop_reason=str(run.stop_reason),
+        n_requested=run.n_components or run.k,
+        n_passes=problem.n_passes,
+        x_norm=problem.x_norm,
+        y_norm=run.rule.y_norm,
+    )
+    return PLSModel(factors, problem.scaling, labels, record)
+
+
+def pls(
+    X: Any,
+    y: Any,
+    n_components: int,
+    algorithm: str | Algorithm = "auto",
+    reorthogonalization: str | Strategy = "full",
+    center: bool = True,
+    scale: Any = False,
+    scale_y: bool = False,
+    sample_weight: Any = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> PLSModel:
+    """Fit a partial least squares regression of y on X, for 1 to ``n_components`` components.
+
+    Parameters
+    ----------
+    X
+        n × p: an array, data frame, sparse matrix, ``LinearOperator``, dask array, or an array
+        in Zarr or HDF5. It is never changed, densified or loaded whole.
+    y
+        n values, or n × m for several responses.
+    n_components
+        If fewer exist, the fit stops at the least squares solution, with an `EarlyStopWarning`.
+    algorithm
+        A name from docs/algorithms.md, or an object from `lanczospls.algorithms`.
+        ``"auto"`` picks a stable one.
+    reorthogonalization
+        ``"full"``, ``"selective"``, ``"one-sided"``, ``"one-sided-scores"``, ``"none"``, or a
+        strategy object. Methods that have no such step ignore it.
+    center
+        Whether to subtract the means of X and y.
+    scale
+        True divides X's columns by their standard deviations (n − 1); an array gives the divisors.
+    scale_y
+        Whether to divide the responses by theirs. It matters only for several.
+    sample_weight
+        A row with weight 2 counts as that row twice.
+    n_threads
+        By default, all the cores that the process may use.
+    progress
+        Whether to show a progress bar on standard error.
+    """
+    n_components = positive_integer(n_components, "n_components")
+    strategy = as_strategy(reorthogonalization)
+    data, chosen = prepare(X, y, algorithm, n_threads, sample_weight, center, scale, scale_y)
+    matrix = data.matrix
+    most = min(n_components, *matrix.shape)
+    with Progress(most, progress) as bar, blas_limit(matrix, chosen):
+        matrix.expect_sweeps(most)
+        problem = chosen.pose(matrix, data.Y, data.weights, data.preprocessing)
+        run = Run(problem, chosen, strategy, n_components)
+        while run.stop_reason is None:
+            advance([run])
+            bar.update(run.k)
+        model = build_model(run, data.labels, strategy)
+    warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)
+    return model
+
+
+def iter_pls(
+    X: Any,
+    y: Any,
+    n_components: int | None = None,
+    algorithm: str | Algorithm = "auto",
+    reorthogonalization: str | Strategy = "full",
+    center: bool = True,
+    scale: Any = False,
+    scale_y: bool = False,
+    sample_weight: Any = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+) -> Iterator[Step]:
+    """Yield the models with 1, 2, … components, making each pass over X only when asked.
+
+    A step has ``k``, ``coef``, ``intercept`` and ``residual_norm``. Without ``n_components`` the
+    steps go on while components exist. Only what the reorthogonalization needs is stored:
+    O(n + p) numbers with ``"none"``. The arguments are those of `pls`.
+    """
+    if n_components is not None:
+        n_components = positive_integer(n_components, "n_components")
+    strategy = as_strategy(reorthogonalization)
+    data, chosen = prepare(X, y, algorithm, n_threads, sample_weight, center, scale, scale_y)
+    return _stream(data, chosen, strategy, n_components, progress)
+
+
+def _stream(
+    data: Data, algorithm: Algorithm, strategy: Strategy, n_components: int | None, progress: bool
+) -> Iterator[Step]:
+    with blas_limit(data.matrix, algorithm):
+        problem = algorithm.pose(data.matrix, data.Y, data.weights, data.preprocessing)
+        run = Run(problem, algorithm, strategy, n_components, keep_weights=False, keep_scores=False)
+    scaling, labels = problem.scaling, data.labels
+    rotations, b = Rotations(), np.zeros(problem.cross.shape)
+    with Progress(run.most, progress) as bar:
+        while run.stop_reason is None:
+            # The limit is lifted between steps, while the user's own code runs.
+            with blas_limit(data.matrix, algorithm):
+                k = run.k + 1
+                advance([run])
+                if run.k < k:
+                    break
+                step = run.latest
+                b += np.outer(step.y_loading, rotations.next(step.direction, step.column))
+                coef = scaling.coefficients(b)
+                intercept = labels.per_response(scaling.intercept(coef))
+            bar.update(k)
+            residual_norm = norm(step.residual_norm * scaling.y_scale)
+            yield Step(k, labels.responses_last(coef.T), intercept, residual_norm)
+    warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)

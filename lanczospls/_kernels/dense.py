@@ -1,0 +1,104 @@
+"""Products with a dense matrix, described as in `lines`."""
+
+from typing import Any
+
+import numpy as np
+
+from .compiler import inlined, kernel
+from .lines import GROUP, add, dot, four, group, next_group
+from .simd import LANES
+from .tasks import parallel, share
+
+_TILE = 1024  # positions: four lines of this length stay in L1 while every vector visits them
+_WHOLE_LINE = 1 << 14  # a single vector of this length stays in L2, and needs no tiles
+
+
+@inlined
+def finish_row(i: int, stop: int, product: float, rows: Any) -> Any:
+    """Store row i's z and s (see `Matrix.sweep`), and return its multiplier in the product back."""
+    offset, root_weight, shift, z, s = rows
+    if i >= stop:
+        return 0.0
+    root = root_weight[i] if len(root_weight) else 1.0
+    z[i] = product - offset
+    s[i] = root * z[i] - shift[i]
+    return root * s[i]
+
+
+@parallel
+def _sweep_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+    start, stop = share(task, len(parts), n_rows, GROUP)
+    g = parts[task]
+    g[:] = 0.0
+    for i in range(start, stop, GROUP):
+        lines = group(matrix, i, stop)
+        z = dot(matrix, lines, 0, len(v), v, 0, False)
+        u0, u1 = finish_row(i, stop, z[0], rows), finish_row(i + 1, stop, z[1], rows)
+        u2, u3 = finish_row(i + 2, stop, z[2], rows), finish_row(i + 3, stop, z[3], rows)
+        # These rows now come from the cache, so memory is free to deliver the next ones.
+        add(matrix, lines, 0, len(v), (u0, u1, u2, u3), g, next_group(matrix, i, stop), False)
+
+
+@kernel
+def sweep(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+    """Both products from one reading of the rows. Each task leaves its share of g in ``parts``."""
+    _sweep_rows(board, len(parts), (matrix, n_rows, v, rows, parts))
+
+
+@inlined
+def _block(task: int, grid: Any, shape: Any, n_vectors: int) -> Any:
+    """A task's lines and positions, and the tile length to take them in."""
+    lines = share(task // grid[1], grid[0], shape[0], GROUP)
+    positions = share(task % grid[1], grid[1], shape[1], LANES)
+    return lines, positions, _TILE if n_vectors > 1 else _WHOLE_LINE
+
+
+@parallel
+def _dot_block(task: int, grid: Any, matrix: Any, shape: Any, V: Any, plain: int, out: Any) -> None:
+    (start, stop), (first, last), tile = _block(task, grid, shape, len(V))
+    Z = out[task % grid[1]]
+    Z[:, start:stop] = 0.0
+    for low in range(first, last, tile):
+        for i in range(start, stop, GROUP):
+            lines, ahead = group(matrix, i, stop), next_group(matrix, i, stop)
+            for f in range(len(V)):
+                z = dot(matrix, lines, low, min(low + tile, last), V[f], ahead, f >= plain)
+                ahead = 0
+                for r in range(min(GROUP, stop - i)):
+                    Z[f, i + r] += z[r]
+
+
+@parallel
+def _add_block(task: int, grid: Any, matrix: Any, shape: Any, U: Any, plain: int, out: Any) -> None:
+    (start, stop), (first, last), tile = _block(task, grid, shape, len(U))
+    G = out[task // grid[1]]
+    G[:, first:last] = 0.0
+    for low in range(first, last, tile):
+        for i in range(start, stop, GROUP):
+            lines, ahead = group(matrix, i, stop), next_group(matrix, i, stop)
+            for f in range(len(U)):
+                u = four(U[f], i, stop)
+                add(matrix, lines, low, min(low + tile, last), u, G[f], ahead, f >= plain)
+                ahead = 0
+
+
+@kernel
+def dot_lines(board: Any, threads: int, matrix: Any, shape: Any, V: Any, plain: int) -> Any:
+    """Each line times each row of V, in parts to be summed. Rows from ``plain`` on take squares."""
+    tasks = 1 if threads == 1 else 4 * threads
+    by_line = max(1, min(tasks, shape[0] // 32))
+    grid = (by_line, max(1, min(tasks // by_line, shape[1] // _TILE)))
+    out = np.empty((grid[1], len(V), shape[0]))
+    _dot_block(board, grid[0] * grid[1], (grid, matrix, shape, V, plain, out))
+    return out
+
+
+@kernel
+def add_lines(board: Any, threads: int, matrix: Any, shape: Any, U: Any, plain: int) -> Any:
+    """The combinations of the lines that U's rows give, in parts, as for `dot_lines`."""
+    tasks = 1 if threads == 1 else 4 * threads
+    by_position = max(1, min(tasks, shape[1] // _TILE))
+    grid = (max(1, min(tasks // by_position, shape[0] // 32)), by_position)
+    out = np.empty((grid[0], len(U), shape[1]))
+    _add_block(board, grid[0] * grid[1], (grid, matrix, shape, U, plain, out))
+    return out

@@ -1,0 +1,147 @@
+"""The two inner loops of all dense work: four lines times a vector, and the reverse.
+
+A *line* is a row or a column, whichever lies closer together in memory. A matrix is the tuple
+``(data, starts, step, along, across)``:
+
+- ``data``: an array that begins at element (0, 0), of any real type;
+- ``starts``: the distance between lines, or an array with the offset of each;
+- ``step``: the distance between a line's elements, or None where they are adjacent;
+- ``along``, ``across``: what to subtract at each position, and from each line; or None.
+
+numba compiles one version for each combination of types, without the branches on None.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.extending import overload
+
+from .compiler import inlined, inner
+from .simd import LANES, fma, load, load_one, load_strided, prefetch, splat, store, total
+
+GROUP = 4  # lines taken together, which share each load of the vector
+
+
+def _start(starts: Any, line: int) -> Any:
+    """The offset of a line's first element."""
+    return line * starts if isinstance(starts, int) else starts[line]
+
+
+@overload(_start)
+def _compile_start(starts, line):  # type: ignore[no-untyped-def]
+    if isinstance(starts, types.Integer):
+        return lambda starts, line: line * starts
+    return lambda starts, line: starts[line]
+
+
+@inlined
+def _entry(values: Any, index: int) -> Any:
+    return 0.0 if values is None else values[index]
+
+
+@inlined
+def _line(matrix: Any, line: int, last: int) -> Any:
+    """A line's offset and centre. Lines past the last repeat it, so groups need no remainder."""
+    line = min(line, last)
+    return _start(matrix[1], line), _entry(matrix[4], line)
+
+
+@inlined
+def _lanes_of(data: Any, step: Any, along: Any, across: Any, line: Any, j: int, ahead: int) -> Any:
+    if step is None:
+        x = load(data, line[0] + j)
+        prefetch(data, line[0] + j + ahead)
+    else:
+        x = load_strided(data, line[0] + j * step, step)
+    if along is not None:
+        x = x - load(along, j)
+    if across is not None:
+        x = x - splat(line[1])
+    return x
+
+
+@inlined
+def _lanes(matrix: Any, line: Any, j: int, ahead: int) -> Any:
+    return _lanes_of(matrix[0], matrix[2], matrix[3], matrix[4], line, j, ahead)
+
+
+@inlined
+def _offset(step: Any, j: int) -> Any:
+    return j if step is None else j * step
+
+
+@inlined
+def _scalar(matrix: Any, line: Any, j: int) -> Any:
+    x = load_one(matrix[0], line[0] + _offset(matrix[2], j))
+    return x - _entry(matrix[3], j) - line[1]
+
+
+@inlined
+def group(matrix: Any, first: int, stop: int) -> Any:
+    """Four lines from ``first`` on, none at or past ``stop``."""
+    last = stop - 1
+    a, b = _line(matrix, first, last), _line(matrix, first + 1, last)
+    return a, b, _line(matrix, first + 2, last), _line(matrix, first + 3, last)
+
+
+@inlined
+def next_group(matrix: Any, first: int, stop: int) -> Any:
+    """The distance to the following group, for the loops below to prefetch."""
+    return _line(matrix, first + GROUP, stop - 1)[0] - _start(matrix[1], first)
+
+
+@inner
+def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: int, squared: bool) -> Any:
+    """The products of four lines, or of their squares, with ``v`` over ``low:high``."""
+    a, b, c, d = lines
+    sum_a = sum_b = sum_c = sum_d = splat(0.0)
+    rest = high - (high - low) % LANES
+    for j in range(low, rest, LANES):
+        xa, xb = _lanes(matrix, a, j, ahead), _lanes(matrix, b, j, ahead)
+        xc, xd = _lanes(matrix, c, j, ahead), _lanes(matrix, d, j, ahead)
+        if squared:
+            xa, xb, xc, xd = xa * xa, xb * xb, xc * xc, xd * xd
+        factor = load(v, j)
+        sum_a, sum_b = fma(xa, factor, sum_a), fma(xb, factor, sum_b)
+        sum_c, sum_d = fma(xc, factor, sum_c), fma(xd, factor, sum_d)
+    za, zb, zc, zd = total(sum_a), total(sum_b), total(sum_c), total(sum_d)
+    for j in range(rest, high):
+        ya, yb = _scalar(matrix, a, j), _scalar(matrix, b, j)
+        yc, yd = _scalar(matrix, c, j), _scalar(matrix, d, j)
+        if squared:
+            ya, yb, yc, yd = ya * ya, yb * yb, yc * yc, yd * yd
+        za, zb, zc, zd = za + ya * v[j], zb + yb * v[j], zc + yc * v[j], zd + yd * v[j]
+    return za, zb, zc, zd
+
+
+@inner
+def add(
+    matrix: Any, lines: Any, low: int, high: int, u: Any, out: Any, ahead: int, squared: bool
+) -> None:
+    """Add four lines, or their squares, times the four numbers ``u`` to ``out[low:high]``."""
+    a, b, c, d = lines
+    ua, ub, uc, ud = splat(u[0]), splat(u[1]), splat(u[2]), splat(u[3])
+    rest = high - (high - low) % LANES
+    for j in range(low, rest, LANES):
+        xa, xb = _lanes(matrix, a, j, ahead), _lanes(matrix, b, j, ahead)
+        xc, xd = _lanes(matrix, c, j, ahead), _lanes(matrix, d, j, ahead)
+        if squared:
+            xa, xb, xc, xd = xa * xa, xb * xb, xc * xc, xd * xd
+        store(out, j, load(out, j) + fma(xa, ua, fma(xb, ub, fma(xc, uc, xd * ud))))
+    for j in range(rest, high):
+        ya, yb = _scalar(matrix, a, j), _scalar(matrix, b, j)
+        yc, yd = _scalar(matrix, c, j), _scalar(matrix, d, j)
+        if squared:
+            ya, yb, yc, yd = ya * ya, yb * yb, yc * yc, yd * yd
+        out[j] += (ya * u[0] + yb * u[1]) + (yc * u[2] + yd * u[3])
+
+
+@inlined
+def four(values: Any, first: int, stop: int) -> Any:
+    """The multipliers of a group: zero for the lines that only fill it up."""
+    return (
+        values[first],
+        values[first + 1] if first + 1 < stop else 0.0,
+        values[first + 2] if first + 2 < stop else 0.0,
+        values[first + 3] if first + 3 < stop else 0.0,
+    )

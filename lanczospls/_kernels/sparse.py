@@ -1,0 +1,122 @@
+"""Products with a compressed sparse matrix ``(pointers, indices, values)``, indices unsigned.
+
+A *line* is a row of CSR or a column of CSC. ``bounds`` gives each task its range of lines.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .compiler import inlined, kernel
+from .dense import finish_row
+from .simd import LANES, fma, gather, load, load_one, splat, store, total
+from .tasks import parallel, share
+
+
+@inlined
+def _entries(pointers: Any, line: int) -> Any:
+    """Unsigned positions spare each access numba's test for a negative index."""
+    return range(np.uint64(pointers[line]), np.uint64(pointers[line + 1]))
+
+
+@inlined
+def _dot(matrix: Any, line: int, v: Any, squared: bool) -> Any:
+    pointers, indices, values = matrix
+    start, stop = np.int64(pointers[line]), np.int64(pointers[line + 1])
+    rest = stop - (stop - start) % LANES
+    sums = splat(0.0)
+    for entry in range(start, rest, LANES):
+        x = load(values, entry)
+        sums = fma(x * x if squared else x, gather(v, indices, entry), sums)
+    result = total(sums)
+    for position in range(np.uint64(rest), np.uint64(stop)):
+        value = np.float64(values[position])
+        result += (value * value if squared else value) * v[indices[position]]
+    return result
+
+
+@inlined
+def _add(matrix: Any, line: int, factor: float, out: Any, squared: bool) -> None:
+    pointers, indices, values = matrix
+    for entry in _entries(pointers, line):
+        value = np.float64(values[entry])
+        out[indices[entry]] += factor * (value * value if squared else value)
+
+
+@parallel
+def _dot_range(task: int, bounds: Any, matrix: Any, v: Any, squared: bool, out: Any) -> None:
+    for line in range(bounds[task], bounds[task + 1]):
+        out[line] = _dot(matrix, line, v, True) if squared else _dot(matrix, line, v, False)
+
+
+@kernel
+def dot_lines(board: Any, bounds: Any, matrix: Any, v: Any, squared: bool, out: Any) -> None:
+    """Each line, or its square, times v."""
+    _dot_range(board, len(bounds) - 1, (bounds, matrix, v, squared, out))
+
+
+@parallel
+def _add_range(task: int, bounds: Any, matrix: Any, u: Any, squared: bool, parts: Any) -> None:
+    out = parts[task]
+    out[:] = 0.0
+    for line in range(bounds[task], bounds[task + 1]):
+        _add(matrix, line, u[line], out, squared)
+
+
+@kernel
+def add_lines(board: Any, bounds: Any, matrix: Any, u: Any, squared: bool, parts: Any) -> None:
+    """The combination of the lines, or their squares, that u gives, in parts to be summed."""
+    _add_range(board, len(parts), (bounds, matrix, u, squared, parts))
+
+
+@parallel
+def _sweep_range(task: int, bounds: Any, matrix: Any, v: Any, rows: Any, parts: Any) -> None:
+    out, stop = parts[task], bounds[task + 1]
+    out[:] = 0.0
+    for i in range(bounds[task], stop):
+        _add(matrix, i, finish_row(i, stop, _dot(matrix, i, v, False), rows), out, False)
+
+
+@kernel
+def sweep(board: Any, bounds: Any, matrix: Any, v: Any, rows: Any, parts: Any) -> None:
+    """Both products from one reading of the rows of CSR."""
+    _sweep_range(board, len(parts), (bounds, matrix, v, rows, parts))
+
+
+@parallel
+def _interleave(task: int, n_tasks: int, V: Any, table: Any) -> None:
+    start, stop = share(task, n_tasks, V.shape[1], LANES)
+    for j in range(start, stop):
+        for f in range(table.shape[1]):
+            table[j, f] = V[f, j] if f < len(V) else 0.0
+
+
+@parallel
+def _dot_range_many(
+    task: int, bounds: Any, matrix: Any, table: Any, squared: bool, sums: Any, out: Any
+) -> None:
+    pointers, indices, values = matrix
+    width = table.shape[1]
+    for line in range(bounds[task], bounds[task + 1]):
+        low = high = splat(0.0)
+        for entry in _entries(pointers, line):
+            value = load_one(values, np.int64(entry))
+            x, row = splat(value * value if squared else value), np.int64(indices[entry]) * width
+            low = fma(x, load(table, row), low)
+            if width > LANES:
+                high = fma(x, load(table, row + LANES), high)
+        store(sums[task], 0, low)
+        store(sums[task], LANES, high)
+        for f in range(len(out)):
+            out[f, line] = sums[task, f]
+
+
+@kernel
+def dot_lines_many(
+    board: Any, bounds: Any, matrix: Any, V: Any, squared: bool, table: Any, out: Any
+) -> None:
+    """`dot_lines` for up to 16 vectors, laid side by side in ``table``: one index serves all."""
+    n_tasks = len(bounds) - 1
+    sums = np.empty((n_tasks, 4 * LANES))  # half of it padding, so tasks share no cache line
+    _interleave(board, n_tasks, (n_tasks, V, table))
+    _dot_range_many(board, n_tasks, (bounds, matrix, table, squared, sums, out))

@@ -1,0 +1,207 @@
+"""A fitted model."""
+
+from __future__ import annotations
+
+import numbers
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ._factors import Factors
+from ._inputs import Labels, new_rows
+from ._numerics import Array, read_only, row_norms
+from ._operators.projection import Projection
+from ._operators.scaling import Scaling
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a fit did, and the totals that its fractions refer to."""
+
+    algorithm: str
+    reorthogonalization: str
+    stop_reason: str
+    n_requested: int
+    n_passes: int
+    x_norm: float | None
+    y_norm: float
+
+
+class PLSModel:
+    """A PLS regression with all its numbers of components at once. Made by `pls`.
+
+    Wherever a method takes ``k``, it uses the first k components; the default is all of them.
+    A model that stopped early answers with its last coefficients up to the k that was asked for.
+
+    Coefficients and predictions are in the user's units. The factors (``weights``, ``scores``,
+    ``loadings``, ``rotations``, ``y_loadings``) describe the centred and scaled data, one column
+    a component, and are read-only.
+    """
+
+    def __init__(self, factors: Factors, scaling: Scaling, labels: Labels, record: Record) -> None:
+        self._factors, self._scaling, self._labels, self._record = factors, scaling, labels, record
+
+    def __repr__(self) -> str:
+        k, (m, p) = self.n_components, (len(self._scaling.y_mean), len(self._scaling.x_mean))
+        parts = [
+            f"{k} component{'s' * (k != 1)}",
+            f"{self._scaling.count} × {p}" + f" with {m} responses" * (m > 1),
+            f"algorithm={self.algorithm!r}",
+            f"explains {self.explained_y.sum():.1%} of y",
+        ]
+        if self.stop_reason != "n_components":
+            parts.append(f"stop_reason={self.stop_reason!r}")
+        return f"PLSModel({', '.join(parts)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached."""
+        return {name: vars(self)[name] for name in ("_factors", "_scaling", "_labels", "_record")}
+
+    @property
+    def n_components(self) -> int:
+        """How many components were found."""
+        return len(self._factors.triangle)
+
+    @property
+    def stop_reason(self) -> str:
+        """Why there are no more: ``"n_components"`` if all that were asked for were found."""
+        return self._record.stop_reason
+
+    @property
+    def algorithm(self) -> str:
+        """The algorithm that was really used."""
+        return self._record.algorithm
+
+    @property
+    def n_passes(self) -> int:
+        """How often the call went through X."""
+        return self._record.n_passes
+
+    @property
+    def column_names(self) -> list[Any] | None:
+        """The names of X's columns, if it had any."""
+        names = self._labels.column_names
+        return None if names is None else list(names)
+
+    @property
+    def response_names(self) -> list[Any] | None:
+        """The names of y's columns, if it had any."""
+        names = self._labels.response_names
+        return None if names is None else list(names)
+
+    def _count(self, k: Any) -> int:
+        if k is None:
+            return self.n_components
+        if isinstance(k, bool) or not isinstance(k, numbers.Integral):
+            raise TypeError(f"k must be an integer, not {k!r}.")
+        if not 0 <= int(k) <= self._record.n_requested:
+            raise ValueError(
+                f"k must be from 0 to {self._record.n_requested}, the n_components of the fit, "
+                f"not {k}. For more, fit again with a larger n_components."
+            )
+        return min(int(k), self.n_components)
+
+    def _coef_rows(self, k: Any) -> Array:
+        """(m, p)"""
+        return self._scaling.coefficients(deque(self._factors.coefficients(self._count(k)), 1)[0])
+
+    def coef(self, k: int | None = None) -> Array:
+        """``X @ coef + intercept`` is the prediction. (p,) for a 1-D y, else (p, m)."""
+        result: Array = self._labels.responses_last(self._coef_rows(k).T)
+        return result
+
+    def intercept(self, k: int | None = None) -> Any:
+        """A number for a 1-D y, else (m,)."""
+        return self._labels.per_response(self._scaling.intercept(self._coef_rows(k)))
+
+    def coef_path(self) -> Array:
+        """The coefficients for 1, 2, … components: (k, p) or (k, p, m)."""
+        scaling, k = self._scaling, self.n_components
+        path = np.empty((k + 1, len(scaling.x_mean), len(scaling.y_mean)))
+        for j, b in enumerate(self._factors.coefficients(k)):
+            path[j] = self._scaling.coefficients(b).T
+        result: Array = self._labels.responses_last(path[1:])
+        return result
+
+    def _project(self, X: Any, V: Array) -> Any:
+        """The centred X times rows in the user's units."""
+        matrix, order = new_rows(X, self._labels, V.shape[1])
+        projection = Projection(V, self._scaling.x_mean, self._scaling.x_spread)
+        return matrix.map_rows(projection.reordered(order), len(V))
+
+    def predict(self, X: Any, k: int | None = None) -> Any:
+        """(n,) or (n, m), in one pass over any supported X; lazy for a dask array."""
+        predictions = self._project(X, self._coef_rows(k)) + self._scaling.y_mean
+        return self._labels.responses_last(predictions)
+
+    def predict_path(self, X: Any) -> Any:
+        """The predictions with 1, 2, … components: (k, n) or (k, n, m)."""
+        gains = self._factors.y_loadings * self._scaling.y_scale
+        steps = self.transform(X).T[:, :, None] * gains[:, None, :]
+        return self._labels.responses_last(steps.cumsum(axis=0) + self._scaling.y_mean)
+
+    def transform(self, X: Any, k: int | None = None) -> Any:
+        """The scores of X's rows: (n, k)."""
+        return self._project(X, self._scaling.unscale_x(self._factors.rotations(self._count(k))))
+
+    @property
+    def weights(self) -> Array:
+        """W (p, k), orthonormal."""
+        factors = self._factors
+        return read_only((factors.directions if factors.weights is None else factors.weights).T)
+
+    @property
+    def scores(self) -> Array:
+        """T (n, k), orthonormal (under the sample weights, if there were any)."""
+        if self._factors.scores is None:
+            raise AttributeError(
+                f"This model holds no scores: algorithm={self.algorithm!r} does not keep them, or "
+                "it was saved without them. model.transform(X) computes them from the training "
+                "X in one pass."
+            )
+        return read_only(self._factors.scores.T)
+
+    @cached_property
+    def loadings(self) -> Array:
+        """P = XᵀT (p, k)."""
+        return read_only(self._factors.all_loadings().T)
+
+    @cached_property
+    def rotations(self) -> Array:
+        """W(PᵀW)⁻¹ (p, k), which turns the centred and scaled X into scores."""
+        return read_only(self._factors.rotations().T)
+
+    @property
+    def y_loadings(self) -> Array:
+        """YᵀT (m, k). Each component's sign makes its largest entry positive."""
+        return read_only(self._factors.y_loadings.T)
+
+    @property
+    def bidiagonal(self) -> Array:
+        """B = TᵀXW (k, k): upper bidiagonal for one response, upper triangular for several."""
+        if self._factors.weights is None:
+            return read_only(self._factors.triangle)
+        return np.triu(self.loadings.T @ self.weights)
+
+    @property
+    def residual_norms(self) -> Array:
+        """‖y − ŷ‖ on the training rows after each component, in y's units: (k,)."""
+        return row_norms(self._factors.residual_norms * self._scaling.y_scale)
+
+    @property
+    def explained_x(self) -> Array:
+        """The fraction of X's sum of squares that each component explains: (k,)."""
+        if self._record.x_norm is None:
+            raise AttributeError(
+                "explained_x needs X's total sum of squares, which a LinearOperator cannot give "
+                "cheaply. Divide (model.loadings**2).sum(axis=0) by it yourself."
+            )
+        return (row_norms(self.loadings.T) / self._record.x_norm) ** 2
+
+    @property
+    def explained_y(self) -> Array:
+        """The fraction of y's sum of squares that each component explains: (k,)."""
+        return (row_norms(self._factors.y_loadings) / self._record.y_norm) ** 2

@@ -1,0 +1,56 @@
+"""Small numerical helpers that every layer uses."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+
+EPS = 2.0**-52
+# Sums of squares of numbers in this range neither overflow nor lose digits to underflow.
+SMALLEST, LARGEST = 1e-140, 1e140
+
+
+def norm(vector: Array) -> float:
+    """The 2-norm of a vector, or the Frobenius norm of a matrix, whatever its magnitude."""
+    result = math.sqrt(np.vdot(vector, vector))  # unlike `@`, vdot does not warn of overflow
+    if SMALLEST < result < LARGEST:
+        return result
+    largest = float(np.abs(vector).max(initial=0.0))
+    if not 0 < largest < math.inf:
+        return largest
+    scaled = vector / largest
+    return largest * math.sqrt(np.vdot(scaled, scaled))
+
+
+def row_norms(rows: Array) -> Array:
+    return np.array([norm(row) for row in rows])
+
+
+def reciprocal(value: float) -> float:
+    """1/value, or 0 at an exact breakdown, which the stopping rule then reports."""
+    return 1.0 / value if abs(value) > 1e-300 else 0.0
+
+
+def reciprocals(values: Array) -> Array:
+    result: Array = np.divide(1.0, values, out=np.zeros(values.shape), where=values != 0)
+    return result
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def sum_parts(parts: Array) -> Array:
+    """Add up the tasks' partial results, in a fixed order."""
+    result: Array = parts[0] if len(parts) == 1 else np.add.reduce(parts)
+    return result
+
+
+def blocks(length: int, size: int) -> list[slice]:
+    """Consecutive slices of at most ``size`` that cover ``range(length)``."""
+    size = max(1, size)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

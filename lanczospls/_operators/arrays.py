@@ -1,0 +1,73 @@
+"""Turning what the user passed into real NumPy arrays, or saying why it cannot be done."""
+
+from typing import Any
+
+import numpy as np
+
+from .._numerics import Array
+
+
+def comes_from(value: Any, package: str) -> bool:
+    """Whether a value's class, or a base of it, belongs to a package. Imports nothing."""
+    return any(f"{base.__module__}.".startswith(f"{package}.") for base in type(value).__mro__)
+
+
+def check_real(dtype: Any, name: str) -> None:
+    kind = np.dtype(dtype).kind
+    if kind == "c":
+        raise ValueError(
+            f"Complex data not supported: {name} is complex. Pass its real part, or the real and "
+            "imaginary parts as separate columns."
+        )
+    if kind not in "biuf":
+        what = "text" if kind in "SUT" else f"values of type {dtype}"
+        raise TypeError(f"{name} holds {what}, not numbers. Encode it as numeric columns first.")
+
+
+def position(index: Any) -> str:
+    return ", ".join(f"{axis} {i}" for axis, i in zip(("row", "column"), index, strict=False))
+
+
+def _objects_as_numbers(array: Array, name: str) -> Array:
+    for value in array.flat:
+        if isinstance(value, str | bytes | complex | np.complexfloating):
+            check_real(np.asarray(value).dtype, f"{name} (which has the value {value!r})")
+    try:
+        return array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} holds objects that are not numbers: {error}") from error
+
+
+def as_real_array(values: Any, name: str) -> Array:
+    """An array of bools, integers or floats, sharing the user's memory where there is any."""
+    if type(values) is not np.ndarray and hasattr(values, "mask") and np.ma.is_masked(values):
+        raise ValueError(
+            f"{name} has masked values, the first at {position(np.argwhere(values.mask)[0])}. "
+            f"Drop those rows, or fill them in with {name}.filled(value)."
+        )
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name}'s rows differ in length. Make it rectangular.") from error
+    if array.dtype == object:
+        array = _objects_as_numbers(array, name)
+    check_real(array.dtype, name)
+    return array
+
+
+def check_shape(shape: tuple[Any, ...], allow_no_rows: bool = False) -> None:
+    if len(shape) != 2:
+        remedy = (
+            "X.reshape(-1, 1) if it is one feature, or X.reshape(1, -1) if it is one sample"
+            if len(shape) < 2
+            else "X.reshape(len(X), -1)"
+        )
+        raise ValueError(
+            f"X must be 2-D (samples × features), but it is {len(shape)}-D with shape {shape}. "
+            f"Reshape your data with {remedy}."
+        )
+    if shape[1] == 0 or (shape[0] == 0 and not allow_no_rows):
+        raise ValueError(
+            f"X is empty: it has 0 {'feature' if shape[1] == 0 else 'sample'}(s) (shape={shape}) "
+            "while a minimum of 1 is required."
+        )

@@ -1,0 +1,83 @@
+"""The arrays of a CSR or CSC matrix, and the kernels that run on them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._kernels import sparse, sparse_structure
+from .._numerics import Array, blocks, read_only, sum_parts
+from .._threads import Team
+from .dense import kernel_view
+from .matrix import Products, row_arguments
+
+_LINE_COST = 12  # what starting a line costs, in entries
+_FEWEST_SIDE_BY_SIDE = 4
+_MOST_SIDE_BY_SIDE = 16
+
+
+class Compressed:
+    """Lines (rows of CSR, columns of CSC) of ``length`` positions each."""
+
+    def __init__(self, pointers: Array, indices: Array, values: Array, length: int, team: Team):
+        unsigned = indices.view(f"u{indices.itemsize}")
+        self.arrays = (read_only(pointers), read_only(unsigned), kernel_view(values))
+        self.n_lines, self.length, self.team = len(pointers) - 1, length, team
+        work = pointers + _LINE_COST * np.arange(len(pointers))
+        self._bounds = _balance(work, 1 if team.size == 1 else 8 * team.size)
+        # A task that scatters needs an output of its own, so it must have the entries to pay.
+        self._scatter_bounds = _balance(work, max(1, min(team.size, len(values) // length)))
+        self._table = np.empty(0)
+
+    def dot(self, V: Array, squared: bool = False) -> Array:
+        """Each line times each vector."""
+        out = np.empty((*V.shape[:-1], self.n_lines))
+        vectors, results = read_only(np.ascontiguousarray(np.atleast_2d(V))), np.atleast_2d(out)
+        for part in blocks(len(vectors), _MOST_SIDE_BY_SIDE):
+            if part.stop - part.start >= _FEWEST_SIDE_BY_SIDE:
+                self._dot_many(vectors[part], squared, results[part])
+                continue
+            for v, result in zip(vectors[part], results[part], strict=True):
+                self.team.run(sparse.dot_lines, self._bounds, self.arrays, v, squared, result)
+        return out
+
+    def _dot_many(self, V: Array, squared: bool, out: Array) -> None:
+        size = self.length * (8 if len(V) <= 8 else 16)
+        if len(self._table) < size:
+            spare = np.empty(size + 8)
+            self._table = spare[-spare.ctypes.data % 64 // 8 :]  # a position is whole cache lines
+        table = self._table[:size].reshape(self.length, -1)
+        self.team.run(sparse.dot_lines_many, self._bounds, self.arrays, V, squared, table, out)
+
+    def _parts(self) -> Array:
+        return np.empty((len(self._scatter_bounds) - 1, self.length))
+
+    def add(self, U: Array, squared: bool = False) -> Array:
+        """The combination of the lines that each vector gives."""
+        if U.ndim > 1:
+            return np.array([self.add(u, squared) for u in U]).reshape(len(U), self.length)
+        parts, u = self._parts(), read_only(np.ascontiguousarray(U))
+        self.team.run(sparse.add_lines, self._scatter_bounds, self.arrays, u, squared, parts)
+        return sum_parts(parts)
+
+    def sweep(self, v: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
+        parts, rows = self._parts(), row_arguments(self.n_lines, offset, root_weight, shift)
+        self.team.run(sparse.sweep, self._scatter_bounds, self.arrays, read_only(v), rows, parts)
+        return Products(rows[-2], rows[-1], sum_parts(parts))
+
+    def transposed(self) -> Compressed:
+        """A copy whose lines run the other way, with the narrowest indices that fit."""
+        bounds, run = self._scatter_bounds, self.team.run
+        cursors = np.zeros((len(bounds) - 1, self.length), dtype=np.int64)
+        pointers = np.empty(self.length + 1, dtype=np.int64)
+        run(sparse_structure.plan_transpose, bounds, self.arrays, cursors, pointers)
+        indices = np.zeros(pointers[-1], dtype=np.min_scalar_type(max(self.n_lines - 1, 256)))
+        values = np.zeros(pointers[-1], dtype=self.arrays[2].dtype)
+        run(sparse_structure.transpose, bounds, self.arrays, cursors, indices, values)
+        return Compressed(pointers, indices, values, self.n_lines, self.team)
+
+
+def _balance(work: Array, n_tasks: int) -> Array:
+    """The lines at which to cut a running total of work into equal shares."""
+    return np.searchsorted(work, work[-1] * np.arange(n_tasks + 1) // n_tasks)

@@ -1,0 +1,217 @@
+"""Dense data in memory or memory-mapped, in any layout. Nothing here copies the whole of it."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._numerics import Array, blocks, read_only, sum_parts
+from .._threads import Team
+from .matrix import SCRATCH, Matrix, Products, StoredMatrix, row_arguments
+
+_SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the second product
+_FEWEST_SLAB_ROWS = 512
+_FEWEST_TASK_ROWS = 16
+
+
+def dense_matrix(array: Array, team: Team) -> StoredMatrix:
+    if array.size <= SCRATCH or not is_compilable(array):
+        return NumpyMatrix(array, team)
+    return CompiledMatrix(array, team)
+
+
+def is_compilable(array: Array) -> bool:
+    dtype = array.dtype
+    known = dtype.kind in "biu" or dtype in (np.float32, np.float64)
+    return bool(known and dtype.isnative and array.flags.aligned)
+
+
+def kernel_view(array: Array) -> Array:
+    """A vector as the kernels take it. They are compiled once for each type, so read-only."""
+    return read_only(array.view(np.uint8) if array.dtype == bool else array)
+
+
+class DenseMatrix(StoredMatrix):
+    """Dense data, however it is multiplied."""
+
+    kind = "a dense array"
+    is_dense = True
+
+    @abstractmethod
+    def rows(self, selection: slice | Array) -> Array:
+        """Some uncentred rows, as a new float64 array."""
+
+    def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
+        return ((rows, self.rows(rows)) for rows in blocks(self.shape[0], n_rows))
+
+    def pilot(self) -> Array:
+        """The median of three rows: exact for a constant column, and proof against one outlier."""
+        n = self.shape[0]
+        a, b, c = self.rows(np.array([0, n // 2, n - 1]))
+        median: Array = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        return median
+
+
+class _ArrayMatrix(DenseMatrix):
+    def __init__(self, array: Array, team: Team) -> None:
+        self.array, self.team = array, team
+        self.shape = (array.shape[0], array.shape[1])
+
+    def rows(self, selection: slice | Array) -> Array:
+        return self.array[selection].astype(np.float64)
+
+    def columns(self, indices: Array) -> Array:
+        return self.array[:, indices].astype(np.float64, copy=False)
+
+
+class NumpyMatrix(_ArrayMatrix):
+    """Small arrays, which are not worth loading numba for, and types that it cannot read.
+
+    Rows pass through a scratch panel. An array that fits in one panel stays there.
+    """
+
+    def centered(self, center: Array | None) -> Matrix:
+        view = NumpyMatrix(self.array, self.team)
+        view.center, view.column_names = center, self.column_names
+        return view
+
+    def _panel(self, rows: slice) -> Array:
+        if self.center is None:
+            return np.ascontiguousarray(self.array[rows], dtype=np.float64)
+        panel: Array = np.subtract(self.array[rows], self.center, dtype=np.float64, order="C")
+        return panel
+
+    @cached_property
+    def _whole(self) -> Array | None:
+        return self._panel(slice(None)) if self.array.size <= SCRATCH else None
+
+    def _panels(self) -> Iterator[tuple[slice, Array]]:
+        for rows in blocks(self.shape[0], SCRATCH // self.shape[1]):
+            yield rows, self._panel(rows)
+
+    def multiply(self, V: Array) -> Array:
+        if self._whole is not None:
+            product: Array = V.dot(self._whole.T)
+            return product
+        return np.concatenate([V @ panel.T for _, panel in self._panels()], axis=-1)
+
+    def multiply_transposed(self, U: Array) -> Array:
+        whole = self._whole
+        product: Any = (
+            sum(U[..., rows] @ panel for rows, panel in self._panels())
+            if whole is None
+            else U.dot(whole)
+        )
+        return product
+
+    def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
+        sums: Any = 0.0
+        squares: Any = 0.0
+        for rows, panel in self._panels():
+            sums = sums + U[:, rows] @ panel
+            squares = squares + weights[:, rows] @ (panel * panel)
+        return sums, squares
+
+
+class LineProducts(DenseMatrix):
+    """Dense data that the kernels read in place, along its rows or along its columns."""
+
+    is_compiled = True
+    by_rows: bool
+
+    @abstractmethod
+    def layout(self, rows: slice) -> tuple[Array, Any, int | None]:
+        """``data``, ``starts`` and ``step`` of some consecutive rows, as in `_kernels.lines`."""
+
+    def lines(self, rows: slice) -> tuple[Any, ...]:
+        center = np.zeros(self.shape[1]) if self.center is None else self.center
+        center = read_only(np.ascontiguousarray(center))
+        return (*self.layout(rows), *((center, None) if self.by_rows else (None, center)))
+
+    def _product(self, rows: slice, vectors: Array, transposed: bool, squared: int = 0) -> Array:
+        """The last ``squared`` vectors meet the squares of the entries."""
+        from .._kernels import dense
+
+        shape = (rows.stop - rows.start, self.shape[1])[:: 1 if self.by_rows else -1]
+        kernel = dense.add_lines if transposed == self.by_rows else dense.dot_lines
+        block = read_only(np.ascontiguousarray(np.atleast_2d(vectors)))
+        plain = len(block) - squared
+        parts = self.team.run(kernel, self.team.size, self.lines(rows), shape, block, plain)
+        return sum_parts(parts).reshape((*vectors.shape[:-1], parts.shape[-1]))
+
+    def multiply(self, V: Array) -> Array:
+        return self._product(slice(0, self.shape[0]), V, transposed=False)
+
+    def multiply_transposed(self, U: Array) -> Array:
+        return self._product(slice(0, self.shape[0]), U, transposed=True)
+
+    def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
+        both = self._product(slice(0, self.shape[0]), np.vstack([U, weights]), True, len(weights))
+        return both[: len(U)], both[len(U) :]
+
+    def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
+        n, p = self.shape
+        if self.by_rows and V.ndim == 1 and n >= _FEWEST_TASK_ROWS * self.team.size:
+            return self._fused_sweep(V, offset, root_weight, shift)
+        slab_rows = _SLAB_BYTES // (p * self.layout(slice(0, n))[0].itemsize)
+        if slab_rows < _FEWEST_SLAB_ROWS:  # short pieces of columns are slow to fetch
+            slab_rows = _FEWEST_SLAB_ROWS if self.by_rows else n
+        z, s, g = np.empty(shift.shape), np.empty(shift.shape), np.zeros(V.shape)
+        for rows in blocks(n, slab_rows):
+            root = 1.0 if root_weight is None else root_weight[..., rows]
+            z[..., rows] = self._product(rows, V, False) - (0.0 if offset is None else offset)
+            s[..., rows] = root * z[..., rows] - shift[..., rows]
+            g += self._product(rows, root * s[..., rows], True)
+        return Products(z, s, g)
+
+    def _fused_sweep(self, v: Array, offset: Any, root: Array | None, shift: Array) -> Products:
+        from .._kernels import dense
+
+        n, p = self.shape
+        threads = self.team.size
+        # Spare tasks even out a slow thread, but each has its own g to clear and to add up.
+        n_tasks = threads * (1 if threads == 1 else max(1, min(8, n // (512 * threads))))
+        parts, rows = np.empty((n_tasks, p)), row_arguments(n, offset, root, shift)
+        self.team.run(dense.sweep, self.lines(slice(0, n)), n, read_only(v), rows, parts)
+        return Products(rows[-2], rows[-1], sum_parts(parts))
+
+
+class CompiledMatrix(_ArrayMatrix, LineProducts):
+    """One array, with any strides."""
+
+    def __init__(self, array: Array, team: Team) -> None:
+        super().__init__(array, team)
+        down, across = (abs(stride) for stride in array.strides)
+        self.by_rows = array.shape[1] > 1 and (across <= down or array.shape[0] == 1)
+
+    def layout(self, rows: slice) -> tuple[Array, Any, int | None]:
+        array = self.array
+        between, step = (s // array.itemsize for s in array.strides[:: 1 if self.by_rows else -1])
+        return kernel_view(array[rows.start, :1]), between, None if step == 1 else step
+
+
+class ColumnList(LineProducts):
+    """Separate columns of one type and stride, as a data frame holds them."""
+
+    by_rows = False
+
+    def __init__(self, arrays: list[Array], team: Team) -> None:
+        self.arrays, self.team = arrays, team
+        self.shape = (len(arrays[0]), len(arrays))
+        addresses = np.array([array.ctypes.data for array in arrays], dtype=np.int64)
+        self._starts = (addresses - addresses[0]) // arrays[0].itemsize
+
+    def layout(self, rows: slice) -> tuple[Array, Any, int | None]:
+        first = self.arrays[0]
+        step = first.strides[0] // first.itemsize
+        return kernel_view(first[rows.start :][:1]), self._starts, None if step == 1 else step
+
+    def rows(self, selection: slice | Array) -> Array:
+        return np.array([array[selection] for array in self.arrays], dtype=np.float64).T
+
+    def columns(self, indices: Array) -> Array:
+        return np.array([self.arrays[j] for j in indices], dtype=np.float64).T

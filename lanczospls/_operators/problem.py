@@ -1,0 +1,225 @@
+"""The least squares problem that a recursion sees: centred, scaled and weighted, implicitly."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numerics import EPS, LARGEST, SMALLEST, Array, norm, row_norms
+from .matrix import SCRATCH, Matrix
+from .moments import Moments, center_block
+from .scaling import Columns, Preprocessing, Scaling, is_constant
+
+
+class Sweep(NamedTuple):
+    """The one thing that a recursion asks of its data: s = X w − shift and g = Xᵀs.
+
+    ``w=None`` stands for zero and ``back=False`` forgoes g. Either saves a product, not a pass.
+    """
+
+    w: Array | None
+    shift: Array
+    back: bool = True
+
+
+class Answer(NamedTuple):
+    s: Array
+    g: Any
+    z: Any = None  # X w without weights, so also on the rows whose weight is 0
+
+
+@dataclass
+class Problem:
+    """X stands for root_weight · (matrix − offset) · factor. None is 1, 0 and 1."""
+
+    matrix: Matrix
+    scaling: Scaling
+    Y: Array  # (m, n)
+    cross: Array  # (m, p): YᵀX
+    x_norm: float | None  # Frobenius
+    root_weight: Array | None = None
+    offset: Array | None = None
+    factor: Array | None = None  # 0 for a constant column
+    uncorrelated: bool = False  # whether YᵀX is nothing but rounding error
+    has_rows: bool = True  # False where a summary stands in for the data
+    n_passes: int = 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrix.shape
+
+    @property
+    def max_rank(self) -> int:
+        return min(self.scaling.count - self.scaling.centered, self.shape[1])
+
+    @property
+    def noise(self) -> float:
+        """The norm of what is subtracted after each product, whose rounding error it sets."""
+        if self.offset is None:
+            return 0.0
+        return norm(self._scaled(self.offset)) * float(self.scaling.weight**0.5)
+
+    def _scaled(self, V: Array) -> Array:
+        return V if self.factor is None else V * self.factor
+
+    def _weighted(self, U: Array) -> Array:
+        return U if self.root_weight is None else U * self.root_weight
+
+    def _offset_of(self, V: Array) -> Any:
+        return None if self.offset is None else V.dot(self.offset)
+
+    def _finish(self, G: Array, S: Array) -> Array:
+        """From the matrix's product with the weighted S to the problem's product, in place."""
+        if self.offset is not None:
+            total = S.sum(axis=-1) if self.root_weight is None else S.dot(self.root_weight)
+            G -= total[..., None] * self.offset
+        if self.factor is not None:
+            G *= self.factor
+        return G
+
+    def multiply_unweighted(self, W: Array) -> Array:
+        V = self._scaled(W)
+        Z = self.matrix.multiply(V)
+        self.n_passes += 1
+        return Z if self.offset is None else Z - self._offset_of(V)[..., None]
+
+    def multiply(self, W: Array) -> Array:
+        return self._weighted(self.multiply_unweighted(W))
+
+    def multiply_transposed(self, S: Array) -> Array:
+        self.n_passes += 1
+        return self._finish(self.matrix.multiply_transposed(self._weighted(S)), S)
+
+    def sweep(self, request: Sweep) -> Answer:
+        w, shift, back = request
+        if w is None:
+            return Answer(-shift, self.multiply_transposed(-shift))
+        if not back:
+            z = self.multiply_unweighted(w)
+            return Answer(self._weighted(z) - shift, None, z)
+        v = self._scaled(w)
+        z, s, g = self.matrix.sweep(v, self._offset_of(v), self.root_weight, shift)
+        self.n_passes += self.matrix.reads_per_sweep
+        return Answer(s, self._finish(g, s), z)
+
+    def dense_copy(self) -> Array:
+        """X itself, for the methods that overwrite it."""
+        copy = np.empty(self.shape)
+        for rows, block in self.matrix.row_blocks(SCRATCH // self.shape[1]):
+            for shift in (self.matrix.center, self.offset):
+                if shift is not None:
+                    block -= shift
+            copy[rows] = self._scaled(block)
+        if self.root_weight is not None:
+            copy *= self.root_weight[:, None]
+        self.n_passes += 1
+        return copy
+
+
+def pose(matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing) -> list[Problem]:
+    """Make the first pass, and pose one problem for each row of ``weights``. Y is (m, n)."""
+    rows = np.ones((1, matrix.shape[0])) if weights is None else weights
+    responses = [center_responses(Y, row) for row in rows]
+    moments = matrix.moments(rows, np.array([centered for _, centered in responses]) * rows[:, None])
+    spreads = None
+    if moments.squares is not None:
+        spreads = np.sqrt(moments.squares / moments.weight)
+    if wanted.center:
+        matrix = matrix.centered(_shared_center(matrix, moments.pilot + moments.excess, spreads))
+    return [
+        _pose_one(matrix, moments, f, None if weights is None else rows[f], Y, responses[f], wanted)
+        for f in range(len(rows))
+    ]
+
+
+def center_responses(Y: Array, weights: Array) -> tuple[Array, Array]:
+    centered = Y.copy()
+    pilot, excess = center_block(centered.T, weights)
+    return pilot + excess, centered
+
+
+def _shared_center(matrix: Matrix, means: Array, spreads: Array | None) -> Array | None:
+    """Follow, for each column, the fold with the least spread: it has the most digits to lose."""
+    if spreads is None or len(means) == 1:
+        return matrix.choose_center(means[0], None if spreads is None else spreads[0])
+    tightest = spreads.argmin(axis=0), np.arange(means.shape[1])
+    return matrix.choose_center(means[tightest], spreads[tightest])
+
+
+def _pose_one(
+    matrix: Matrix,
+    moments: Moments,
+    f: int,
+    weights: Array | None,
+    Y: Array,
+    centered_responses: tuple[Array, Array],
+    wanted: Preprocessing,
+) -> Problem:
+    y_mean, centered_y = centered_responses
+    weight = float(moments.weight[f, 0])
+    count = Y.shape[1] if weights is None else int(np.count_nonzero(weights))
+    root_weight = None if weights is None else np.sqrt(weights)
+    if root_weight is not None:
+        Y, centered_y = Y * root_weight, centered_y * root_weight
+    pilot, excess, cross = moments.pilot[f], moments.excess[f], moments.cross[f]
+    x = Columns(pilot + excess, None if moments.squares is None else np.sqrt(moments.squares[f]))
+    y = Columns(y_mean, row_norms(centered_y))
+    check_magnitudes(x, y, cross, wanted)
+    scaling = Scaling.choose(wanted, x, y, weight, count)
+
+    offset = constant = None
+    if wanted.center:
+        offset = x.mean if matrix.center is None else (pilot - matrix.center) + excess
+        if x.deviation is not None and (np.abs(offset) <= 4 * EPS * scaling.x_spread).all():
+            offset = None
+        constant = is_constant(x, weight) if moments.constant is None else moments.constant[f]
+        Y = centered_y * ~is_constant(y, weight)[:, None]
+    else:
+        cross = cross + np.outer(weight * y_mean + moments.y_sum[f, :, 0], x.mean)
+    factor = column_factors(scaling, constant)
+    norms = x.deviation
+    if norms is not None and not wanted.center:
+        norms = np.hypot(norms, weight**0.5 * x.mean)
+    if factor is not None:
+        cross, norms = cross * factor, None if norms is None else norms * factor
+    if wanted.scale_y:
+        Y, cross = Y / scaling.y_scale[:, None], cross / scaling.y_scale[:, None]
+
+    problem = Problem(matrix, scaling, Y, cross, None, root_weight, offset, factor)
+    if norms is not None:
+        problem.x_norm = norm(norms)
+        problem.uncorrelated = is_rounding_error(cross, norms, Y)
+    return problem
+
+
+def is_rounding_error(cross: Array, column_norms: Array, Y: Array) -> bool:
+    return bool((np.abs(cross) <= column_norms * (4 * EPS * norm(Y))).all())
+
+
+def column_factors(scaling: Scaling, constant: Array | None) -> Array | None:
+    """1/scale, and 0 for the constant columns, lest rounding give them a coefficient."""
+    factor = None if scaling.x_scale is None else 1.0 / scaling.x_scale
+    if constant is None or not scaling.x_mean[constant].any():
+        return factor
+    return np.where(constant, 0.0, 1.0 if factor is None else factor)
+
+
+def check_magnitudes(x: Columns, y: Columns, cross: Array, wanted: Preprocessing) -> None:
+    """Refuse data whose squares would underflow or overflow, and so pass for constant or NaN."""
+    assert y.deviation is not None
+    size = max(y.deviation.max(), np.abs(y.mean).max())
+    if size != 0 and not SMALLEST < size < LARGEST:
+        raise ValueError(
+            f"y is too {'small' if size < 1 else 'large'} in magnitude ({size:.0e}) for its "
+            "squares to be summed in float64. Rescale it by a constant."
+        )
+    if x.deviation is not None and x.deviation.min() < SMALLEST:
+        tiny = x.deviation < SMALLEST
+        if (wanted.scale is not False or tiny.all()) and cross[:, tiny].any():
+            column = np.flatnonzero(tiny & cross.any(axis=0))[0]
+            raise ValueError(
+                f"X's column {column} is too small in magnitude (under {SMALLEST:g}) for its "
+                "squares to be summed in float64. Multiply it by a constant."
+            )

@@ -1,0 +1,136 @@
+"""Sparse data in memory."""
+
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._numerics import Array, blocks
+from .._threads import Team
+from .dense import dense_matrix
+from .matrix import Matrix, NotFinite, Products, StoredMatrix
+from .sparse_input import SMALL_NNZ
+
+if TYPE_CHECKING:
+    from .compressed import Compressed
+
+_SWEEPS_TO_REPAY_A_COPY = 16
+
+
+def sparse_matrix(X: Any, team: Team) -> StoredMatrix:
+    """Wrap a CSR or CSC array that has been through `sparse_input`."""
+    return _ScipyMatrix(X, team) if X.nnz <= SMALL_NNZ else _CompiledSparseMatrix(X, team)
+
+
+class SparseMatrix(StoredMatrix):
+    """The few columns that have a centre are held densely on the side, and subtracted there."""
+
+    kind = "a sparse matrix"
+
+    def __init__(self, X: Any, team: Team) -> None:
+        self.X, self.team, self.shape = X, team, X.shape
+        self.full_columns: tuple[Array, Matrix] | None = None
+
+    @abstractmethod
+    def forward(self, V: Array) -> Array:
+        """The uncentred X v."""
+
+    @abstractmethod
+    def backward(self, U: Array, squared: bool = False) -> Array:
+        """The uncentred Xᵀu, or (X∘X)ᵀu."""
+
+    def centered(self, center: Array | None) -> Matrix:
+        view = copy.copy(self)
+        view.center, view.full_columns = center, None
+        if center is not None and center.any():
+            indices = np.flatnonzero(center)
+            block = dense_matrix(self.X[:, indices].toarray(), self.team)
+            view.full_columns = indices, block.centered(center[indices])
+        return view
+
+    def multiply(self, V: Array) -> Array:
+        if self.full_columns is None:
+            return self.forward(V)
+        indices, block = self.full_columns
+        others = V.copy()
+        others[..., indices] = 0.0
+        product: Array = self.forward(others) + block.multiply(V[..., indices])
+        return product
+
+    def multiply_transposed(self, U: Array) -> Array:
+        product = self.backward(U)
+        if self.full_columns is not None:
+            indices, block = self.full_columns
+            product[..., indices] = block.multiply_transposed(U)
+        return product
+
+    def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
+        return self.backward(U), self.backward(weights, squared=True)
+
+    def columns(self, indices: Array) -> Array:
+        return np.asarray(self.X[:, indices].toarray(), dtype=np.float64)
+
+    def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
+        by_rows = self.X.tocsr()
+        for rows in blocks(self.shape[0], n_rows):
+            yield rows, np.asarray(by_rows[rows].toarray(), dtype=np.float64)
+
+    def check_finite(self) -> None:
+        entries = np.flatnonzero(~np.isfinite(self.X.data))
+        if len(entries):
+            lines = np.searchsorted(self.X.indptr, entries, side="right") - 1
+            rows, columns = (lines, self.X.indices[entries])[:: 1 if self.X.format == "csr" else -1]
+            first = np.lexsort((columns, rows))[0]
+            raise NotFinite(int(rows[first]), int(columns[first]), self.X.data[entries[first]])
+
+
+class _ScipyMatrix(SparseMatrix):
+    def __init__(self, X: Any, team: Team) -> None:
+        super().__init__(X, team)
+        self._as_float = self._with_values(X.data.astype(np.float64, copy=False))
+        self._transposed = self._as_float.T
+
+    def _with_values(self, values: Array) -> Any:
+        return type(self.X)((values, self.X.indices, self.X.indptr), shape=self.shape)
+
+    def forward(self, V: Array) -> Array:
+        return np.ascontiguousarray((self._as_float @ V.T).T)
+
+    def backward(self, U: Array, squared: bool = False) -> Array:
+        transposed = self._with_values(self._as_float.data**2).T if squared else self._transposed
+        return np.ascontiguousarray((transposed @ U.T).T)
+
+
+class _CompiledSparseMatrix(SparseMatrix):
+    """A product gathers where the lines run its way, and scatters, more slowly, where not."""
+
+    is_compiled = True
+
+    def __init__(self, X: Any, team: Team) -> None:
+        from .compressed import Compressed
+
+        super().__init__(X, team)
+        by_rows = X.format == "csr"
+        self._stored = Compressed(X.indptr, X.indices, X.data, X.shape[by_rows], team)
+        self._rows: Compressed | None = self._stored if by_rows else None
+        self._columns: Compressed | None = None if by_rows else self._stored
+
+    def expect_sweeps(self, count: int) -> None:
+        if count >= _SWEEPS_TO_REPAY_A_COPY:
+            self._rows = self._rows or self._stored.transposed()
+            self._columns = self._columns or self._stored.transposed()
+
+    def forward(self, V: Array) -> Array:
+        return self._rows.dot(V) if self._rows else self._stored.add(V)
+
+    def backward(self, U: Array, squared: bool = False) -> Array:
+        return self._columns.dot(U, squared) if self._columns else self._stored.add(U, squared)
+
+    def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
+        if self._columns is None and self.full_columns is None and V.ndim == 1:
+            return self._stored.sweep(V, offset, root_weight, shift)
+        return super().sweep(V, offset, root_weight, shift)

@@ -1,0 +1,5 @@
+"""The algorithms that have options. ``algorithm=`` takes one of these objects, or a name."""
+
+from ._bidiag2 import Bidiag2
+
+__all__ = ["Bidiag2"]

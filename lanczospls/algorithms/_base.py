@@ -1,0 +1,70 @@
+"""What every algorithm is given, and what it gives back."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+from .._numerics import Array
+from .._operators.matrix import Matrix
+from .._operators.problem import Problem, Sweep, pose
+from .._operators.scaling import Preprocessing
+from ..reorthogonalization import Strategy
+from ..reorthogonalization._bases import Cleaner
+from ..reorthogonalization._stack import Stack
+
+
+class Component(NamedTuple):
+    """Step k, in terms of its unit direction v: X v = Σ column[j] t_j, ending with ρ t_k.
+
+    That is all it takes to stream d_k and b_k. In a bidiagonalization v is the weight w_k and
+    the column is the tuple (θ_k, ρ_k); other methods give an array with all k entries.
+    """
+
+    direction: Array
+    column: tuple[float, ...] | Array
+    y_loading: float | Array  # η_k, or c_k for several responses
+    residual_norm: float | Array  # one for each response
+    next_theta: float | None = None  # θ_{k+1}, if the method knows it
+
+
+# A recursion yields a Sweep and is sent (s, g), or yields a Component. It may return a stop reason.
+Steps: TypeAlias = Generator["Sweep | Component", Any, "str | None"]
+
+
+class Workspace:
+    """The vectors of one fit. A stack keeps its rows only if the model or the recursion needs them."""
+
+    def __init__(
+        self, problem: Problem, strategy: Strategy, most: int, keep_weights: bool, keep_scores: bool
+    ) -> None:
+        n, p = problem.shape
+        self.most = most + 1
+        self.W = Stack(p, self.most, keep_weights)
+        self.T = Stack(n, self.most, keep_scores)
+        self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
+        self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
+        self.cleaner = Cleaner(strategy, problem.matrix.team if problem.matrix.is_compiled else None)
+
+    def scratch(self, length: int, keep: bool = True) -> Stack:
+        """A stack that is no part of the model."""
+        return Stack(length, self.most, keep)
+
+
+class Algorithm(ABC):
+    """A method and its options. Subclasses are frozen dataclasses."""
+
+    name: ClassVar[str]
+    several_responses: ClassVar[bool] = False
+    reorthogonalizes: ClassVar[bool] = False
+    deflates: ClassVar[bool] = False  # overwrites a dense copy of X
+    sweeps: ClassVar[bool] = True  # reaches X only by yielding sweeps
+
+    def pose(self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing) -> Problem:
+        """Make the first pass."""
+        return pose(matrix, Y, None if weights is None else weights[None], wanted)[0]
+
+    @abstractmethod
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        """The recursion. Its driver decides when to stop."""

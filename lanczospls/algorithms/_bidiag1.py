@@ -1,0 +1,54 @@
+"""Bidiag1: lower bidiagonalization, started from y. Björck & Indahl 2017, §3.3, (21)–(22).
+
+    γ₁ u₁ = y,    α₁ w₁ = Xᵀu₁,
+    γ_{k+1} u_{k+1} = X w_k − α_k u_k,    α_{k+1} w_{k+1} = Xᵀu_{k+1} − γ_{k+1} w_k
+
+One Givens rotation a step turns (α, γ) into Bidiag2's (ρ, θ), y into η, and the u into scores.
+LSQR (Paige & Saunders 1982; Björck 2014, §6–7) is the same without the scores.
+"""
+
+import math
+from dataclasses import dataclass
+
+from .._numerics import reciprocal
+from .._operators.problem import Problem, Sweep
+from ..reorthogonalization._bases import Bidiagonalization
+from ._base import Algorithm, Component, Steps, Workspace
+
+
+@dataclass(frozen=True)
+class Bidiag1(Algorithm):
+    name = "bidiag1"
+    reorthogonalizes = True
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        U = work.scratch(problem.shape[0], keep=False)
+        bases = Bidiagonalization(work.cleaner, U, work.W)
+        u, gamma = bases.add_left(problem.Y[0].copy())
+        w, alpha = bases.add_right(problem.cross[0] / gamma)
+        theta, rho_bar, eta_bar, t_bar = 0.0, alpha, gamma, u
+        while True:
+            s, g = yield Sweep(w, alpha * u)
+            u, gamma = bases.add_left(s)
+            g *= reciprocal(gamma)
+            g -= gamma * w
+            next_w, alpha = bases.add_right(g)
+
+            rho = math.hypot(rho_bar, gamma)
+            cos, sin = rho_bar * reciprocal(rho), gamma * reciprocal(rho)
+            next_theta, rho_bar = sin * alpha, -cos * alpha
+            eta, eta_bar = cos * eta_bar, sin * eta_bar
+            if work.T.keep:
+                work.T.push(cos * t_bar + sin * u)
+                t_bar = sin * t_bar - cos * u
+            yield Component(w, (theta, rho), eta, eta_bar, next_theta)
+            w, theta = next_w, next_theta
+
+
+@dataclass(frozen=True)
+class Lsqr(Bidiag1):
+    name = "lsqr"
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        work.T.keep = False
+        return super().steps(problem, work)

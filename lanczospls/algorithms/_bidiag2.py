@@ -1,0 +1,40 @@
+"""Bidiag2: upper bidiagonalization, started from Xᵀy. Björck & Indahl 2017, §3.3, (17)–(18).
+
+    θ₁ w₁ = Xᵀy,    ρ_k t_k = X w_k − θ_k t_{k−1},    θ_{k+1} w_{k+1} = Xᵀt_k − ρ_k w_k
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics import norm, reciprocal
+from .._operators.problem import Problem, Sweep
+from ..reorthogonalization._bases import Bidiagonalization
+from ._base import Algorithm, Component, Steps, Workspace
+
+
+@dataclass(frozen=True)
+class Bidiag2(Algorithm):
+    """``deflate_y=False`` takes η from the original y, as the paper does.
+
+    That is only accurate with full reorthogonalization.
+    """
+
+    deflate_y: bool = True
+
+    name = "bidiag2"
+    reorthogonalizes = True
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        bases = Bidiagonalization(work.cleaner, work.T, work.W)
+        y = problem.Y[0]
+        r, t, theta = y.copy(), np.zeros(len(y)), 0.0
+        w, _ = bases.add_right(problem.cross[0].copy())
+        while True:
+            s, g = yield Sweep(w, theta * t)
+            t, rho = bases.add_left(s)
+            eta = float(t.dot(r if self.deflate_y else y))
+            r -= eta * t
+            next_w, next_theta = bases.add_right(g * reciprocal(rho) - rho * w)
+            yield Component(w, (theta, rho), eta, norm(r), next_theta)
+            w, theta = next_w, next_theta

@@ -1,0 +1,37 @@
+"""PLSHY: Bidiag2 with y deflated. Björck & Indahl 2017, §5, algorithm 9.
+
+Xᵀt_k is not computed, but taken as (Xᵀr_{k−1} − Xᵀr_k)/η_k. The new residual is known only once
+X w_k is complete, so the two products cannot share a pass: a component takes two.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics import norm, reciprocal
+from .._operators.problem import Problem, Sweep
+from ..reorthogonalization._bases import Bidiagonalization
+from ._base import Algorithm, Component, Steps, Workspace
+
+
+@dataclass(frozen=True)
+class Plshy(Algorithm):
+    name = "plshy"
+    reorthogonalizes = True
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        bases = Bidiagonalization(work.cleaner, work.T, work.W, fused=False)
+        r, cross = problem.Y[0].copy(), problem.cross[0]
+        t, theta = np.zeros(len(r)), 0.0
+        w, _ = bases.add_right(cross.copy())
+        while True:
+            s, _ = yield Sweep(w, theta * t, back=False)
+            t, rho = bases.add_left(s)
+            eta = float(t.dot(r))
+            cancellation = norm(r) * abs(reciprocal(eta))
+            r -= eta * t
+            _, next_cross = yield Sweep(None, -r)
+            loading = (cross - next_cross) * reciprocal(eta)
+            next_w, next_theta = bases.add_right(loading - rho * w, cancellation)
+            yield Component(w, (theta, rho), eta, norm(r), next_theta)
+            w, theta, cross = next_w, next_theta, next_cross

@@ -1,0 +1,86 @@
+"""When a problem has no more components.
+
+Past that point a rank-deficient X lets a recursion find its null space, and b blows up. LSQR's
+test of ‖Xᵀr‖ against ‖X‖‖r‖ misses this when the fit is nearly exact, and the same test against
+‖X‖‖y‖ cuts ill-conditioned problems short. These tests use κ = ‖X‖‖d_k‖ instead, with both norms
+estimated from the small triangular matrix.
+"""
+
+import math
+
+import numpy as np
+
+from .._numerics import EPS, Array, norm
+from .._operators.problem import Problem
+from ._base import Component
+
+EXPLANATIONS = {
+    "n_components": "all the components asked for were found",
+    "exact_fit": "the fit is exact",
+    "exhausted": "X has no direction left",
+    "converged": "a further component would be smaller than its own rounding error",
+    "constant_y": "y is constant",
+    "uncorrelated": "y is uncorrelated with every column of X",
+    "breakdown": "the algorithm broke down",
+}
+
+
+def _size(value: float | Array) -> float:
+    return abs(value) if isinstance(value, float) else norm(value)
+
+
+class StoppingRule:
+    def __init__(self, problem: Problem) -> None:
+        self.y_norm = self._residual = norm(problem.Y)
+        self._noise = problem.noise
+        self._x_norm = self._d_norm = 0.0
+        self._inverse = np.zeros((0, 0))  # of the triangle, for methods that are not bidiagonal
+
+    def before_start(self, problem: Problem) -> str | None:
+        if self.y_norm == 0:
+            return "constant_y"
+        if problem.uncorrelated or not problem.cross.any():
+            return "uncorrelated"
+        return None
+
+    def _negligible(self) -> float:
+        """The size of a singular value that cannot be told from 0."""
+        return EPS * max(1000 * self._x_norm, 10 * self._noise)
+
+    def _measure(self, column: tuple[float, ...] | Array) -> None:
+        """Update ‖X‖ and ‖d‖, for ρ > 0."""
+        if isinstance(column, tuple):
+            self._x_norm = max(self._x_norm, math.hypot(*column))
+            coupled = column[0] * self._d_norm if len(column) == 2 else 0.0
+            self._d_norm = math.hypot(1.0, coupled) / column[-1]
+            return
+        k = len(column)
+        inverse = np.zeros((k, k))
+        inverse[:-1, :-1], inverse[-1, -1] = self._inverse, 1.0 / column[-1]
+        inverse[:-1, -1] = self._inverse.dot(column[:-1] / -column[-1])
+        self._inverse, self._d_norm = inverse, norm(inverse[:, -1])
+        self._x_norm = max(self._x_norm, norm(column))
+
+    def refuse(self, component: Component) -> str | None:
+        """Why this component must not join the model, if it must not."""
+        rho, eta = component.column[-1], _size(component.y_loading)
+        if not math.isfinite(rho + eta):
+            return "breakdown"
+        if rho <= self._negligible():
+            return "exhausted"
+        self._measure(component.column)
+        if self._d_norm * self._negligible() >= 1:
+            return "exhausted"
+        kappa = max(self._x_norm, self._noise / 100) * self._d_norm
+        if eta <= 10 * EPS * kappa * self.y_norm and eta <= self._residual / 10:
+            return "converged"
+        return None
+
+    def after(self, component: Component) -> str | None:
+        """Why no further component is worth a pass, if none is."""
+        self._residual = _size(component.residual_norm)
+        if self._residual <= 10 * EPS * self.y_norm:
+            return "exact_fit"
+        if component.next_theta is not None and abs(component.next_theta) <= self._negligible():
+            return "exhausted"
+        return None

@@ -1,0 +1,59 @@
+"""The algorithms by name, and which of them can take which data."""
+
+from typing import Any
+
+from .._operators.matrix import Matrix
+from ._base import Algorithm
+from ._bidiag1 import Bidiag1, Lsqr
+from ._bidiag2 import Bidiag2
+from ._plshy import Plshy
+
+ALGORITHMS: dict[str, Algorithm] = {
+    algorithm.name: algorithm
+    for algorithm in (
+        Bidiag1(),
+        Bidiag2(),
+        Lsqr(),
+        Plshy(),
+    )
+}
+
+
+def _names(condition: Any) -> str:
+    return ", ".join(repr(name) for name, a in ALGORITHMS.items() if condition(a))
+
+
+def as_algorithm(choice: Any) -> Algorithm | None:
+    """None stands for "auto"."""
+    if isinstance(choice, Algorithm):
+        return choice
+    known = f"'auto', {_names(lambda a: True)}"
+    if not isinstance(choice, str):
+        raise TypeError(
+            f"algorithm must be an object from lanczospls.algorithms or one of {known}, "
+            f"not {choice!r}."
+        )
+    if choice != "auto" and choice not in ALGORITHMS:
+        raise ValueError(f"Unknown algorithm {choice!r}. Choose from {known}.")
+    return ALGORITHMS.get(choice)
+
+
+def check_input(algorithm: Algorithm, matrix: Matrix) -> None:
+    if algorithm.deflates and (matrix.is_chunked or not matrix.is_dense):
+        raise TypeError(
+            f"{algorithm.name!r} deflates X, so it needs a dense copy in memory, and X is "
+            f"{matrix.kind}. Use algorithm='auto', which is as accurate, or another method that "
+            f"leaves X alone: {_names(lambda a: not a.deflates)}."
+        )
+
+
+def check_responses(algorithm: Algorithm, n_responses: int) -> None:
+    if n_responses > 1 and not algorithm.several_responses:
+        raise ValueError(
+            f"{algorithm.name!r} fits one response, and y has {n_responses}. Fit each column "
+            f"separately, or use algorithm='auto' or one of {_names(lambda a: a.several_responses)}."
+        )
+
+
+def stable_recursion(n_responses: int) -> Algorithm:
+    return ALGORITHMS["bidiag1"]

@@ -1,0 +1,82 @@
+"""Seeded test problems."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ._inputs import positive_integer
+from ._numerics import Array, blocks
+from ._operators.arrays import as_real_array, check_shape
+
+__all__ = ["bjorck", "ill_conditioned", "sparse_counts"]
+
+_TOPICS = 20
+
+
+def bjorck(n: int = 50, p: int = 8, n_responses: int = 1, seed: int = 0) -> tuple[Array, Array, Array]:
+    """Björck's problem (2014, §5): singular values 1, 0.1, …, 10^(1−p), and y = X b exactly.
+
+    Returns X, y and b. b is all ones; further responses get standard normal coefficients.
+    Fit it with ``center=False`` to follow the paper.
+    """
+    if positive_integer(n, "n") < positive_integer(p, "p"):
+        raise ValueError(f"n must be at least p, but n = {n} and p = {p}.")
+    rng = np.random.default_rng(seed)
+    left = np.linalg.qr(rng.standard_normal((n, p)))[0]
+    right = np.linalg.qr(rng.standard_normal((p, p)))[0]
+    X = (left * 10.0 ** -np.arange(p)) @ right.T
+    b = np.ones(p)
+    if positive_integer(n_responses, "n_responses") > 1:
+        b = np.column_stack([b, rng.standard_normal((p, n_responses - 1))])
+    return X, X @ b, b
+
+
+def ill_conditioned(X: Any, largest: float = 1e3, smallest: float = 1e-15) -> Array:
+    """A dense X with its non-zero singular values replaced by a geometric sequence.
+
+    The defaults are those of Björck & Indahl 2017, §6.
+    """
+    if hasattr(X, "toarray"):
+        raise TypeError("The result is dense, so X must be too. If it fits, pass X.toarray().")
+    array = as_real_array(X, "X").astype(np.float64)
+    check_shape(array.shape)
+    left, values, right = np.linalg.svd(array, full_matrices=False)
+    rank = int((values > values[0] * max(array.shape) * np.finfo(float).eps).sum())
+    result: Array = (left[:, :rank] * np.geomspace(largest, smallest, rank)) @ right[:rank]
+    return result
+
+
+def sparse_counts(
+    n: int = 10_000, p: int = 30_000, words_per_row: int = 200, noise: float = 0.3, seed: int = 0
+) -> tuple[Any, Array]:
+    """Text-like counts as an n × p CSR array of int32, and a response.
+
+    A row draws ``words_per_row`` words, repeats included. Half come from a common Zipf law, and
+    half from two of 20 topics, each with its own order of the words. y is a sum over the words,
+    scaled to unit variance, plus normal noise with standard deviation ``noise``.
+    """
+    import scipy.sparse
+
+    n, p = positive_integer(n, "n"), positive_integer(p, "p")
+    words_per_row = positive_integer(words_per_row, "words_per_row")
+    rng = np.random.default_rng(seed)
+    starts = np.concatenate([[0], rng.integers(p, size=_TOPICS)])
+    order = rng.permutation(p).astype(np.int32)
+    pieces = []
+    for rows in blocks(n, (1 << 18) // words_per_row):
+        shape = (rows.stop - rows.start, words_per_row)
+        ranks = (10 * (1 + p / 10) ** rng.random(shape) - 10).astype(np.int64)
+        sources = rng.integers(1, _TOPICS + 1, size=(shape[0], 4)) * [0, 0, 1, 1]
+        words = order[(ranks + starts[sources[:, np.arange(words_per_row) % 4]]) % p]
+        pointers = np.arange(0, words.size + 1, words_per_row, dtype=np.int32)
+        counts = np.ones(words.size, dtype=np.int32)
+        piece = scipy.sparse.csr_array((counts, words.ravel(), pointers), shape=(shape[0], p))
+        piece.sum_duplicates()
+        pieces.append(piece)
+    X = scipy.sparse.csr_array(scipy.sparse.vstack(pieces, format="csr"))
+    frequency = np.bincount(X.indices, minlength=p)
+    signal = X @ (rng.standard_normal(p) * np.sqrt(frequency))
+    signal = (signal - signal.mean()) / (signal.std() or 1.0)
+    return X, signal + noise * rng.standard_normal(n)

@@ -1,0 +1,116 @@
+"""Orthonormal bases that grow under a strategy."""
+
+from typing import Any
+
+import numpy as np
+
+from .._numerics import Array, norm, reciprocal
+from .._threads import Team
+from ._protocol import BOTH_SIDES, Candidate, Side, Strategy
+from ._simple import EVERYTHING
+from ._stack import Stack
+
+_SMALLEST_COMPILED = 1 << 14  # elements of a basis
+
+
+class Cleaner:
+    """Carries out a strategy's choices for one fit, and counts their cost."""
+
+    def __init__(self, strategy: Strategy, team: Team | None) -> None:
+        self.sides = tuple(getattr(strategy, "sides", BOTH_SIDES))
+        self.strategy = strategy.start() if hasattr(strategy, "start") else strategy
+        self.team = team
+        self.inner_products = 0
+
+    def _project_out(self, basis: Array, vector: Array) -> Array:
+        self.inner_products += len(basis)
+        if self.team is not None and basis.size >= _SMALLEST_COMPILED:
+            from .._kernels.basis import project_out
+
+            basis = np.ascontiguousarray(basis)
+            return -self.team.run(project_out, self.team.size, basis, vector)
+        components: Array = basis.dot(vector)
+        vector -= components.dot(basis)
+        return components
+
+    def _chosen_rows(self, candidate: Candidate) -> tuple[Any, Array]:
+        selection: Any = self.strategy.select(candidate)
+        if selection is None:
+            selection = slice(0)
+        elif not isinstance(selection, slice):
+            try:
+                every = np.arange(len(candidate.basis))
+                selection = np.unique(every[np.asarray(selection)] if len(selection) else every[:0])
+            except (IndexError, TypeError) as error:
+                raise ValueError(
+                    "The reorthogonalization's select() must return a slice, None, or indices "
+                    f"into candidate.basis ({len(candidate.basis)} rows), not {selection!r}."
+                ) from error
+        return selection, candidate.basis[selection]
+
+    def clean(
+        self, side: Side, stack: Stack, vector: Array, norms: Any = None, rounding: float = 1.0
+    ) -> tuple[float, Array | None, bool]:
+        """Clean ``vector`` in place.
+
+        Returns its norm, how much of each earlier vector was removed (None: nothing), and
+        whether it is now orthogonal to all of them.
+        """
+        if stack.count == 0 or side not in self.sides:
+            return norm(vector), None, stack.count == 0
+        selection, rows = self._chosen_rows(Candidate(side, vector, stack.rows, norms, rounding))
+        if len(rows) == 0:
+            return norm(vector), None, False
+        removed = self._project_out(rows, vector)
+        length = norm(vector)
+        if norm(removed) > length:  # much cancelled, so its rounding errors matter: twice is enough
+            removed += self._project_out(rows, vector)
+            length = norm(vector)
+        if selection is not EVERYTHING:
+            chosen, removed = removed, np.zeros(stack.count)
+            removed[selection] = chosen
+        return length, removed, len(rows) == stack.count
+
+
+class Bidiagonalization:
+    """The two bases of a Golub-Kahan process, which take turns to grow.
+
+    A sweep gives g = Xᵀs for the s before it was cleaned. What cleaning removes from s, g should
+    lose too. That lies in the span of the weights, so cleaning the next weight in full removes it;
+    otherwise it is subtracted here, from the recurrences, with no further pass over X.
+    """
+
+    def __init__(self, cleaner: Cleaner, left: Stack, right: Stack, fused: bool = True) -> None:
+        self.cleaner, self.left, self.right, self.fused = cleaner, left, right, fused
+        left.keep |= "scores" in cleaner.sides
+        right.keep |= bool(cleaner.sides)
+        self._norms: list[float] = []
+        self._removed: Array | None = None
+
+    def add_left(self, vector: Array) -> tuple[Array, float]:
+        """Clean and normalize a vector of length n, which is overwritten."""
+        length, self._removed, _ = self.cleaner.clean("scores", self.left, vector, self._norms)
+        self._norms.append(length)
+        return self.left.push(vector, reciprocal(length)), length
+
+    def add_right(self, vector: Array, rounding: float = 1.0) -> tuple[Array, float]:
+        """Clean and normalize a weight, which is overwritten."""
+        length, taken, whole = self.cleaner.clean("weights", self.right, vector, self._norms, rounding)
+        if self.fused and self._removed is not None and not whole:
+            owed = self._image(self._removed)
+            if taken is not None:
+                owed[taken != 0] = 0.0  # the cleaning has removed these already
+            vector -= owed.dot(self.right.rows)
+            length = norm(vector)
+        self._norms.append(length)
+        return self.right.push(vector, reciprocal(length)), length
+
+    def _image(self, removed: Array) -> Array:
+        """Xᵀ(what was removed from s)/‖s‖, as multiples of the weights."""
+        beta = np.array(self._norms)
+        first = (len(beta) - 1) % 2  # where the first left vector stands in the order made
+        places = first + 2 * np.arange(len(removed))
+        image = np.zeros(self.right.count + 1)  # entry 0 is for the weight before the first
+        image[(places + 1) // 2] += beta[places] * removed
+        image[(places + 1) // 2 + 1] += beta[places + 1] * removed
+        return image[1:] * reciprocal(beta[-1])

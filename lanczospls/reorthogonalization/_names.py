@@ -1,0 +1,36 @@
+"""The names that ``reorthogonalization=`` takes."""
+
+from typing import Any
+
+from ._protocol import Strategy
+from ._selective import Selective
+from ._simple import Full, NoReorthogonalization, OneSided
+
+STRATEGIES: dict[str, Strategy] = {
+    "full": Full(),
+    "selective": Selective(),
+    "one-sided": OneSided("weights"),
+    "one-sided-scores": OneSided("scores"),
+    "none": NoReorthogonalization(),
+}
+
+
+def as_strategy(choice: Any) -> Strategy:
+    known = ", ".join(map(repr, STRATEGIES))
+    if isinstance(choice, str):
+        if choice not in STRATEGIES:
+            raise ValueError(f"Unknown reorthogonalization {choice!r}. Choose from {known}.")
+        return STRATEGIES[choice]
+    if isinstance(choice, type) or not callable(getattr(choice, "select", None)):
+        raise TypeError(
+            f"reorthogonalization must be one of {known}, or an object with a method "
+            f"select(candidate), not {choice!r}."
+        )
+    return choice
+
+
+def strategy_name(strategy: Strategy) -> str:
+    for name, known in STRATEGIES.items():
+        if known == strategy:
+            return name
+    return repr(strategy) if isinstance(strategy, Selective) else type(strategy).__name__

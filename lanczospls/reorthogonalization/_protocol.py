@@ -1,0 +1,37 @@
+"""What a reorthogonalization strategy is asked, and what it may answer."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Protocol, TypeAlias
+
+from .._numerics import Array
+
+Side: TypeAlias = Literal["weights", "scores"]
+Selection: TypeAlias = "slice | Sequence[int] | Array | None"
+BOTH_SIDES: tuple[Side, ...] = ("weights", "scores")
+
+
+class Candidate(NamedTuple):
+    """A new vector, before it is cleaned and normalized. Do not change its arrays."""
+
+    side: Side
+    """``"scores"`` means the vectors of length n; in Bidiag1 and LSQR these are the u."""
+    vector: Array
+    basis: Array
+    """The earlier unit vectors of this side, one a row. There is at least one."""
+    norms: Sequence[float] | None
+    """The normalizing constants of all earlier vectors, in the order made, sides alternating.
+    None if the method is not a bidiagonalization."""
+    rounding: float
+    """The rounding error of ``vector``, in units of an ordinary product's."""
+
+
+class Strategy(Protocol):
+    """Decides which earlier vectors a new one is made orthogonal to. The library does the rest.
+
+    Two members are optional. ``sides`` names the sides to be asked about (default: both); the
+    other's basis need not be stored. ``start()`` returns the object to use for one fit, for a
+    strategy that keeps state.
+    """
+
+    def select(self, candidate: Candidate) -> Selection:
+        """The rows of ``candidate.basis`` to clean against: a slice, indices, or None."""

@@ -1,0 +1,81 @@
+"""Partial reorthogonalization (Simon & Zha 2000; Larsen 1998).
+
+Number the vectors q_i of both sides in the order made, with normalizing constants β_i:
+
+    β_i q_i = X q_{i−1} − β_{i−1} q_{i−2}       (X or Xᵀ, in turn)
+
+Then the inner products ω_{i,j} = q_iᵀq_j within a side obey, up to rounding,
+
+    β_i ω_{i,j} = β_{j+1} ω_{i−1,j+1} + β_j ω_{i−1,j−1} − β_{i−1} ω_{i−2,j}
+
+so the loss of orthogonality can be followed without looking at the basis.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics import EPS, Array, norm
+from ._protocol import Candidate, Selection
+from ._simple import EVERYTHING
+
+
+@dataclass(frozen=True)
+class Selective:
+    """Clean only when the estimated loss of orthogonality would pass ``tolerance``.
+
+    Methods other than bidiagonalizations have no such estimate, and are cleaned in full.
+    """
+
+    tolerance: float = math.sqrt(EPS)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.tolerance < 1:
+            raise ValueError(f"tolerance must lie between 0 and 1, not {self.tolerance!r}.")
+
+    def start(self) -> "_Estimates":
+        return _Estimates(self.tolerance)
+
+    def select(self, candidate: Candidate) -> Selection:
+        raise TypeError("Selective keeps state for each fit: call start() and use its result.")
+
+
+class _Estimates:
+    def __init__(self, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.older = np.array([1.0])  # ω_{0,·}
+        self.newer = np.array([0.0, 1.0])  # ω_{1,·}; entries for the other side stay 0
+        self.x_norm = 0.0
+        self.longest = 0
+        self.clean_next = False
+
+    def _advance(self, beta: Array, noise: float) -> Array:
+        i = len(beta) - 1
+        j = np.arange(i % 2, i - 1, 2)
+        before = np.concatenate([[0.0], self.newer])[j]  # ω_{i−1,j−1}
+        drift = beta[j + 1] * self.newer[j + 1] + beta[j] * before - beta[i - 1] * self.older[j]
+        omega = np.zeros(i + 1)
+        omega[j] = (drift + np.copysign(noise, drift)) / beta[i]
+        return omega
+
+    def select(self, candidate: Candidate) -> Selection:
+        if candidate.norms is None:
+            return EVERYTHING
+        # β_0 is the length of the starting vector, and no part of the bidiagonal matrix.
+        beta = np.array([0.0, *candidate.norms[1:], norm(candidate.vector)])
+        self.x_norm = max(self.x_norm, math.hypot(beta[-2], beta[-1]))
+        self.longest = max(self.longest, len(candidate.vector))
+        unit = EPS * math.sqrt(self.longest) / 2
+        noise = unit * self.x_norm * candidate.rounding
+
+        clean = self.clean_next or beta[-1] <= noise
+        omega = np.zeros(len(beta)) if clean else self._advance(beta, noise)
+        clean = clean or norm(omega) * math.sqrt(len(candidate.basis)) > self.tolerance
+        if clean:
+            omega[(len(beta) - 1) % 2 :: 2] = unit
+        # The next vector is made from this one's uncleaned predecessor, so it is cleaned too.
+        self.clean_next = clean and not self.clean_next
+        omega[-1] = 1.0
+        self.older, self.newer = self.newer, omega
+        return EVERYTHING if clean else None

@@ -1,0 +1,39 @@
+"""Storage for vectors that arrive one at a time."""
+
+import numpy as np
+
+from .._numerics import Array
+
+_FIRST_ROWS = 129  # room for most fits; pages that are never written cost nothing
+_FIRST_ELEMENTS = 1 << 27
+
+
+class Stack:
+    """Vectors of one length as the rows of one array, which grows when it must."""
+
+    def __init__(self, length: int, most: int, keep: bool = True) -> None:
+        self.length, self.most, self.keep = length, most, keep
+        self.count = 0
+        self._array = np.empty((0, length))
+
+    @property
+    def rows(self) -> Array:
+        return self._array[: self.count]
+
+    def push(self, vector: Array, factor: float = 1.0) -> Array:
+        """Add ``factor * vector`` and return it. A stack that does not keep only counts."""
+        self.count += 1
+        if not self.keep:
+            return vector * factor
+        if self.count > len(self._array):
+            wanted = max(2 * len(self._array), min(_FIRST_ROWS, _FIRST_ELEMENTS // self.length))
+            grown = np.empty((max(self.count, min(wanted, self.most)), self.length))
+            grown[: len(self._array)] = self._array
+            self._array = grown
+        row: Array = np.multiply(vector, factor, out=self._array[self.count - 1])
+        return row
+
+    def take(self, count: int) -> Array:
+        """The first rows, to be held for long: without much unused room behind them."""
+        rows = self._array[:count]
+        return rows if 2 * (count + 1) > len(self._array) else rows.copy()
