@@ -161,8 +161,11 @@ def new_rows(X: Any, labels: Labels, n_columns: int) -> tuple[Matrix, Array | No
         missing = [name for name in fitted if name not in present]
         unknown = [name for name in given if name not in places]
         if missing or unknown or not len(given) == len(places) == len(fitted):
-            faults = [f"{kind}: {brief(names)}" for kind, names in
-                      (("missing", missing), ("not in the model", unknown)) if names]
+            faults = [
+                f"{kind}: {brief(names)}"
+                for kind, names in (("missing", missing), ("not in the model", unknown))
+                if names
+            ]
             raise ValueError(
                 "X's columns are not those that the model was fitted on "
                 f"({'; '.join(faults) or 'some names are repeated'}). Pass X[model.column_names]."

@@ -15,7 +15,9 @@ __all__ = ["bjorck", "ill_conditioned", "sparse_counts"]
 _TOPICS = 20
 
 
-def bjorck(n: int = 50, p: int = 8, n_responses: int = 1, seed: int = 0) -> tuple[Array, Array, Array]:
+def bjorck(
+    n: int = 50, p: int = 8, n_responses: int = 1, seed: int = 0
+) -> tuple[Array, Array, Array]:
     """Björck's problem (2014, §5): singular values 1, 0.1, …, 10^(1−p), and y = X b exactly.
 
     Returns X, y and b. b is all ones; further responses get standard normal coefficients.
@@ -68,7 +70,7 @@ def sparse_counts(
     for rows in blocks(n, (1 << 18) // words_per_row):
         shape = (rows.stop - rows.start, words_per_row)
         ranks = (10 * (1 + p / 10) ** rng.random(shape) - 10).astype(np.int64)
-        sources = rng.integers(1, _TOPICS + 1, size=(shape[0], 4)) * [0, 0, 1, 1]
+        sources: Array = rng.integers(1, _TOPICS + 1, size=(shape[0], 4)) * [0, 0, 1, 1]
         words = order[(ranks + starts[sources[:, np.arange(words_per_row) % 4]]) % p]
         pointers = np.arange(0, words.size + 1, words_per_row, dtype=np.int32)
         counts = np.ones(words.size, dtype=np.int32)

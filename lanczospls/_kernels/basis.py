@@ -22,7 +22,7 @@ def _measure(task: int, basis: Any, vector: Any, parts: Any) -> None:
     low, high = share(task, len(parts), len(vector), LANES)
     matrix, k = _as_matrix(basis), len(basis)
     for i in range(0, k, GROUP):
-        products = dot(matrix, group(matrix, i, k), low, high, vector, 0, False)
+        products = dot(matrix, group(matrix, i, k), low, high, vector, None, False)
         for r in range(min(GROUP, k - i)):
             parts[task, i + r] = products[r]
 
@@ -33,7 +33,7 @@ def _combine(task: int, n_tasks: int, basis: Any, factors: Any, vector: Any) -> 
     matrix, k = _as_matrix(basis), len(basis)
     # Backwards, because the rows that were measured last are the likeliest to be in cache.
     for i in range((k - 1) // GROUP * GROUP, -1, -GROUP):
-        add(matrix, group(matrix, i, k), low, high, four(factors, i, k), vector, 0, False)
+        add(matrix, group(matrix, i, k), low, high, four(factors, i, k), vector, None, False)
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .compiler import inlined, kernel
-from .lines import GROUP, add, dot, four, group, next_group
+from .lines import GROUP, add, add_after_dot, dot, four, group, next_group
 from .simd import LANES
 from .tasks import parallel, share
 
@@ -32,11 +32,10 @@ def _sweep_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: A
     g[:] = 0.0
     for i in range(start, stop, GROUP):
         lines = group(matrix, i, stop)
-        z = dot(matrix, lines, 0, len(v), v, 0, False)
+        z = dot(matrix, lines, 0, len(v), v, None, False)
         u0, u1 = finish_row(i, stop, z[0], rows), finish_row(i + 1, stop, z[1], rows)
         u2, u3 = finish_row(i + 2, stop, z[2], rows), finish_row(i + 3, stop, z[3], rows)
-        # These rows now come from the cache, so memory is free to deliver the next ones.
-        add(matrix, lines, 0, len(v), (u0, u1, u2, u3), g, next_group(matrix, i, stop), False)
+        add_after_dot(matrix, lines, (u0, u1, u2, u3), g, next_group(matrix, i, stop))
 
 
 @kernel

@@ -16,7 +16,7 @@ from typing import Any
 from numba import types
 from numba.extending import overload
 
-from .compiler import inlined, inner
+from .compiler import inlined
 from .simd import LANES, fma, load, load_one, load_strided, prefetch, splat, store, total
 
 GROUP = 4  # lines taken together, which share each load of the vector
@@ -47,10 +47,11 @@ def _line(matrix: Any, line: int, last: int) -> Any:
 
 
 @inlined
-def _lanes_of(data: Any, step: Any, along: Any, across: Any, line: Any, j: int, ahead: int) -> Any:
+def _lanes_of(data: Any, step: Any, along: Any, across: Any, line: Any, j: int, ahead: Any) -> Any:
     if step is None:
         x = load(data, line[0] + j)
-        prefetch(data, line[0] + j + ahead)
+        if ahead is not None:
+            prefetch(data, line[0] + j + ahead)
     else:
         x = load_strided(data, line[0] + j * step, step)
     if along is not None:
@@ -61,7 +62,7 @@ def _lanes_of(data: Any, step: Any, along: Any, across: Any, line: Any, j: int, 
 
 
 @inlined
-def _lanes(matrix: Any, line: Any, j: int, ahead: int) -> Any:
+def _lanes(matrix: Any, line: Any, j: int, ahead: Any) -> Any:
     return _lanes_of(matrix[0], matrix[2], matrix[3], matrix[4], line, j, ahead)
 
 
@@ -90,8 +91,8 @@ def next_group(matrix: Any, first: int, stop: int) -> Any:
     return _line(matrix, first + GROUP, stop - 1)[0] - _start(matrix[1], first)
 
 
-@inner
-def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: int, squared: bool) -> Any:
+@inlined
+def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: Any, squared: bool) -> Any:
     """The products of four lines, or of their squares, with ``v`` over ``low:high``."""
     a, b, c, d = lines
     sum_a = sum_b = sum_c = sum_d = splat(0.0)
@@ -114,26 +115,50 @@ def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: int, square
     return za, zb, zc, zd
 
 
-@inner
+@inlined
+def _add_lanes(
+    matrix: Any, lines: Any, j: int, u: Any, out: Any, ahead: Any, squared: bool
+) -> None:
+    xa, xb = _lanes(matrix, lines[0], j, ahead), _lanes(matrix, lines[1], j, ahead)
+    xc, xd = _lanes(matrix, lines[2], j, ahead), _lanes(matrix, lines[3], j, ahead)
+    if squared:
+        xa, xb, xc, xd = xa * xa, xb * xb, xc * xc, xd * xd
+    terms = fma(xa, splat(u[0]), fma(xb, splat(u[1]), fma(xc, splat(u[2]), xd * splat(u[3]))))
+    store(out, j, load(out, j) + terms)
+
+
+@inlined
+def _add_rest(matrix: Any, lines: Any, low: int, high: int, u: Any, out: Any, squared: bool) -> int:
+    """Do the positions that fill no vector, and return where they begin."""
+    rest = high - (high - low) % LANES
+    for j in range(rest, high):
+        terms = 0.0
+        for r in range(GROUP):
+            x = _scalar(matrix, lines[r], j)
+            terms += (x * x if squared else x) * u[r]
+        out[j] += terms
+    return rest
+
+
+@inlined
 def add(
-    matrix: Any, lines: Any, low: int, high: int, u: Any, out: Any, ahead: int, squared: bool
+    matrix: Any, lines: Any, low: int, high: int, u: Any, out: Any, ahead: Any, squared: bool
 ) -> None:
     """Add four lines, or their squares, times the four numbers ``u`` to ``out[low:high]``."""
-    a, b, c, d = lines
-    ua, ub, uc, ud = splat(u[0]), splat(u[1]), splat(u[2]), splat(u[3])
-    rest = high - (high - low) % LANES
-    for j in range(low, rest, LANES):
-        xa, xb = _lanes(matrix, a, j, ahead), _lanes(matrix, b, j, ahead)
-        xc, xd = _lanes(matrix, c, j, ahead), _lanes(matrix, d, j, ahead)
-        if squared:
-            xa, xb, xc, xd = xa * xa, xb * xb, xc * xc, xd * xd
-        store(out, j, load(out, j) + fma(xa, ua, fma(xb, ub, fma(xc, uc, xd * ud))))
-    for j in range(rest, high):
-        ya, yb = _scalar(matrix, a, j), _scalar(matrix, b, j)
-        yc, yd = _scalar(matrix, c, j), _scalar(matrix, d, j)
-        if squared:
-            ya, yb, yc, yd = ya * ya, yb * yb, yc * yc, yd * yd
-        out[j] += (ya * u[0] + yb * u[1]) + (yc * u[2] + yd * u[3])
+    for j in range(low, _add_rest(matrix, lines, low, high, u, out, squared), LANES):
+        _add_lanes(matrix, lines, j, u, out, ahead, squared)
+
+
+@inlined
+def add_after_dot(matrix: Any, lines: Any, u: Any, out: Any, ahead: int) -> None:
+    """`add` for whole lines that were just read: from their ends, which are nearest in cache.
+
+    Memory is idle meanwhile, so it fetches the first quarter of the next lines. More than that
+    would push these out of the cache.
+    """
+    rest = _add_rest(matrix, lines, 0, len(out), u, out, False)
+    for j in range(rest - LANES, -1, -LANES):
+        _add_lanes(matrix, lines, j, u, out, ahead + ((rest - j) >> 2) - j, False)
 
 
 @inlined

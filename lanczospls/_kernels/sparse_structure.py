@@ -64,6 +64,8 @@ def _move(task: int, bounds: Any, matrix: Any, cursors: Any, indices: Any, value
 
 
 @kernel
-def transpose(board: Any, bounds: Any, matrix: Any, cursors: Any, indices: Any, values: Any) -> None:
+def transpose(
+    board: Any, bounds: Any, matrix: Any, cursors: Any, indices: Any, values: Any
+) -> None:
     """Copy the entries into zeroed ``indices`` and ``values``, as planned."""
     _move(board, len(cursors), (bounds, matrix, cursors, indices, values))

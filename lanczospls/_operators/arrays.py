@@ -1,5 +1,6 @@
 """Turning what the user passed into real NumPy arrays, or saying why it cannot be done."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,9 @@ def as_real_array(values: Any, name: str) -> Array:
         array = np.asarray(values)
     except ValueError as error:
         raise ValueError(f"{name}'s rows differ in length. Make it rectangular.") from error
+    if array.ndim == 0 and array.dtype.kind in "OSU":
+        remedy = " To read a file, use lanczospls.read." * isinstance(values, str | os.PathLike)
+        raise TypeError(f"{name} is a {type(values).__name__}, not numbers in an array.{remedy}")
     if array.dtype == object:
         array = _objects_as_numbers(array, name)
     check_real(array.dtype, name)

@@ -13,13 +13,14 @@ from .._numerics import Array, blocks, read_only, sum_parts
 from .._threads import Team
 from .matrix import SCRATCH, Matrix, Products, StoredMatrix, row_arguments
 
+SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, and numba is not loaded
 _SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the second product
 _FEWEST_SLAB_ROWS = 512
 _FEWEST_TASK_ROWS = 16
 
 
 def dense_matrix(array: Array, team: Team) -> StoredMatrix:
-    if array.size <= SCRATCH or not is_compilable(array):
+    if array.size <= SMALL_SIZE or not is_compilable(array):
         return NumpyMatrix(array, team)
     return CompiledMatrix(array, team)
 
@@ -127,9 +128,12 @@ class LineProducts(DenseMatrix):
     def layout(self, rows: slice) -> tuple[Array, Any, int | None]:
         """``data``, ``starts`` and ``step`` of some consecutive rows, as in `_kernels.lines`."""
 
+    def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
+        """Subtracting in the kernel takes a sixth longer, and gains nothing for small means."""
+        return None if spread is not None and (np.abs(mean) <= 2 * spread).all() else mean
+
     def lines(self, rows: slice) -> tuple[Any, ...]:
-        center = np.zeros(self.shape[1]) if self.center is None else self.center
-        center = read_only(np.ascontiguousarray(center))
+        center = None if self.center is None else read_only(np.ascontiguousarray(self.center))
         return (*self.layout(rows), *((center, None) if self.by_rows else (None, center)))
 
     def _product(self, rows: slice, vectors: Array, transposed: bool, squared: int = 0) -> Array:

@@ -25,15 +25,16 @@ def _one_array(frame: Any) -> Array | None:
     if not comes_from(frame, "pandas") or len(set(frame.dtypes)) != 1:
         return None
     dtype, top = frame.dtypes.iloc[0], frame.iloc[:1]
-    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-        if frame.size <= SCRATCH or np.may_share_memory(top.to_numpy(), top.to_numpy()):
-            return np.asarray(frame.to_numpy())
+    if not isinstance(dtype, np.dtype) or dtype.kind not in "biuf":
+        return None
+    if frame.size <= SCRATCH or np.may_share_memory(top.to_numpy(), top.to_numpy()):
+        return np.asarray(frame.to_numpy())
     return None
 
 
 def column_values(column: Any, name: str) -> Array:
     """One column as numbers, with NaN where a value is missing."""
-    dtype = getattr(column, "dtype", None)
+    dtype: Any = getattr(column, "dtype", None)
     if comes_from(dtype, "pandas"):
         if dtype.name == "category":
             raise TypeError(f"{name} is categorical. Encode it as numeric columns first.")
@@ -65,7 +66,9 @@ def frame_matrix(frame: Any, names: tuple[Any, ...], team: Team) -> Matrix:
     whole = _one_array(frame)
     if whole is not None:
         return dense_matrix(whole, team)
-    columns = [c for _, c in frame.items()] if hasattr(frame, "items") else map(frame.__getitem__, names)
+    columns = (
+        [c for _, c in frame.items()] if hasattr(frame, "items") else map(frame.__getitem__, names)
+    )
     groups: dict[Any, dict[int, Any]] = {}
     for j, (name, column) in enumerate(zip(names, columns, strict=True)):
         if getattr(getattr(column, "dtype", None), "fill_value", None) == 0:

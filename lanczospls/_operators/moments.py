@@ -51,7 +51,8 @@ class Moments:
 
     def merge(self, other: Moments) -> Moments:
         """Join the moments of disjoint sets of rows (Chan, Golub and LeVeque)."""
-        assert self.squares is not None and other.squares is not None
+        assert self.squares is not None
+        assert other.squares is not None
         weight = self.weight + other.weight
         ours, theirs = self.weight * reciprocals(weight), other.weight * reciprocals(weight)
         gap = (other.pilot - self.pilot) + (other.excess - self.excess)

@@ -122,7 +122,9 @@ def pose(matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing)
     """Make the first pass, and pose one problem for each row of ``weights``. Y is (m, n)."""
     rows = np.ones((1, matrix.shape[0])) if weights is None else weights
     responses = [center_responses(Y, row) for row in rows]
-    moments = matrix.moments(rows, np.array([centered for _, centered in responses]) * rows[:, None])
+    moments = matrix.moments(
+        rows, np.array([centered for _, centered in responses]) * rows[:, None]
+    )
     spreads = None
     if moments.squares is not None:
         spreads = np.sqrt(moments.squares / moments.weight)
@@ -172,7 +174,7 @@ def _pose_one(
     offset = constant = None
     if wanted.center:
         offset = x.mean if matrix.center is None else (pilot - matrix.center) + excess
-        if x.deviation is not None and (np.abs(offset) <= 4 * EPS * scaling.x_spread).all():
+        if scaling.x_spread is not None and (np.abs(offset) <= 4 * EPS * scaling.x_spread).all():
             offset = None
         constant = is_constant(x, weight) if moments.constant is None else moments.constant[f]
         Y = centered_y * ~is_constant(y, weight)[:, None]

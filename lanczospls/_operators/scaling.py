@@ -58,7 +58,9 @@ class Scaling:
     count: int  # of the training rows that have weight
 
     @classmethod
-    def choose(cls, wanted: Preprocessing, x: Columns, y: Columns, weight: float, count: int) -> Scaling:
+    def choose(
+        cls, wanted: Preprocessing, x: Columns, y: Columns, weight: float, count: int
+    ) -> Scaling:
         if isinstance(wanted.scale, bool):
             x_scale = _standard_deviations(x, weight, count) if wanted.scale else None
         else:
@@ -69,7 +71,9 @@ class Scaling:
             x_scale=x_scale,
             x_spread=None if x.deviation is None else x.deviation / weight**0.5,
             y_mean=y.mean if wanted.center else np.zeros(len(y.mean)),
-            y_scale=_standard_deviations(y, weight, count) if wanted.scale_y else np.ones(len(y.mean)),
+            y_scale=_standard_deviations(y, weight, count)
+            if wanted.scale_y
+            else np.ones(len(y.mean)),
             weight=weight,
             count=count,
         )

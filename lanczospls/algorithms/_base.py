@@ -34,7 +34,7 @@ Steps: TypeAlias = Generator["Sweep | Component", Any, "str | None"]
 
 
 class Workspace:
-    """The vectors of one fit. A stack keeps its rows only if the model or the recursion needs them."""
+    """The vectors of one fit. A stack keeps only what the model or the recursion needs."""
 
     def __init__(
         self, problem: Problem, strategy: Strategy, most: int, keep_weights: bool, keep_scores: bool
@@ -45,7 +45,9 @@ class Workspace:
         self.T = Stack(n, self.most, keep_scores)
         self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
         self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
-        self.cleaner = Cleaner(strategy, problem.matrix.team if problem.matrix.is_compiled else None)
+        self.cleaner = Cleaner(
+            strategy, problem.matrix.team if problem.matrix.is_compiled else None
+        )
 
     def scratch(self, length: int, keep: bool = True) -> Stack:
         """A stack that is no part of the model."""
@@ -61,7 +63,9 @@ class Algorithm(ABC):
     deflates: ClassVar[bool] = False  # overwrites a dense copy of X
     sweeps: ClassVar[bool] = True  # reaches X only by yielding sweeps
 
-    def pose(self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing) -> Problem:
+    def pose(
+        self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
+    ) -> Problem:
         """Make the first pass."""
         return pose(matrix, Y, None if weights is None else weights[None], wanted)[0]
 

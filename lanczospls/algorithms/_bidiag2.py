@@ -1,6 +1,6 @@
 """Bidiag2: upper bidiagonalization, started from Xᵀy. Björck & Indahl 2017, §3.3, (17)–(18).
 
-    θ₁ w₁ = Xᵀy,    ρ_k t_k = X w_k − θ_k t_{k−1},    θ_{k+1} w_{k+1} = Xᵀt_k − ρ_k w_k
+θ₁ w₁ = Xᵀy,    ρ_k t_k = X w_k − θ_k t_{k−1},    θ_{k+1} w_{k+1} = Xᵀt_k − ρ_k w_k
 """
 
 from dataclasses import dataclass

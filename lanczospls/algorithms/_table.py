@@ -51,7 +51,7 @@ def check_responses(algorithm: Algorithm, n_responses: int) -> None:
     if n_responses > 1 and not algorithm.several_responses:
         raise ValueError(
             f"{algorithm.name!r} fits one response, and y has {n_responses}. Fit each column "
-            f"separately, or use algorithm='auto' or one of {_names(lambda a: a.several_responses)}."
+            f"separately, or use 'auto' or one of {_names(lambda a: a.several_responses)}."
         )
 
 

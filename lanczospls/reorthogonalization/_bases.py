@@ -95,7 +95,9 @@ class Bidiagonalization:
 
     def add_right(self, vector: Array, rounding: float = 1.0) -> tuple[Array, float]:
         """Clean and normalize a weight, which is overwritten."""
-        length, taken, whole = self.cleaner.clean("weights", self.right, vector, self._norms, rounding)
+        length, taken, whole = self.cleaner.clean(
+            "weights", self.right, vector, self._norms, rounding
+        )
         if self.fused and self._removed is not None and not whole:
             owed = self._image(self._removed)
             if taken is not None:

@@ -1,0 +1,114 @@
+"""Timing, memory and reporting for the benchmark scripts."""
+
+import os
+import platform
+import re
+import statistics
+import subprocess
+import sys
+import textwrap
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+from threadpoolctl import threadpool_info
+
+DOCS = Path(__file__).parents[1] / "docs"
+DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SETTLE = 0.15  # seconds for the last contender's idle threads to stop spinning
+SLOW = 15  # seconds beyond which a contender's first run is also its only one
+
+
+def gasoline():
+    table = np.loadtxt(DATA / "gasoline.csv", delimiter=",", skiprows=1)
+    return table[:, 1:].copy(), table[:, 0].copy()
+
+
+def khan():
+    arrays = np.load(DATA / "khan.npz")
+    return arrays["X"], arrays["y"].astype(float)
+
+
+def imdb():
+    return scipy.sparse.load_npz(DATA / "imdb_X.npz"), np.load(DATA / "imdb_y.npy").astype(float)
+
+
+def dense_problem(n, p, m=None, seed=0):
+    """Twenty factors of falling strength, unit noise and a mean, built without a second copy."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    loadings = rng.standard_normal((20, p)) * np.geomspace(1, 0.03, 20)[:, None]
+    for start in range(0, n, 100):
+        block = X[start : start + 100]
+        block += rng.standard_normal((len(block), 20)) @ loadings + 1
+    shape = () if m is None else (m,)
+    return X, X @ rng.standard_normal((p, *shape)) / p**0.5 + rng.standard_normal((n, *shape))
+
+
+def interleave(contenders, rounds):
+    """Median seconds and a result for each contender, run in turn after one warm-up each."""
+    times, results, repeats = {}, {}, {}
+    for name, run in contenders.items():
+        started = time.perf_counter()
+        results[name] = run()
+        first = time.perf_counter() - started
+        times[name] = [first] if first > SLOW else []
+        repeats[name] = 0 if first > SLOW else 50 if first < 0.02 else 1
+    for _ in range(rounds):
+        for name, run in contenders.items():
+            time.sleep(SETTLE)
+            for _ in range(repeats[name]):
+                started = time.perf_counter()
+                run()
+                times[name].append(time.perf_counter() - started)
+    return {name: statistics.median(values) for name, values in times.items()}, results
+
+
+def memory(field="VmHWM"):
+    """This process's peak resident bytes, or with "VmRSS" its present ones. Linux only."""
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) * 1024
+
+
+def in_new_process(code):
+    """The numbers that a script prints. It can import the modules of this folder."""
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    output = subprocess.check_output(command, cwd=Path(__file__).parent, text=True)
+    return [float(word) for word in output.split()]
+
+
+def error(actual, expected):
+    return np.linalg.norm(np.ravel(actual) - np.ravel(expected)) / np.linalg.norm(expected)
+
+
+def seconds(value):
+    return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms"
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def machine(*packages):
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    blas = next(info for info in threadpool_info() if info["user_api"] == "blas")
+    versions = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", *packages)
+    )
+    return (
+        f"Measured on {model[1] if model else platform.machine()}, {os.cpu_count()} cores, with "
+        f"{blas['internal_api']} ({blas.get('architecture')} kernels), "
+        f"Python {platform.python_version()}, {versions}."
+    )
+
+
+def report(page, section, text):
+    """Print a result. With --write, also put it between its two markers in a page of the docs."""
+    print(f"\n{text}\n", flush=True)
+    if "--write" in sys.argv:
+        start, end = f"<!-- {section} -->", f"<!-- /{section} -->"
+        before, _, rest = (DOCS / page).read_text().partition(start)
+        (DOCS / page).write_text(f"{before}{start}\n{text}\n{end}{rest.split(end)[1]}")

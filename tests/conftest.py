@@ -1,0 +1,65 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (DATA / "gasoline.csv").exists():
+        pytest.skip("the real data sets are absent: set LANCZOSPLS_DATA to their folder")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def gasoline(data):
+    table = np.loadtxt(data / "gasoline.csv", delimiter=",", skiprows=1)
+    path = np.load(data / "reference/gasoline_exact_path.npy")
+    return SimpleNamespace(X=table[:, 1:].copy(), y=table[:, 0].copy(), path=path)
+
+
+@pytest.fixture(scope="session")
+def khan(data):
+    arrays = np.load(data / "khan.npz")
+    path = np.load(data / "reference/khan_exact_path.npy")
+    return SimpleNamespace(X=arrays["X"], y=arrays["y"], path=path)
+
+
+@pytest.fixture(params=["gasoline", "khan"])
+def spectra(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="session")
+def imdb(data):
+    return SimpleNamespace(
+        X=scipy.sparse.load_npz(data / "imdb_X.npz"),
+        y=np.load(data / "imdb_y.npy"),
+        coef=np.load(data / "reference/imdb_sklearn_coef_k10.npy"),
+    )
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Send even small data through the kernels."""
+    monkeypatch.setattr("lanczospls._operators.dense.SMALL_SIZE", 0)
+    monkeypatch.setattr("lanczospls._operators.frames.SCRATCH", 0)
+    monkeypatch.setattr("lanczospls._operators.sparse.SMALL_NNZ", 0)
+    monkeypatch.setattr("lanczospls._operators.sparse_input.SMALL_NNZ", 0)
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def either_path(request):
+    if request.param == "compiled":
+        request.getfixturevalue("compiled")
