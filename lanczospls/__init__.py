@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._fit import iter_pls as iter_pls
     from ._fit import pls as pls
     from ._model import PLSModel as PLSModel
+    from ._row_summary import RowSummary as RowSummary
 
 __version__ = "0.1.0"
 
@@ -23,11 +24,12 @@ _SUBMODULES = ("algorithms", "datasets", "reorthogonalization")
 _HOMES = {
     "EarlyStopWarning": "_fit",
     "PLSModel": "_model",
+    "RowSummary": "_row_summary",
     "iter_pls": "_fit",
     "pls": "_fit",
 }
 
-__all__ = ["EarlyStopWarning", "PLSModel", "iter_pls", "pls"]
+__all__ = ["EarlyStopWarning", "PLSModel", "RowSummary", "iter_pls", "pls"]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +17,13 @@ from ._model import PLSModel, Record
 from ._numerics import Array, norm
 from ._operators import as_matrix
 from ._operators.matrix import Matrix
+from ._operators.problem import Problem
 from ._progress import Progress
 from ._threads import limit_blas
 from .algorithms._base import Algorithm
-from .algorithms._run import Run, advance
+from .algorithms._run import Run, advance, sweep_each
 from .algorithms._stopping import EXPLANATIONS
-from .algorithms._table import as_algorithm, check_input, check_responses, stable_recursion
+from .algorithms._table import as_algorithm, automatic, check_input, check_responses
 from .reorthogonalization import Strategy
 from .reorthogonalization._names import as_strategy, strategy_name
 
@@ -42,21 +44,29 @@ class Step:
 
 def prepare(
     X: Any, y: Any, algorithm: Any, n_threads: Any, sample_weight: Any, *preprocessing: Any
-) -> tuple[Data, Algorithm]:
-    """Check a call's data against its algorithm, reading nothing of X that can be left unread."""
+) -> tuple[Data, Algorithm | None]:
+    """Check a call's data against its algorithm (None: "auto"), before any pass over X."""
     chosen = as_algorithm(algorithm)
     matrix = as_matrix(X, make_team(n_threads))
     if chosen is not None:
         check_input(chosen, matrix)
     data = check_data(matrix, y, sample_weight, *preprocessing)
-    chosen = chosen or stable_recursion(len(data.Y))
-    check_responses(chosen, len(data.Y))
+    if chosen is not None:
+        check_responses(chosen, len(data.Y))
     return data, chosen
 
 
 def blas_limit(matrix: Matrix, algorithm: Algorithm) -> AbstractContextManager[None]:
-    """Idle BLAS threads spin, and would take the cores from the kernels' threads."""
-    return limit_blas(1 if matrix.is_compiled and algorithm.sweeps else matrix.team.requested)
+    """Idle BLAS threads spin, and would take the cores from the kernels' threads, or dask's."""
+    own_threads = matrix.is_compiled and (matrix.is_chunked or algorithm.access == "sweeps")
+    return limit_blas(1 if own_threads else matrix.team.requested)
+
+
+def first_pass(data: Data, algorithm: Algorithm, fingerprint: bool = False) -> Problem:
+    wanted = data.preprocessing._replace(fingerprint=True) if fingerprint else data.preprocessing
+    problem = algorithm.pose(data.matrix, data.Y, data.weights, wanted)
+    problem.n_passes += data.matrix.opening_passes
+    return problem
 
 
 def warn_if_early(found: int, asked: int | None, reason: Any, stacklevel: int) -> None:
@@ -105,6 +115,7 @@ def pls(
     sample_weight: Any = None,
     n_threads: int | None = None,
     progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> PLSModel:
     """Fit a partial least squares regression of y on X, for 1 to ``n_components`` components.
 
@@ -135,18 +146,31 @@ def pls(
         By default, all the cores that the process may use.
     progress
         Whether to show a progress bar on standard error.
+    checkpoint
+        A file that records each pass. The same call then resumes after a crash, or extends a
+        finished fit to more components.
     """
     n_components = positive_integer(n_components, "n_components")
     strategy = as_strategy(reorthogonalization)
     data, chosen = prepare(X, y, algorithm, n_threads, sample_weight, center, scale, scale_y)
     matrix = data.matrix
     most = min(n_components, *matrix.shape)
-    with Progress(most, progress) as bar, blas_limit(matrix, chosen):
-        matrix.expect_sweeps(most)
-        problem = chosen.pose(matrix, data.Y, data.weights, data.preprocessing)
+    # A single pass leaves a checkpoint nothing to save.
+    chosen = chosen or automatic(matrix, len(data.Y), most if checkpoint is None else None)
+    journal: AbstractContextManager[Any] = nullcontext()
+    if checkpoint is not None:
+        from ._checkpoint import Checkpoint, describe
+
+        journal = Checkpoint(checkpoint, describe(data, chosen, strategy_name(strategy)))
+    with journal as opened, Progress(most, progress) as bar, blas_limit(matrix, chosen):
+        if chosen.access == "sweeps":
+            matrix.expect_sweeps(most)
+        problem = first_pass(data, chosen, fingerprint=opened is not None)
+        if opened is not None:
+            opened.start(problem)
         run = Run(problem, chosen, strategy, n_components)
         while run.stop_reason is None:
-            advance([run])
+            advance([run], sweep_each if opened is None else opened.sweep)
             bar.update(run.k)
         model = build_model(run, data.labels, strategy)
     warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)
@@ -176,6 +200,7 @@ def iter_pls(
         n_components = positive_integer(n_components, "n_components")
     strategy = as_strategy(reorthogonalization)
     data, chosen = prepare(X, y, algorithm, n_threads, sample_weight, center, scale, scale_y)
+    chosen = chosen or automatic(data.matrix, len(data.Y), None)
     return _stream(data, chosen, strategy, n_components, progress)
 
 
@@ -183,7 +208,7 @@ def _stream(
     data: Data, algorithm: Algorithm, strategy: Strategy, n_components: int | None, progress: bool
 ) -> Iterator[Step]:
     with blas_limit(data.matrix, algorithm):
-        problem = algorithm.pose(data.matrix, data.Y, data.weights, data.preprocessing)
+        problem = first_pass(data, algorithm)
         run = Run(problem, algorithm, strategy, n_components, keep_weights=False, keep_scores=False)
     scaling, labels = problem.scaling, data.labels
     rotations, b = Rotations(), np.zeros(problem.cross.shape)

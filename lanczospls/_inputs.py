@@ -10,7 +10,7 @@ import numpy as np
 
 from ._numerics import Array
 from ._operators import as_matrix
-from ._operators.arrays import as_real_array, comes_from, position
+from ._operators.arrays import as_real_array, check_shape, comes_from, position
 from ._operators.frames import column_names, column_values
 from ._operators.matrix import Matrix
 from ._operators.scaling import Preprocessing
@@ -37,6 +37,8 @@ def make_team(n_threads: Any) -> Team:
 
 def _finite_floats(values: Any, name: str) -> Array:
     if type(values) is not np.ndarray:
+        if comes_from(values, "dask"):
+            values = values.compute()
         if comes_from(values, "scipy.sparse") or comes_from(values, "sparse"):
             values = values.todense()
         elif (names := column_names(values)) and len(set(names)) == len(names):
@@ -146,7 +148,9 @@ def check_data(
             "scale=True needs the columns' standard deviations, which a LinearOperator cannot "
             "give cheaply. Pass them as an array of scales instead: scale=X.std(axis=0, ddof=1)."
         )
+    y, sample_weight = matrix.resolve(y, sample_weight)
     n_rows = matrix.shape[0]
+    check_shape(matrix.shape)
     Y, y_is_vector, response_names = check_responses(y, n_rows)
     labels = Labels(y_is_vector, matrix.column_names, response_names)
     return Data(matrix, Y, check_weights(sample_weight, n_rows), preprocessing, labels)

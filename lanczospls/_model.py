@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 from collections import deque
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from ._factors import Factors
 from ._inputs import Labels, new_rows
 from ._numerics import Array, read_only, row_norms
+from ._operators.matrix import RowFunction
 from ._operators.projection import Projection
 from ._operators.scaling import Scaling
 
@@ -28,6 +29,11 @@ class Record:
     n_passes: int
     x_norm: float | None
     y_norm: float
+
+
+def accumulate_predictions(scores: Array, gains: Array) -> Array:
+    """(n, k) scores and (k, m) gains give the (n, k, m) centred predictions."""
+    return np.cumsum(scores[:, :, None] * gains, axis=1)
 
 
 class PLSModel:
@@ -126,11 +132,13 @@ class PLSModel:
         result: Array = self._labels.responses_last(path[1:])
         return result
 
+    def _map_rows(self, X: Any, function: RowFunction) -> Any:
+        matrix, order = new_rows(X, self._labels, len(self._scaling.x_mean))
+        return matrix.map_rows(function if order is None else function.columns(order))
+
     def _project(self, X: Any, V: Array) -> Any:
         """The centred X times rows in the user's units."""
-        matrix, order = new_rows(X, self._labels, V.shape[1])
-        projection = Projection(V, self._scaling.x_mean, self._scaling.x_spread)
-        return matrix.map_rows(projection.reordered(order), len(V))
+        return self._map_rows(X, Projection(V, self._scaling.x_mean, self._scaling.x_spread))
 
     def predict(self, X: Any, k: int | None = None) -> Any:
         """(n,) or (n, m), in one pass over any supported X; lazy for a dask array."""
@@ -140,8 +148,15 @@ class PLSModel:
     def predict_path(self, X: Any) -> Any:
         """The predictions with 1, 2, … components: (k, n) or (k, n, m)."""
         gains = self._factors.y_loadings * self._scaling.y_scale
-        steps = self.transform(X).T[:, :, None] * gains[:, None, :]
-        return self._labels.responses_last(steps.cumsum(axis=0) + self._scaling.y_mean)
+        scores, accumulate = self.transform(X), partial(accumulate_predictions, gains=gains)
+        if isinstance(scores, np.ndarray):
+            path = accumulate(scores)
+        else:
+            chunks = (*scores.chunks, gains.shape[1:])
+            path = scores.map_blocks(
+                accumulate, new_axis=2, chunks=chunks, meta=np.empty((0, 0, 0))
+            )
+        return self._labels.responses_last(path.transpose(1, 0, 2) + self._scaling.y_mean)
 
     def transform(self, X: Any, k: int | None = None) -> Any:
         """The scores of X's rows: (n, k)."""
@@ -158,9 +173,9 @@ class PLSModel:
         """T (n, k), orthonormal (under the sample weights, if there were any)."""
         if self._factors.scores is None:
             raise AttributeError(
-                f"This model holds no scores: algorithm={self.algorithm!r} does not keep them, or "
-                "it was saved without them. model.transform(X) computes them from the training "
-                "X in one pass."
+                "This model holds no scores: it is from a summary of the rows ('qr', 'kernel') or "
+                "from 'lsqr', or was saved without them. model.transform(X) computes them from "
+                "the training X in one pass."
             )
         return read_only(self._factors.scores.T)
 

@@ -14,7 +14,7 @@ def comes_from(value: Any, package: str) -> bool:
 
 
 def check_real(dtype: Any, name: str) -> None:
-    kind = np.dtype(dtype).kind
+    kind = dtype.kind
     if kind == "c":
         raise ValueError(
             f"Complex data not supported: {name} is complex. Pass its real part, or the real and "

@@ -59,7 +59,7 @@ class DenseMatrix(StoredMatrix):
 
 class _ArrayMatrix(DenseMatrix):
     def __init__(self, array: Array, team: Team) -> None:
-        self.array, self.team = array, team
+        self.array, self.team, self.nbytes = array, team, array.nbytes
         self.shape = (array.shape[0], array.shape[1])
 
     def rows(self, selection: slice | Array) -> Array:

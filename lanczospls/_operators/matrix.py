@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,6 +34,18 @@ class NotFinite(ValueError):
         )
 
 
+class RowFunction(Protocol):
+    """Gives ``width`` numbers for each row, which add up over any partition of the columns."""
+
+    @property
+    def width(self) -> int: ...
+
+    def columns(self, indices: Array) -> RowFunction:
+        """The function for a matrix that has only these columns, in this order."""
+
+    def __call__(self, matrix: Matrix) -> Array: ...
+
+
 class Matrix(ABC):
     """A view of the user's n × p data as X − 1·centerᵀ. It never changes the data.
 
@@ -49,7 +61,10 @@ class Matrix(ABC):
     is_chunked = False
     has_entries = True
     is_compiled = False  # whether the kernels do the work, so BLAS threads would be in the way
+    has_dense_chunks = False
+    nbytes = 0  # in memory
     reads_per_sweep = 1
+    opening_passes = 0  # spent on finding the shape
 
     @abstractmethod
     def multiply(self, V: Array) -> Array:
@@ -81,9 +96,17 @@ class Matrix(ABC):
     def expect_sweeps(self, count: int) -> None:  # noqa: B027
         """A hint that may be worth some preparation."""
 
-    def map_rows(self, function: Callable[[Matrix], Array], width: int) -> Any:
-        """Apply a function that gives ``width`` numbers for each row. Lazy for lazy data."""
-        return function(self) if self.shape[0] else np.empty((0, width))
+    def resolve(self, *vectors: Any) -> tuple[Any, ...]:
+        """Settle the shape, and compute the vectors that go with the rows if they are lazy."""
+        return vectors
+
+    def map_rows(self, function: RowFunction) -> Any:
+        """An (n, width) array; a lazy one for lazy data."""
+        return function(self) if self.shape[0] else np.empty((0, function.width))
+
+    def reduce_rows(self, work: Callable[..., Any], per_row: tuple[Any, ...], join: Any) -> Any:
+        """Join the results of ``work(matrix, *per_row)`` on some partition of the rows."""
+        return work(self, *per_row)
 
     def centered(self, center: Array | None) -> Matrix:
         view = copy.copy(self)

@@ -45,6 +45,10 @@ class Problem:
     uncorrelated: bool = False  # whether YᵀX is nothing but rounding error
     has_rows: bool = True  # False where a summary stands in for the data
     n_passes: int = 1
+    fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`
+
+    def count_passes(self, count: int = 1) -> None:
+        self.n_passes += count * self.has_rows
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -82,14 +86,14 @@ class Problem:
     def multiply_unweighted(self, W: Array) -> Array:
         V = self._scaled(W)
         Z = self.matrix.multiply(V)
-        self.n_passes += 1
+        self.count_passes()
         return Z if self.offset is None else Z - self._offset_of(V)[..., None]
 
     def multiply(self, W: Array) -> Array:
         return self._weighted(self.multiply_unweighted(W))
 
     def multiply_transposed(self, S: Array) -> Array:
-        self.n_passes += 1
+        self.count_passes()
         return self._finish(self.matrix.multiply_transposed(self._weighted(S)), S)
 
     def sweep(self, request: Sweep) -> Answer:
@@ -101,7 +105,7 @@ class Problem:
             return Answer(self._weighted(z) - shift, None, z)
         v = self._scaled(w)
         z, s, g = self.matrix.sweep(v, self._offset_of(v), self.root_weight, shift)
-        self.n_passes += self.matrix.reads_per_sweep
+        self.count_passes(self.matrix.reads_per_sweep)
         return Answer(s, self._finish(g, s), z)
 
     def dense_copy(self) -> Array:
@@ -114,7 +118,7 @@ class Problem:
             copy[rows] = self._scaled(block)
         if self.root_weight is not None:
             copy *= self.root_weight[:, None]
-        self.n_passes += 1
+        self.count_passes()
         return copy
 
 
@@ -122,18 +126,31 @@ def pose(matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing)
     """Make the first pass, and pose one problem for each row of ``weights``. Y is (m, n)."""
     rows = np.ones((1, matrix.shape[0])) if weights is None else weights
     responses = [center_responses(Y, row) for row in rows]
-    moments = matrix.moments(
-        rows, np.array([centered for _, centered in responses]) * rows[:, None]
-    )
-    spreads = None
-    if moments.squares is not None:
-        spreads = np.sqrt(moments.squares / moments.weight)
+    targets = np.array([centered for _, centered in responses])
+    if wanted.fingerprint:
+        targets = np.concatenate([targets, _probe(matrix.shape[0])[None, None]], axis=1)
+    moments = matrix.moments(rows, targets if weights is None else targets * rows[:, None])
+    means = moments.pilot + moments.excess
+    spreads = None if moments.squares is None else np.sqrt(moments.squares / moments.weight)
     if wanted.center:
-        matrix = matrix.centered(_shared_center(matrix, moments.pilot + moments.excess, spreads))
-    return [
+        matrix = matrix.centered(_shared_center(matrix, means, spreads))
+    problems = [
         _pose_one(matrix, moments, f, None if weights is None else rows[f], Y, responses[f], wanted)
         for f in range(len(rows))
     ]
+    if wanted.fingerprint:
+        spread = 0 * means[0] if spreads is None else spreads[0]
+        problems[0].fingerprint = np.array(
+            [means[0], spread, moments.cross[0, -1] / moments.weight[0]]
+        )
+    return problems
+
+
+def _probe(n: int) -> Array:
+    """Scrambled numbers in (−1, 1), which tell rows apart. Checkpoints rely on these very ones."""
+    bits = np.arange(1, n + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    return bits.view(np.int64) / 2.0**63
 
 
 def center_responses(Y: Array, weights: Array) -> tuple[Array, Array]:
@@ -165,7 +182,7 @@ def _pose_one(
     root_weight = None if weights is None else np.sqrt(weights)
     if root_weight is not None:
         Y, centered_y = Y * root_weight, centered_y * root_weight
-    pilot, excess, cross = moments.pilot[f], moments.excess[f], moments.cross[f]
+    pilot, excess, cross = moments.pilot[f], moments.excess[f], moments.cross[f, : len(Y)]
     x = Columns(pilot + excess, None if moments.squares is None else np.sqrt(moments.squares[f]))
     y = Columns(y_mean, row_norms(centered_y))
     check_magnitudes(x, y, cross, wanted)
@@ -179,7 +196,7 @@ def _pose_one(
         constant = is_constant(x, weight) if moments.constant is None else moments.constant[f]
         Y = centered_y * ~is_constant(y, weight)[:, None]
     else:
-        cross = cross + np.outer(weight * y_mean + moments.y_sum[f, :, 0], x.mean)
+        cross = cross + np.outer(weight * y_mean + moments.y_sum[f, : len(Y), 0], x.mean)
     factor = column_factors(scaling, constant)
     norms = x.deviation
     if norms is not None and not wanted.center:

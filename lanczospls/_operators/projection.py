@@ -19,11 +19,13 @@ class Projection:
     mean: Array
     spread: Array | None
 
-    def reordered(self, order: Array | None) -> Projection:
-        if order is None:
-            return self
-        spread = None if self.spread is None else self.spread[order]
-        return Projection(self.V.take(order, axis=1), self.mean[order], spread)
+    @property
+    def width(self) -> int:
+        return len(self.V)
+
+    def columns(self, indices: Array) -> Projection:
+        spread = None if self.spread is None else self.spread[indices]
+        return Projection(self.V.take(indices, axis=1), self.mean[indices], spread)
 
     def __call__(self, matrix: Matrix) -> Array:
         center = matrix.choose_center(self.mean, self.spread)

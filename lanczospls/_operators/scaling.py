@@ -16,6 +16,7 @@ class Preprocessing(NamedTuple):
     center: bool = True
     scale: bool | Array = False
     scale_y: bool = False
+    fingerprint: bool = False  # whether the first pass should take one of X
 
 
 class Columns(NamedTuple):

@@ -33,6 +33,7 @@ class SparseMatrix(StoredMatrix):
 
     def __init__(self, X: Any, team: Team) -> None:
         self.X, self.team, self.shape = X, team, X.shape
+        self.nbytes = X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
         self.full_columns: tuple[Array, Matrix] | None = None
 
     @abstractmethod

@@ -60,8 +60,9 @@ class Algorithm(ABC):
     name: ClassVar[str]
     several_responses: ClassVar[bool] = False
     reorthogonalizes: ClassVar[bool] = False
-    deflates: ClassVar[bool] = False  # overwrites a dense copy of X
-    sweeps: ClassVar[bool] = True  # reaches X only by yielding sweeps
+    # How it reaches X: by yielding sweeps; through a summary of the rows; by products of its own;
+    # or by overwriting a dense copy.
+    access: ClassVar[str] = "sweeps"
 
     def pose(
         self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing

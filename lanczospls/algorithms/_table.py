@@ -6,7 +6,10 @@ from .._operators.matrix import Matrix
 from ._base import Algorithm
 from ._bidiag1 import Bidiag1, Lsqr
 from ._bidiag2 import Bidiag2
+from ._kernel import Kernel
+from ._nondeflating import Nondeflating
 from ._plshy import Plshy
+from ._qr import Qr, stable_recursion
 
 ALGORITHMS: dict[str, Algorithm] = {
     algorithm.name: algorithm
@@ -15,6 +18,9 @@ ALGORITHMS: dict[str, Algorithm] = {
         Bidiag2(),
         Lsqr(),
         Plshy(),
+        Nondeflating(),
+        Qr(),
+        Kernel(),
     )
 }
 
@@ -39,11 +45,11 @@ def as_algorithm(choice: Any) -> Algorithm | None:
 
 
 def check_input(algorithm: Algorithm, matrix: Matrix) -> None:
-    if algorithm.deflates and (matrix.is_chunked or not matrix.is_dense):
+    if algorithm.access == "copy" and (matrix.is_chunked or not matrix.is_dense):
         raise TypeError(
             f"{algorithm.name!r} deflates X, so it needs a dense copy in memory, and X is "
             f"{matrix.kind}. Use algorithm='auto', which is as accurate, or another method that "
-            f"leaves X alone: {_names(lambda a: not a.deflates)}."
+            f"leaves X alone: {_names(lambda a: a.access != 'copy')}."
         )
 
 
@@ -55,5 +61,19 @@ def check_responses(algorithm: Algorithm, n_responses: int) -> None:
         )
 
 
-def stable_recursion(n_responses: int) -> Algorithm:
-    return ALGORITHMS["bidiag1"]
+def automatic(matrix: Matrix, n_responses: int, n_components: int | None) -> Algorithm:
+    """A recursion; or, given the number of components, "qr" where that is clearly cheaper.
+
+    Factorizing costs about 0.2 ns × p an entry, and reading one from storage 8 ns or so. In memory
+    a pass is ten times cheaper, and a small problem has nothing to gain for losing its scores.
+    """
+    n, width = matrix.shape[0], matrix.shape[1] + n_responses
+    tall = matrix.has_dense_chunks and n >= max(10_000, 20 * width)
+    if (
+        tall
+        and n_components is not None
+        and n_components >= 3
+        and width <= min(10 * n_components, 1000)
+    ):
+        return Qr()
+    return stable_recursion(n_responses)

@@ -1,0 +1,97 @@
+"""A Zarr store far larger than the memory used to fit it. Needs 7 GB of temporary disk space.
+
+python benchmarks/out_of_core.py [--write]
+"""
+
+import tempfile
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import peers
+import zarr
+from harness import (
+    dense_problem,
+    error,
+    in_new_process,
+    interleave,
+    machine,
+    report,
+    seconds,
+    table,
+)
+
+import lanczospls as lp
+
+ROWS, COLUMNS, CHUNK_ROWS, K = 170_000, 5_000, 1_000, 8
+
+
+def write_store(path):
+    store = zarr.open(
+        path, mode="w", shape=(ROWS, COLUMNS), chunks=(CHUNK_ROWS, COLUMNS), dtype=float
+    )
+    rng = np.random.default_rng(0)
+    block, _ = dense_problem(CHUNK_ROWS, COLUMNS)
+    b, y = rng.standard_normal(COLUMNS) / COLUMNS**0.5, rng.standard_normal(ROWS)
+    for start in range(0, ROWS, CHUNK_ROWS):
+        chunk = block + rng.random(block.shape)
+        store[start : start + CHUNK_ROWS] = chunk
+        y[start : start + CHUNK_ROWS] += chunk @ b
+    return y
+
+
+def one_component(X, y):
+    """A step of a running fit, so without the first pass."""
+    steps = lp.iter_pls(X, y)
+    next(steps)
+    return lambda: next(steps)
+
+
+def main(folder):
+    path = folder / "X.zarr"
+    y = write_store(path)
+    np.save(folder / "y.npy", y)
+    size = sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
+    (peak,) = in_new_process(f"""
+        import dask.array as da, numpy as np, lanczospls as lp, harness
+        lp.pls(da.from_zarr({str(path)!r}), np.load({str(folder / "y.npy")!r}), 3)
+        print(harness.memory())
+    """)
+    X = da.from_zarr(path)
+    step, _ = interleave({"ours": one_component(X, y), "scan": lambda: X.sum().compute()}, 5)
+    tenth, y_tenth = X[: ROWS // 10], y[: ROWS // 10]
+    scaling, _ = interleave(
+        {"all": lambda: lp.pls(X, y, 1), "tenth": lambda: lp.pls(tenth, y_tenth, 1)}, 3
+    )
+    fits, results = interleave(
+        {
+            "ours": lambda: peers.ours(tenth, y_tenth, K),
+            "dask": lambda: peers.plain_bidiag2(tenth, y_tenth, K),
+        },
+        3,
+    )
+    assert error(results["dask"], results["ours"]) < 1e-8
+
+    def ratio(times, a, b):
+        return f"{seconds(times[a])} / {seconds(times[b])}", f"{times[a] / times[b]:.2f}"
+
+    rows = [
+        (
+            "size on disk / peak memory of the process",
+            f"{size / 1e9:.1f} GB / {peak / 1e6:.0f} MB",
+            f"{size / peak:.1f}",
+        ),
+        ("one component / one scan (`X.sum()`)", *ratio(step, "ours", "scan")),
+        ("all rows / a tenth of them, 1 component", *ratio(scaling, "all", "tenth")),
+        (
+            f"Bidiag2 on dask's `@` / ours, a tenth of the rows, {K} components",
+            *ratio(fits, "dask", "ours"),
+        ),
+    ]
+    text = table([f"{ROWS} × {COLUMNS} float64 in Zarr, Zstandard", "measured", "ratio"], rows)
+    report("benchmarks.md", "out-of-core", f"{text}\n\n{machine('dask', 'zarr')}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))

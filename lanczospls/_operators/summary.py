@@ -1,0 +1,129 @@
+"""A summary of rows that stands in for them, and the problem that it poses.
+
+PLS does not change under an orthogonal map of the rows, so the triangular factor of [X Y] gives
+the same model as the data, with any number of components. So do the cross products, but they
+square the condition number.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._numerics import LARGEST, Array, norm, row_norms
+from .._threads import Team
+from .dense import dense_matrix
+from .matrix import SCRATCH, Matrix, too_large
+from .moments import center_block
+from .problem import Problem, check_magnitudes, is_rounding_error
+from .scaling import Columns, Preprocessing, Scaling, is_constant
+
+_WORKING_COPIES = 8  # of a square matrix, while it is merged or decomposed
+
+
+def check_fits_in_memory(rows: int, columns: int, what: str) -> None:
+    needed = 8 * rows * columns * _WORKING_COPIES
+    known = hasattr(os, "sysconf")
+    if known and needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise ValueError(
+            f"{what} would be a dense {rows} × {columns} matrix, and working on it takes about "
+            f"{needed / 1e9:.0f} GB, more than this machine has. Use pls(..., algorithm='auto')."
+        )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of the weighted rows of [X Y], centred on their own mean, ``pilot + excess``."""
+
+    squared: bool  # whether ``data`` holds the cross products, or their triangular factor
+    data: Array
+    pilot: Array
+    excess: Array
+    weight: float
+    count: int
+
+    @classmethod
+    def of(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
+        width = matrix.shape[1] + len(Y)
+        zeros = np.zeros(width)
+        summary = cls(squared, np.zeros((width * squared, width)), zeros, zeros, 0.0, 0)
+        # Each block is factorized together with the triangle, so it should be the taller one.
+        for rows, block in matrix.row_blocks(max(4 * SCRATCH // width, 2 * width)):
+            if not max(block.max(), -block.min()) < LARGEST:
+                matrix.check_finite()
+                raise too_large()
+            w = np.ones(len(block)) if weights is None else weights[rows]
+            if w.any():
+                block = np.hstack([block, Y[:, rows].T])
+                pilot, excess = center_block(block, w)
+                if weights is not None:
+                    block *= np.sqrt(w)[:, None]
+                data = block.T @ block if squared else block
+                part = cls(squared, data, pilot, excess, float(w.sum()), int(np.count_nonzero(w)))
+                summary = summary.merge(part)
+        return summary
+
+    def _plus(self, data: Array, row: Array) -> Array:
+        if self.squared:
+            return self.data + data + np.outer(row, row)
+        return np.linalg.qr(np.vstack([self.data, data, row]), mode="r")
+
+    def merge(self, other: Summary) -> Summary:
+        """Both sets of rows: one more row makes up for the difference of their means."""
+        if other.weight == 0:
+            return self
+        weight = self.weight + other.weight
+        gap = (other.pilot - self.pilot) + (other.excess - self.excess)
+        data = self._plus(other.data, gap * (self.weight / weight * other.weight) ** 0.5)
+        if self.weight >= other.weight:
+            pilot, excess = self.pilot, self.excess + gap * (other.weight / weight)
+        else:
+            pilot, excess = other.pilot, other.excess - gap * (self.weight / weight)
+        return Summary(self.squared, data, pilot, excess, weight, self.count + other.count)
+
+    def _column_norms(self, data: Array) -> Array:
+        return np.sqrt(np.diagonal(data)) if self.squared else row_norms(data.T)
+
+    def pose(self, p: int, wanted: Preprocessing, team: Team) -> Problem:
+        """The problem for the first p columns as X. For cross products its matrix is XᵀX."""
+        every = Columns(self.pilot + self.excess, self._column_norms(self.data))
+        assert every.deviation is not None
+        x, y = (
+            Columns(every.mean[part], every.deviation[part]) for part in (slice(p), slice(p, None))
+        )
+        scaling = Scaling.choose(wanted, x, y, self.weight, self.count)
+        factor = 1 / np.concatenate(
+            [np.ones(p) if scaling.x_scale is None else scaling.x_scale, scaling.y_scale]
+        )
+        data = self.data
+        if wanted.center:
+            factor[is_constant(every, self.weight)] = 0.0
+        else:
+            data = self._plus(0 * data if self.squared else data[:0], self.weight**0.5 * every.mean)
+        check_magnitudes(
+            x, y, data[p:, :p] if self.squared else data[:, p:].T @ data[:, :p], wanted
+        )
+        data = data * factor * (factor[:, None] if self.squared else 1.0)
+        norms = self._column_norms(data)
+        if self.squared:
+            X, Y, cross = data[:p, :p], norms[p:, None], data[p:, :p]
+        else:
+            X, Y, cross = data[:, :p], data[:, p:].T.copy(), data[:, p:].T @ data[:, :p]
+        problem = Problem(dense_matrix(X.copy(), team), scaling, Y, cross, norm(norms[:p]))
+        return replace(
+            problem,
+            has_rows=False,
+            uncorrelated=is_rounding_error(cross, norms[:p], Y),
+            fingerprint=np.array(x) * [[1.0], [self.weight**-0.5]],
+        )
+
+
+def summarize(matrix: Matrix, Y: Array, weights: Array | None, squared: bool) -> Summary:
+    """Read the matrix once."""
+    n, width = matrix.shape[0], matrix.shape[1] + len(Y)
+    what = "XᵀX" if squared else "The triangular factor of X"
+    check_fits_in_memory(width if squared else min(n, width), width, what)
+    return matrix.reduce_rows(partial(Summary.of, squared), (Y, weights), Summary.merge)

@@ -1,0 +1,61 @@
+"""PLS by deflating XᵀX and XᵀY. De Jong & ter Braak 1994, §2, (6)–(10).
+
+Less stable: the cross products square the condition number.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics import EPS, Array, row_norms
+from .._operators.matrix import Matrix
+from .._operators.problem import Problem
+from .._operators.scaling import Preprocessing
+from .._operators.summary import summarize
+from ._base import Algorithm, Component, Steps, Workspace
+from ._directions import leading_direction, unit
+
+
+def deflate_cross_products(XtX: Array, YtX: Array) -> Iterator[tuple[Array, float, Array, Array]]:
+    """Yield w, ρ = ‖X w‖, p and c, until XᵀX is rounding error. Overwrites both."""
+    noise = 16 * EPS * np.trace(XtX)
+    while True:
+        w, _ = unit(leading_direction(YtX))
+        image = XtX.dot(w)
+        if not w.dot(image) > noise:
+            return
+        rho = float(np.sqrt(w.dot(image)))
+        p, c = image / rho, YtX.dot(w) / rho
+        XtX -= np.outer(p, p)
+        YtX -= np.outer(c, p)
+        yield w, rho, p, c
+
+
+def less_explained(residual_norms: Array, c: Array) -> Array:
+    """The residual norms after a component, for methods that never form the residual."""
+    return np.sqrt(np.maximum(residual_norms**2 - c**2, 0.0))
+
+
+@dataclass(frozen=True)
+class Kernel(Algorithm):
+    name = "kernel"
+    several_responses = True
+    access = "summary"
+
+    def pose(
+        self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
+    ) -> Problem:
+        return summarize(matrix, Y, weights, squared=True).pose(
+            matrix.shape[1], wanted, matrix.team
+        )
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        work.P.keep = True
+        left = row_norms(problem.Y)
+        for w, rho, p, c in deflate_cross_products(problem.dense_copy(), problem.cross.copy()):
+            column = np.append(work.P.rows.dot(w), rho)
+            work.P.push(p)
+            left = less_explained(left, c)
+            yield Component(work.W.push(w), column, c, left)
+        return "exhausted"

@@ -1,0 +1,34 @@
+"""Tall data in one pass: a stable recursion on the triangular factor of [X Y]."""
+
+from dataclasses import dataclass
+
+from .._numerics import Array
+from .._operators.matrix import Matrix
+from .._operators.problem import Problem
+from .._operators.scaling import Preprocessing
+from .._operators.summary import summarize
+from ._base import Algorithm, Steps, Workspace
+from ._bidiag1 import Bidiag1
+from ._nondeflating import Nondeflating
+
+
+def stable_recursion(n_responses: int) -> Algorithm:
+    return Bidiag1() if n_responses == 1 else Nondeflating()
+
+
+@dataclass(frozen=True)
+class Qr(Algorithm):
+    name = "qr"
+    several_responses = True
+    reorthogonalizes = True
+    access = "summary"
+
+    def pose(
+        self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
+    ) -> Problem:
+        return summarize(matrix, Y, weights, squared=False).pose(
+            matrix.shape[1], wanted, matrix.team
+        )
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        return stable_recursion(len(problem.Y)).steps(problem, work)
