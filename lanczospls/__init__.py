@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from . import algorithms as algorithms
     from . import datasets as datasets
     from . import reorthogonalization as reorthogonalization
+    from ._compare import compare as compare
     from ._fit import EarlyStopWarning as EarlyStopWarning
     from ._fit import iter_pls as iter_pls
     from ._fit import pls as pls
     from ._model import PLSModel as PLSModel
     from ._row_summary import RowSummary as RowSummary
+    from ._svd import pls_svd as pls_svd
 
 __version__ = "0.1.0"
 
@@ -25,11 +27,13 @@ _HOMES = {
     "EarlyStopWarning": "_fit",
     "PLSModel": "_model",
     "RowSummary": "_row_summary",
+    "compare": "_compare",
+    "pls_svd": "_svd",
     "iter_pls": "_fit",
     "pls": "_fit",
 }
 
-__all__ = ["EarlyStopWarning", "PLSModel", "RowSummary", "iter_pls", "pls"]
+__all__ = ["EarlyStopWarning", "PLSModel", "RowSummary", "compare", "iter_pls", "pls", "pls_svd"]
 
 
 def __getattr__(name: str) -> Any:

@@ -78,6 +78,9 @@ class Factors:
             b += eta[:, None] * d
             yield b
 
+    def all_weights(self) -> Array:
+        return self.directions if self.weights is None else self.weights
+
     def all_loadings(self) -> Array:
         if self.loadings is not None:
             return self.loadings

@@ -11,7 +11,7 @@ import numpy as np
 from ._numerics import Array
 from ._operators import as_matrix
 from ._operators.arrays import as_real_array, check_shape, comes_from, position
-from ._operators.frames import column_names, column_values
+from ._operators.frames import column_names, column_values, frame_columns
 from ._operators.matrix import Matrix
 from ._operators.scaling import Preprocessing
 from ._threads import Team
@@ -41,10 +41,11 @@ def _finite_floats(values: Any, name: str) -> Array:
             values = values.compute()
         if comes_from(values, "scipy.sparse") or comes_from(values, "sparse"):
             values = values.todense()
-        elif (names := column_names(values)) and len(set(names)) == len(names):
-            columns = [column_values(values[n], f"{name}'s column {n!r}") for n in names]
+        elif names := column_names(values):
+            named = zip(names, frame_columns(values), strict=True)
+            columns = [column_values(column, f"{name}'s column {n!r}") for n, column in named]
             values = np.array(columns, dtype=np.float64).T
-    array = column_values(values, name).astype(np.float64, copy=False)
+    array = column_values(values, name).astype(np.float64)
     if not np.isfinite(array).all():
         first = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
         what = "NaN" if np.isnan(np.atleast_1d(array)[tuple(first)]) else "infinity"
@@ -106,6 +107,10 @@ def check_weights(sample_weight: Any, n_rows: int, allow_all_zero: bool = False)
         raise ValueError(f"sample_weight is negative at row {row} ({weights[row]}). Use 0 or more.")
     if not (allow_all_zero or weights.any()):
         raise ValueError("sample_weight is all zero. At least one weight must be positive.")
+    if weights.any() and not 1e-50 < weights.max() < 1e50:
+        raise ValueError(
+            f"The largest sample_weight is {weights.max():g}. Rescale them nearer to 1."
+        )
     return weights
 
 

@@ -165,8 +165,7 @@ class PLSModel:
     @property
     def weights(self) -> Array:
         """W (p, k), orthonormal."""
-        factors = self._factors
-        return read_only((factors.directions if factors.weights is None else factors.weights).T)
+        return read_only(self._factors.all_weights().T)
 
     @property
     def scores(self) -> Array:
@@ -200,6 +199,27 @@ class PLSModel:
         if self._factors.weights is None:
             return read_only(self._factors.triangle)
         return np.triu(self.loadings.T @ self.weights)
+
+    @property
+    def nonorthogonal_scores(self) -> Array:
+        """X W = T B (n, k): the training rows' coordinates in the basis of the weights."""
+        return self.scores @ self.bidiagonal
+
+    def x_residuals(self, X: Any, k: int | None = None, truncation: str = "scores") -> Any:
+        """What k components leave of the centred and scaled X, as a ``LinearOperator``.
+
+        ``"scores"`` gives X − TPᵀ, as in NIPALS. ``"weights"`` gives X(I − WWᵀ), as in a
+        bidiagonalization. Each product with it is one pass over X.
+        """
+        from ._geometry import residual_operator
+
+        if truncation not in ("scores", "weights"):
+            raise ValueError(f'truncation must be "scores" or "weights", not {truncation!r}.')
+        A, B = (self.rotations, self.loadings) if truncation == "scores" else [self.weights] * 2
+        matrix, order = new_rows(X, self._labels, len(A))
+        matrix.resolve()
+        kept = np.s_[:, : self._count(k)]
+        return residual_operator(matrix, order, self._scaling, A[kept], B[kept])
 
     @property
     def residual_norms(self) -> Array:

@@ -1,5 +1,6 @@
 """How many threads a fit may use, and the team of threads that runs its kernels."""
 
+import _thread
 import math
 import os
 import sys
@@ -13,7 +14,6 @@ from typing import Any
 import numpy as np
 
 _LIMIT_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
-_MOST_HELPERS = 1024
 
 
 @cache
@@ -44,8 +44,7 @@ class _Process:
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
-        self.pool: Any = None
-        self.blas_limits: list[int] = []
+        self.blas_limits: dict[object, int] = {}
         self.user_blas_threads: dict[str, int] = {}
 
     def blas_threads(self, library: Any) -> int:
@@ -55,7 +54,7 @@ class _Process:
     def apply_blas_limits(self) -> None:
         for library in _blas_libraries():
             users = self.user_blas_threads[library.filepath] = self.blas_threads(library)
-            library.set_num_threads(min([users, *self.blas_limits]))
+            library.set_num_threads(min([users, *self.blas_limits.values()]))
         if not self.blas_limits:
             self.user_blas_threads.clear()
 
@@ -94,15 +93,15 @@ def limit_blas(n_threads: int | None) -> Iterator[None]:
     if n_threads is None:
         yield
         return
-    process = _process
+    process, token = _process, object()
     try:
         with process.lock:
-            process.blas_limits.append(n_threads)
+            process.blas_limits[token] = n_threads
             process.apply_blas_limits()
         yield
     finally:
         with process.lock:
-            process.blas_limits.remove(n_threads)
+            process.blas_limits.pop(token, None)
             process.apply_blas_limits()
 
 
@@ -137,17 +136,14 @@ class Team:
             self._busy = False
 
     def _call_helpers(self) -> None:
-        from concurrent.futures import ThreadPoolExecutor
-
+        """Start bare threads, which end once idle. Ctrl-C can leave a pool's locks held for good."""
         from ._kernels.tasks import serve
 
         if not serve.signatures:
             serve(self._board)  # compile here: a helper must not hold numba's lock over a fork
-        with _process.lock:
-            _process.pool = _process.pool or ThreadPoolExecutor(_MOST_HELPERS, "lanczospls")
         with suppress(RuntimeError):  # no more threads can start; the caller does the work
             while self._helpers < self.size - 1:
-                _process.pool.submit(self._help, serve)
+                _thread.start_new_thread(self._help, (serve,))
                 self._helpers += 1
 
     def _help(self, serve: Callable[..., None]) -> None:

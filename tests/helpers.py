@@ -10,6 +10,8 @@ import scipy.sparse as sp
 import sparse
 from scipy.sparse.linalg import LinearOperator
 
+import lanczospls as lp
+
 RECURSIONS = ["bidiag1", "bidiag2", "lsqr", "plshy"]
 STRATEGIES = ["full", "selective", "one-sided", "one-sided-scores", "none"]
 
@@ -22,6 +24,12 @@ def error(actual, expected):
 
 def path_error(actual, expected):
     return max(error(a, b) for a, b in zip(actual, expected, strict=True))
+
+
+def bjorck_error(n_responses=1, **options):
+    problems = (lp.datasets.bjorck(n_responses=n_responses, seed=seed) for seed in range(200))
+    errors = [error(lp.pls(X, y, 8, center=False, **options).coef(), b) for X, y, b in problems]
+    return np.median(errors)
 
 
 def regression(n=60, p=14, m=None, seed=0, density=0.6):

@@ -9,6 +9,7 @@ from helpers import (
     RECURSIONS,
     SLOW_SPARSE,
     SPARSE,
+    bjorck_error,
     error,
     operator,
     path_error,
@@ -17,14 +18,6 @@ from helpers import (
 )
 
 import lanczospls as lp
-
-
-def bjorck_error(n_responses=1, wrap=np.asarray, **options):
-    problems = (lp.datasets.bjorck(n_responses=n_responses, seed=seed) for seed in range(200))
-    errors = [
-        error(lp.pls(wrap(X), y, 8, center=False, **options).coef(), b) for X, y, b in problems
-    ]
-    return np.median(errors)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -109,8 +102,8 @@ def test_a_large_offset_costs_no_digits(gasoline, kind, scale, either_path):
     X = gasoline.X + 1e6
     centered = X - 1e6  # exact
     centered -= centered.mean(axis=0)
-    model = lp.pls(KINDS[kind](X), gasoline.y, 20, scale=scale)
-    expected = lp.pls(centered, gasoline.y, 20, scale=scale)
+    model = lp.pls(KINDS[kind](X), gasoline.y, 40, scale=scale)
+    expected = lp.pls(centered, gasoline.y, 40, scale=scale)
     assert path_error(model.coef_path(), expected.coef_path()) < 1e-9
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import scipy.sparse as sp
 import sparse
@@ -79,6 +80,10 @@ CASES = {
     "rmatvec returned NaN or infinity, first for column 2": {
         "X": operator(changed(X, (1, 2), np.nan))
     },
+    "rmatvec is not the adjoint": {"X": wrong_adjoint(0 * X)},
+    "column 0 is too small": {"X": X * 1e-250, "y": y * 1e-100},
+    "largest sample_weight": {"sample_weight": np.full(60, 1e300)},
+    "Collect it": {"X": pl.DataFrame(X).lazy()},
     "fill value is 1": {"X": sparse.COO.from_numpy(X, fill_value=1.0)},
     "X is too large": {"X": X * 1e200},
     "too small in magnitude": {"X": X * 1e-200},

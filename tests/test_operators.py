@@ -121,3 +121,11 @@ def test_an_operator_may_reuse_and_overwrite_its_buffers():
         X.shape, lambda v: product(X, v, forward), lambda u: product(X.T, u, backward), dtype=float
     )
     assert error(lp.pls(careless, y, 6).coef(), lp.pls(X, y, 6).coef()) < 1e-12
+
+
+def test_awkward_labels():
+    X, y = regression(p=3)
+    frame = pd.DataFrame(X, columns=["column_names", np.nan, "columns"])
+    model = lp.pls(frame, pd.Series(y, index=["columns", *range(59)]), 2)
+    assert model.column_names == ["column_names", "nan", "columns"]
+    assert error(model.predict(frame.iloc[:, ::-1]), lp.pls(X, y, 2).predict(X)) < 1e-13

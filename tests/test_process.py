@@ -1,5 +1,6 @@
 """Threads, forks, signals, imports and installs."""
 
+import _thread
 import os
 import shutil
 import sys
@@ -43,14 +44,19 @@ def test_the_usual_limits_are_obeyed(monkeypatch):
             assert allowed_threads() == 1
 
 
-def test_n_threads_counts_the_caller():
-    script = """
-        import threading
-        for n in 1, 3:
-            lp.pls(X, y, 5, n_threads=n)
-            print(threading.active_count())
-    """
-    assert python(SET_UP + script).split() == ["1", "3"]
+def test_n_threads_counts_the_caller(monkeypatch):
+    helpers, start = [], _thread.start_new_thread
+
+    def record(function, arguments):
+        helpers.append(function.__self__._helpers + 1)
+        return start(function, arguments)
+
+    monkeypatch.setattr(_thread, "start_new_thread", record)
+    X, y = lp.datasets.sparse_counts(3000, 4000, 60)
+    lp.pls(X, y, 5, n_threads=1)
+    assert helpers == []
+    lp.pls(X, y, 5, n_threads=3)
+    assert max(helpers) == 2
 
 
 @posix

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from helpers import MAIN_KINDS, RECURSIONS, error, regression
+from scipy.sparse.linalg import LinearOperator
 
 import lanczospls as lp
 
@@ -98,3 +99,47 @@ def test_constant_columns_get_exactly_zero(kind, rng, either_path):
     for scale in {False, kind != "operator"}:
         model = lp.pls(MAIN_KINDS[kind](X), y, 6, scale=scale, sample_weight=rng.random(60))
         assert np.flatnonzero(model.coef() == 0).tolist() == [2, 5, 6]
+
+
+@pytest.mark.parametrize("kind", MAIN_KINDS)
+@pytest.mark.parametrize("algorithm", ["auto", "qr"])
+def test_the_rounding_of_stored_entries_is_not_fitted(kind, algorithm, rng):
+    X, y = rng.standard_normal((200, 5)) @ rng.standard_normal((5, 40)), rng.standard_normal(200)
+    with pytest.warns(lp.EarlyStopWarning):
+        model = lp.pls(MAIN_KINDS[kind](X + 1e6), y, 20, algorithm)
+    assert error(model.coef(), np.linalg.lstsq(X - X.mean(axis=0), y, rcond=1e-10)[0]) < 1e-8
+
+
+def test_celsius_and_kelvin_are_one_column(rng):
+    celsius, y = rng.normal(20, 0.01, 200), rng.standard_normal(200)
+    with pytest.warns(lp.EarlyStopWarning):
+        model = lp.pls(np.c_[celsius, celsius + 273.15], y, 2, scale=True)
+    assert error(model.coef(), np.full(2, np.polyfit(celsius, y, 1)[0] / 2)) < 1e-8
+
+
+def test_a_coarse_column_does_not_hide_the_fine_ones(rng):
+    X = np.c_[1e15 + rng.integers(0, 50, 200), 1e-3 * rng.standard_normal((200, 3))]
+    y = X[:, 1:].sum(axis=1)
+    assert error(lp.pls(X, y, 4).coef()[1:], np.ones(3)) < 1e-9
+
+
+@pytest.mark.parametrize("family", ["duplicates", "one-hot"])
+@pytest.mark.parametrize("seed", range(5))
+def test_an_operator_that_computes_in_float32(family, seed):
+    rng = np.random.default_rng(seed)
+    A = rank_deficient(family, rng).astype("f4")
+    y = rng.standard_normal(len(A))
+    coarse = LinearOperator(A.shape, lambda v: A @ v.astype("f4"), lambda u: A.T @ u.astype("f4"))
+    with pytest.warns(lp.EarlyStopWarning):
+        model = lp.pls(coarse, y, 200)
+    assert (
+        error(model.coef(), np.linalg.lstsq(A - A.mean(axis=0, dtype=float), y, rcond=1e-6)[0])
+        < 1e-3
+    )
+
+
+def test_running_out_of_steps_without_reorthogonalization_says_so(gasoline):
+    with pytest.warns(lp.EarlyStopWarning, match="short of the least squares solution"):
+        assert (
+            lp.pls(gasoline.X, gasoline.y, 500, "lsqr", "none").stop_reason == "lost_orthogonality"
+        )

@@ -14,10 +14,23 @@ from .side_by_side import SideBySide
 
 def column_names(value: Any) -> tuple[Any, ...] | None:
     """The names of a data frame's columns, or None for anything else."""
-    names = getattr(value, "column_names", None)
-    if names is None:
-        names = getattr(value, "columns", None)
-    return None if names is None else tuple(names.tolist() if hasattr(names, "tolist") else names)
+    # Asked of the class: pandas also offers labels as attributes.
+    found = [name for name in ("column_names", "columns") if hasattr(type(value), name)]
+    if not found:
+        return None
+    if not hasattr(value, "shape"):
+        raise TypeError(
+            f"A {type(value).__name__} holds no data yet. Collect it into a data frame."
+        )
+    names = getattr(value, found[0])
+    names = names.tolist() if hasattr(names, "tolist") else names
+    return tuple("nan" if isinstance(name, float) and np.isnan(name) else name for name in names)
+
+
+def frame_columns(frame: Any) -> list[Any]:
+    if comes_from(frame, "pandas"):
+        return [column for _, column in frame.items()]
+    return [frame[name] for name in column_names(frame) or ()]
 
 
 def _one_array(frame: Any) -> Array | None:
@@ -66,9 +79,7 @@ def frame_matrix(frame: Any, names: tuple[Any, ...], team: Team) -> Matrix:
     whole = _one_array(frame)
     if whole is not None:
         return dense_matrix(whole, team)
-    columns = (
-        [c for _, c in frame.items()] if hasattr(frame, "items") else map(frame.__getitem__, names)
-    )
+    columns = frame_columns(frame)
     groups: dict[Any, dict[int, Any]] = {}
     for j, (name, column) in enumerate(zip(names, columns, strict=True)):
         if getattr(getattr(column, "dtype", None), "fill_value", None) == 0:

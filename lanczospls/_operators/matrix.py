@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._numerics import LARGEST, Array, blocks
+from .._numerics import EPS, LARGEST, Array, blocks
 from .._threads import Team
 from .moments import Moments, center_block, stack_rows
 
@@ -62,6 +62,7 @@ class Matrix(ABC):
     has_entries = True
     is_compiled = False  # whether the kernels do the work, so BLAS threads would be in the way
     has_dense_chunks = False
+    precision = EPS  # of its products
     nbytes = 0  # in memory
     reads_per_sweep = 1
     opening_passes = 0  # spent on finding the shape

@@ -38,7 +38,7 @@ class MatrixFree(Matrix):
         if result.dtype.kind == "c":
             raise TypeError(f"X's {method} returned complex numbers. PLS needs real data.")
         if result.dtype == np.float32:
-            self._tolerance = 1e-3
+            self._tolerance, self.precision = 1e-3, float(np.finfo(np.float32).eps)
         result = result.astype(np.float64).ravel()
         if not np.isfinite(result).all():
             axis = "row" if method == "matvec" else "column"
@@ -81,6 +81,8 @@ class MatrixFree(Matrix):
 
     def moments(self, weights: Array, weighted_y: Array) -> Moments:
         sums = self.multiply_transposed(stack_rows(weights, weighted_y))
+        if not sums.any():  # the fit would end here, with rmatvec never checked
+            self.multiply(np.linspace(1, 2, self.shape[1]))
         moments = Moments.from_sums(weights, weighted_y, np.zeros(self.shape[1]), sums, None)
         moments.constant = np.array(
             [

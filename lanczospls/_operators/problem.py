@@ -236,8 +236,9 @@ def check_magnitudes(x: Columns, y: Columns, cross: Array, wanted: Preprocessing
         )
     if x.deviation is not None and x.deviation.min() < SMALLEST:
         tiny = x.deviation < SMALLEST
-        if (wanted.scale is not False or tiny.all()) and cross[:, tiny].any():
-            column = np.flatnonzero(tiny & cross.any(axis=0))[0]
+        lost = tiny & (cross.any(axis=0) | ((x.mean != 0) & (np.abs(x.mean) < SMALLEST)))
+        if (wanted.scale is not False or tiny.all()) and lost.any():
+            column = lost.argmax()
             raise ValueError(
                 f"X's column {column} is too small in magnitude (under {SMALLEST:g}) for its "
                 "squares to be summed in float64. Multiply it by a constant."

@@ -1,8 +1,9 @@
-"""The step that all methods for several responses share."""
+"""Small steps that several algorithms share."""
 
 import numpy as np
 
 from .._numerics import Array, norm, reciprocal
+from ..reorthogonalization._stack import Stack
 
 
 def unit(vector: Array) -> tuple[Array, float]:
@@ -23,3 +24,12 @@ def leading_direction(S: Array) -> Array:
         return S[0].copy()
     q = np.linalg.svd(scaled @ scaled.T if len(S) < S.shape[1] else scaled, full_matrices=False)[0]
     return q[:, 0].dot(S)
+
+
+def gram_schmidt(basis: Stack, vector: Array) -> tuple[Array, Array]:
+    """Add a column to a QR factorization. Returns Q's new column, and R's."""
+    first = basis.rows.dot(vector)
+    vector = vector - first.dot(basis.rows)
+    second = basis.rows.dot(vector)
+    vector, length = unit(vector - second.dot(basis.rows))
+    return basis.push(vector), np.append(first + second, length)

@@ -74,7 +74,10 @@ class Run:
         if self.k == self.n_components:
             self.stop_reason = "n_components"
         elif self.k == self.most:
-            self.stop_reason = self.stop_reason or "exhausted"
+            unguarded = self.algorithm.reorthogonalizes and not self.work.cleaner.sides
+            self.stop_reason = self.stop_reason or (
+                "lost_orthogonality" if unguarded else "exhausted"
+            )
 
     def factors(self) -> Factors:
         """What the run has found. The arrays are its own, so call this once it has stopped."""

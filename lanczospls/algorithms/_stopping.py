@@ -19,6 +19,8 @@ EXPLANATIONS = {
     "exact_fit": "the fit is exact",
     "exhausted": "X has no direction left",
     "converged": "a further component would be smaller than its own rounding error",
+    "lost_orthogonality": "there can be no more, though without reorthogonalization these fall "
+    "short of the least squares solution",
     "constant_y": "y is constant",
     "uncorrelated": "y is uncorrelated with every column of X",
     "breakdown": "the algorithm broke down",
@@ -32,7 +34,11 @@ def _size(value: float | Array) -> float:
 class StoppingRule:
     def __init__(self, problem: Problem) -> None:
         self.y_norm = self._residual = norm(problem.Y)
-        self._noise = problem.noise
+        self._noise, self._precision = problem.noise, problem.matrix.precision
+        scaling = problem.scaling
+        # Entries far from 0 were rounded when they were stored, and centring exposes that.
+        self._graininess = scaling.unscale_x(scaling.x_mean) * (EPS * scaling.weight**0.5)
+        self._coarsest = float(np.abs(self._graininess).max())
         self._x_norm = self._d_norm = 0.0
         self._inverse = np.zeros((0, 0))  # of the triangle, for methods that are not bidiagonal
 
@@ -43,9 +49,13 @@ class StoppingRule:
             return "uncorrelated"
         return None
 
+    def _product_error(self) -> float:
+        """The rounding error of X w."""
+        return self._precision * max(self._x_norm, self._noise)
+
     def _negligible(self) -> float:
         """The size of a singular value that cannot be told from 0."""
-        return EPS * max(1000 * self._x_norm, 10 * self._noise)
+        return max(1000 * EPS * self._x_norm, 10 * self._product_error())
 
     def _measure(self, column: tuple[float, ...] | Array) -> None:
         """Update ‖X‖ and ‖d‖, for ρ > 0."""
@@ -71,8 +81,12 @@ class StoppingRule:
         self._measure(component.column)
         if self._d_norm * self._negligible() >= 1:
             return "exhausted"
-        kappa = max(self._x_norm, self._noise / 100) * self._d_norm
-        if eta <= 10 * EPS * kappa * self.y_norm and eta <= self._residual / 10:
+        if self._d_norm * self._coarsest >= 1 and (
+            self._d_norm * norm(self._graininess * component.direction) >= 1
+        ):
+            return "exhausted"
+        eta_error = max(10 * EPS * self._x_norm, self._product_error() / 10) * self._d_norm
+        if eta <= eta_error * self.y_norm and eta <= self._residual / 10:
             return "converged"
         return None
 

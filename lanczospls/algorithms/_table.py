@@ -1,28 +1,38 @@
 """The algorithms by name, and which of them can take which data."""
 
+from importlib import import_module
 from typing import Any
 
 from .._operators.matrix import Matrix
 from ._base import Algorithm
-from ._bidiag1 import Bidiag1, Lsqr
-from ._bidiag2 import Bidiag2
-from ._kernel import Kernel
-from ._nondeflating import Nondeflating
-from ._plshy import Plshy
 from ._qr import Qr, stable_recursion
 
-ALGORITHMS: dict[str, Algorithm] = {
-    algorithm.name: algorithm
-    for algorithm in (
-        Bidiag1(),
-        Bidiag2(),
-        Lsqr(),
-        Plshy(),
-        Nondeflating(),
-        Qr(),
-        Kernel(),
-    )
-}
+_MEMBERS = (
+    "_bidiag1.Bidiag1",
+    "_bidiag2.Bidiag2",
+    "_bidiag1.Lsqr",
+    "_plshy.Plshy",
+    "_nondeflating.Nondeflating",
+    "_qr.Qr",
+    "_householder.Householder",
+    "_nipals.Nipals",
+    "_martens.Martens",
+    "_bidiag2_deflating.Bidiag2Deflating",
+    "_direct_orthonormal.DirectOrthonormal",
+    "_simpls.Simpls",
+    "_dspls.Dspls",
+    "_ikpls.Ikpls",
+    "_kernel.Kernel",
+    "_wide_kernel.WideKernel",
+)
+
+
+def _load(member: str) -> Algorithm:
+    module, name = member.split(".")
+    return getattr(import_module(f".{module}", __package__), name)()
+
+
+ALGORITHMS = {algorithm.name: algorithm for algorithm in map(_load, _MEMBERS)}
 
 
 def _names(condition: Any) -> str:

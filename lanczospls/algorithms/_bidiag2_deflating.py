@@ -1,0 +1,35 @@
+"""Bidiag2 that deflates X in place of reorthogonalizing. Indahl 2014, (26) and A.4.
+
+Unstable, and kept so on purpose: the scores lose orthogonality, and y is not deflated.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics import norm
+from .._operators.problem import Problem
+from ._base import Algorithm, Component, Steps, Workspace
+from ._deflation import Deflatable
+from ._directions import unit
+
+
+@dataclass(frozen=True)
+class Bidiag2Deflating(Algorithm):
+    name = "bidiag2-deflating"
+    access = "copy"
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        X, y = Deflatable(problem), problem.Y[0]
+        r, t, theta = y.copy(), np.zeros(len(y)), 0.0
+        w, _ = unit(X.transposed_times(y))
+        while True:
+            tau = X.times(w)
+            t, rho = unit(tau - theta * t)
+            p = work.P.push(X.transposed_times(t))
+            X.subtract_outer(tau, w)
+            next_w, next_theta = unit(p - rho * w)
+            eta = float(t.dot(y))
+            r -= eta * work.T.push(t)
+            yield Component(work.W.push(w), (theta, rho), eta, norm(r), next_theta)
+            w, theta = next_w, next_theta

@@ -1,0 +1,80 @@
+"""NIPALS, with unit scores. Björck 2014, §4–5; Björck & Indahl 2017, §3.1, (9)–(14).
+
+    μ_k w_k = X_{k−1}ᵀ y_{k−1},    ρ_k t_k = X_{k−1} w_k,
+    (X_k, y_k) = (I − t_k t_kᵀ)(X_{k−1}, y_{k−1})
+
+Then b = W z, where (PᵀW) z = q.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .._numerics import Array, reciprocal, row_norms
+from .._operators.problem import Problem
+from ._base import Algorithm, Component, Steps, Workspace
+from ._deflation import Deflatable
+from ._directions import leading_direction, unit
+
+
+@dataclass(frozen=True)
+class Nipals(Algorithm):
+    """``deflate_y=False`` is the common shortcut that squares the condition number.
+
+    ``solve`` says which part of PᵀW to use. It is bidiagonal in exact arithmetic, for one response.
+    """
+
+    deflate_y: bool = True
+    solve: Literal["full", "triangular", "bidiagonal"] = "triangular"
+
+    name = "nipals"
+    access = "copy"
+
+    def __post_init__(self) -> None:
+        if self.solve not in ("full", "triangular", "bidiagonal"):
+            raise ValueError(
+                f'solve must be "full", "triangular" or "bidiagonal", not {self.solve!r}.'
+            )
+
+    @property
+    def several_responses(self) -> bool:  # type: ignore[override]
+        return self.solve != "bidiagonal"
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        work.W.keep = work.P.keep = True
+        X, residual, elimination = Deflatable(problem), problem.Y.copy(), _Elimination()
+        Y = residual if self.deflate_y else problem.Y
+        while True:
+            w = work.W.push(unit(leading_direction(X.cross(Y)))[0])
+            t = work.T.push(unit(X.times(w))[0])
+            p, q = work.P.push(X.transposed_times(t)), Y.dot(t)
+            X.subtract_outer(t, p)
+            residual -= np.outer(q, t)
+
+            column: Any = work.P.rows.dot(w)
+            if self.solve == "bidiagonal":
+                column = tuple(column[-2:])
+            elif self.solve == "full":
+                column, q = elimination.extend(column, work.W.rows[:-1].dot(p), q)
+            yield Component(w, column, q, row_norms(residual))
+
+
+class _Elimination:
+    """PᵀW = L U without pivoting, a row and a column at a time, so that each k extends the last."""
+
+    def __init__(self) -> None:
+        self.packed = np.zeros((0, 0))  # U, and L below its diagonal
+        self.solved: list[Array] = []  # L⁻¹q
+
+    def extend(self, column: Array, row: Array, q: Array) -> tuple[Array, Array]:
+        """Take PᵀW's new column and row, and return U's new column and L⁻¹q's new entry."""
+        k, packed = len(row), np.pad(self.packed, (0, 1))
+        packed[:, k], packed[k, :k] = column, row
+        for j in range(k):
+            packed[k, j] = (row[j] - packed[k, :j].dot(packed[:j, j])) * reciprocal(packed[j, j])
+            packed[j + 1 :, k] -= packed[j + 1 :, j] * packed[j, k]
+            q = q - packed[k, j] * self.solved[j]
+        self.packed = packed
+        self.solved.append(q)
+        return packed[:, k], q
