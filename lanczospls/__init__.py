@@ -11,29 +11,48 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import algorithms as algorithms
     from . import datasets as datasets
+    from . import plot as plot
     from . import reorthogonalization as reorthogonalization
     from ._compare import compare as compare
+    from ._estimators import PLSClassifier as PLSClassifier
+    from ._estimators import PLSRegression as PLSRegression
+    from ._estimators import PLSRegressionCV as PLSRegressionCV
     from ._fit import EarlyStopWarning as EarlyStopWarning
     from ._fit import iter_pls as iter_pls
     from ._fit import pls as pls
     from ._model import PLSModel as PLSModel
     from ._row_summary import RowSummary as RowSummary
     from ._svd import pls_svd as pls_svd
+    from ._validation.folds import cross_validate as cross_validate
 
 __version__ = "0.1.0"
 
-_SUBMODULES = ("algorithms", "datasets", "reorthogonalization")
+_SUBMODULES = ("algorithms", "datasets", "plot", "reorthogonalization")
 _HOMES = {
     "EarlyStopWarning": "_fit",
     "PLSModel": "_model",
     "RowSummary": "_row_summary",
     "compare": "_compare",
     "pls_svd": "_svd",
+    "cross_validate": "_validation.folds",
+    "PLSClassifier": "_estimators",
+    "PLSRegression": "_estimators",
+    "PLSRegressionCV": "_estimators",
     "iter_pls": "_fit",
     "pls": "_fit",
 }
 
-__all__ = ["EarlyStopWarning", "PLSModel", "RowSummary", "compare", "iter_pls", "pls", "pls_svd"]
+# Without the estimators, so that `import *` needs no extra.
+__all__ = [
+    "EarlyStopWarning",
+    "PLSModel",
+    "RowSummary",
+    "compare",
+    "cross_validate",
+    "iter_pls",
+    "pls",
+    "pls_svd",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -46,4 +65,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_SUBMODULES, "__version__"])
+    return sorted([*_HOMES, *_SUBMODULES, "__version__"])

@@ -101,9 +101,8 @@ def _timed_fit(
 
 
 def _padded_path(factors: Factors, k: int) -> Array:
-    """(k, m, p), the last coefficients standing in for those that do not exist."""
-    path = [b.copy() for b in factors.coefficients(k)]
-    return np.array([path[min(j, len(path) - 1)] for j in range(1, k + 1)])
+    """(k, m, p)"""
+    return np.array([b.copy() for b in factors.padded_coefficients(k)])[1:]
 
 
 def _losses(rows: Array) -> list[float]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from ._drawing import integer_ticks
 from ._extras import require
 from ._tables import format_table
 
@@ -78,9 +79,8 @@ class Comparison:
         return frame
 
     def plot(self, axes: Any = None) -> Any:
-        """Draw the two errors and the two losses of orthogonality on four Axes, and return them."""
+        """Draw both errors and both losses of orthogonality on four Axes, and return them."""
         pyplot = require("matplotlib.pyplot", "plot", "plot()")
-        from matplotlib.ticker import MaxNLocator
 
         if axes is None:
             axes = pyplot.subplots(2, 2, figsize=(11, 7), layout="constrained")[1].ravel()
@@ -99,7 +99,7 @@ class Comparison:
                     label=f"{algorithm}, {strategy}",
                 )
             ax.set(xlabel="components", ylabel=label)
-            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+            integer_ticks(ax.xaxis)
             ax.grid(alpha=0.3)
         panels[0].figure.legend(
             *panels[0].get_legend_handles_labels(),

@@ -78,6 +78,12 @@ class Factors:
             b += eta[:, None] * d
             yield b
 
+    def padded_coefficients(self, k: int) -> Iterator[Array]:
+        """Exactly k + 1 of them: the last stands in for those that do not exist."""
+        for b in self.coefficients(k):
+            yield b
+        yield from [b] * (k - len(self.triangle))
+
     def all_weights(self) -> Array:
         return self.directions if self.weights is None else self.weights
 

@@ -25,6 +25,20 @@ def positive_integer(value: Any, name: str) -> int:
     return int(value)
 
 
+def component_count(k: Any, most: int) -> int:
+    """None stands for all."""
+    if k is None:
+        return most
+    if isinstance(k, bool) or not isinstance(k, numbers.Integral):
+        raise TypeError(f"k must be an integer, not {k!r}.")
+    if not 0 <= int(k) <= most:
+        raise ValueError(
+            f"k must be from 0 to {most}, the n_components of the fit, not {k}. "
+            "For more, fit again with a larger n_components."
+        )
+    return int(k)
+
+
 def flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
@@ -75,7 +89,7 @@ class Labels:
 def check_responses(y: Any, n_rows: int) -> tuple[Array, bool, tuple[Any, ...] | None]:
     """Y as (m, n), whether y was 1-D, and the names of the responses."""
     if y is None:
-        raise TypeError("The fit requires y to be passed, but the target y is None.")
+        raise ValueError("The fit requires y to be passed, but the target y is None.")
     values = _finite_floats(y, "y")
     if values.ndim not in (1, 2) or (values.ndim == 2 and values.shape[1] == 0):
         raise ValueError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections import deque
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ._diagnostics import Diagnostics
 from ._factors import Factors
-from ._inputs import Labels, new_rows
+from ._inputs import Labels, component_count, new_rows
 from ._numerics import Array, read_only, row_norms
 from ._operators.matrix import RowFunction
 from ._operators.projection import Projection
@@ -36,7 +36,7 @@ def accumulate_predictions(scores: Array, gains: Array) -> Array:
     return np.cumsum(scores[:, :, None] * gains, axis=1)
 
 
-class PLSModel:
+class PLSModel(Diagnostics):
     """A PLS regression with all its numbers of components at once. Made by `pls`.
 
     Wherever a method takes ``k``, it uses the first k components; the default is all of them.
@@ -99,16 +99,7 @@ class PLSModel:
         return None if names is None else list(names)
 
     def _count(self, k: Any) -> int:
-        if k is None:
-            return self.n_components
-        if isinstance(k, bool) or not isinstance(k, numbers.Integral):
-            raise TypeError(f"k must be an integer, not {k!r}.")
-        if not 0 <= int(k) <= self._record.n_requested:
-            raise ValueError(
-                f"k must be from 0 to {self._record.n_requested}, the n_components of the fit, "
-                f"not {k}. For more, fit again with a larger n_components."
-            )
-        return min(int(k), self.n_components)
+        return min(component_count(k, self._record.n_requested), self.n_components)
 
     def _coef_rows(self, k: Any) -> Array:
         """(m, p)"""

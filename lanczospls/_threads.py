@@ -136,7 +136,7 @@ class Team:
             self._busy = False
 
     def _call_helpers(self) -> None:
-        """Start bare threads, which end once idle. Ctrl-C can leave a pool's locks held for good."""
+        """Start bare threads, which end once idle. Ctrl-C could leave a pool's locks held."""
         from ._kernels.tasks import serve
 
         if not serve.signatures:

@@ -109,6 +109,9 @@ class NumpyMatrix(_ArrayMatrix):
         )
         return product
 
+    def multiply_squares(self, v: Array) -> Array:
+        return np.concatenate([(panel * panel) @ v for _, panel in self._panels()])
+
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
         sums: Any = 0.0
         squares: Any = 0.0
@@ -152,6 +155,9 @@ class LineProducts(DenseMatrix):
 
     def multiply_transposed(self, U: Array) -> Array:
         return self._product(slice(0, self.shape[0]), U, transposed=True)
+
+    def multiply_squares(self, v: Array) -> Array:
+        return self._product(slice(0, self.shape[0]), v, transposed=False, squared=1)
 
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
         both = self._product(slice(0, self.shape[0]), np.vstack([U, weights]), True, len(weights))

@@ -75,6 +75,13 @@ class Matrix(ABC):
     def multiply_transposed(self, U: Array) -> Array:
         """Xᵀu for each u."""
 
+    def multiply_squares(self, v: Array) -> Array:
+        """(X∘X) v."""
+        raise TypeError(
+            f"Q residuals need the lengths of X's rows, which {self.kind} cannot give cheaply. "
+            "Pass the rows as an array or a sparse matrix. T², leverage and VIP need no such thing."
+        )
+
     def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
         """z = X v − offset, s = root_weight·z − shift and g = Xᵀ(root_weight·s), in one pass."""
         z = self.multiply(V)

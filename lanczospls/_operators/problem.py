@@ -63,18 +63,18 @@ class Problem:
         """The norm of what is subtracted after each product, whose rounding error it sets."""
         if self.offset is None:
             return 0.0
-        return norm(self._scaled(self.offset)) * float(self.scaling.weight**0.5)
+        return norm(self.scaled(self.offset)) * float(self.scaling.weight**0.5)
 
-    def _scaled(self, V: Array) -> Array:
+    def scaled(self, V: Array) -> Array:
         return V if self.factor is None else V * self.factor
 
     def _weighted(self, U: Array) -> Array:
         return U if self.root_weight is None else U * self.root_weight
 
-    def _offset_of(self, V: Array) -> Any:
+    def offset_of(self, V: Array) -> Any:
         return None if self.offset is None else V.dot(self.offset)
 
-    def _finish(self, G: Array, S: Array) -> Array:
+    def finish(self, G: Array, S: Array) -> Array:
         """From the matrix's product with the weighted S to the problem's product, in place."""
         if self.offset is not None:
             total = S.sum(axis=-1) if self.root_weight is None else S.dot(self.root_weight)
@@ -84,17 +84,17 @@ class Problem:
         return G
 
     def multiply_unweighted(self, W: Array) -> Array:
-        V = self._scaled(W)
+        V = self.scaled(W)
         Z = self.matrix.multiply(V)
         self.count_passes()
-        return Z if self.offset is None else Z - self._offset_of(V)[..., None]
+        return Z if self.offset is None else Z - self.offset_of(V)[..., None]
 
     def multiply(self, W: Array) -> Array:
         return self._weighted(self.multiply_unweighted(W))
 
     def multiply_transposed(self, S: Array) -> Array:
         self.count_passes()
-        return self._finish(self.matrix.multiply_transposed(self._weighted(S)), S)
+        return self.finish(self.matrix.multiply_transposed(self._weighted(S)), S)
 
     def sweep(self, request: Sweep) -> Answer:
         w, shift, back = request
@@ -103,10 +103,10 @@ class Problem:
         if not back:
             z = self.multiply_unweighted(w)
             return Answer(self._weighted(z) - shift, None, z)
-        v = self._scaled(w)
-        z, s, g = self.matrix.sweep(v, self._offset_of(v), self.root_weight, shift)
+        v = self.scaled(w)
+        z, s, g = self.matrix.sweep(v, self.offset_of(v), self.root_weight, shift)
         self.count_passes(self.matrix.reads_per_sweep)
-        return Answer(s, self._finish(g, s), z)
+        return Answer(s, self.finish(g, s), z)
 
     def dense_copy(self) -> Array:
         """X itself, for the methods that overwrite it."""
@@ -115,7 +115,7 @@ class Problem:
             for shift in (self.matrix.center, self.offset):
                 if shift is not None:
                     block -= shift
-            copy[rows] = self._scaled(block)
+            copy[rows] = self.scaled(block)
         if self.root_weight is not None:
             copy *= self.root_weight[:, None]
         self.count_passes()

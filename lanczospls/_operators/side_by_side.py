@@ -40,6 +40,9 @@ class SideBySide(Matrix):
         product: Any = sum(part.multiply(V[..., columns]) for part, columns in self._each())
         return product
 
+    def multiply_squares(self, v: Array) -> Array:
+        return np.sum([part.multiply_squares(v[columns]) for part, columns in self._each()], axis=0)
+
     def multiply_transposed(self, U: Array) -> Array:
         product = np.empty((*U.shape[:-1], self.shape[1]))
         for part, columns in self._each():

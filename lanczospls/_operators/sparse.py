@@ -37,8 +37,8 @@ class SparseMatrix(StoredMatrix):
         self.full_columns: tuple[Array, Matrix] | None = None
 
     @abstractmethod
-    def forward(self, V: Array) -> Array:
-        """The uncentred X v."""
+    def forward(self, V: Array, squared: bool = False) -> Array:
+        """The uncentred X v, or (X∘X) v."""
 
     @abstractmethod
     def backward(self, U: Array, squared: bool = False) -> Array:
@@ -53,14 +53,17 @@ class SparseMatrix(StoredMatrix):
             view.full_columns = indices, block.centered(center[indices])
         return view
 
-    def multiply(self, V: Array) -> Array:
+    def multiply(self, V: Array, squared: bool = False) -> Array:
         if self.full_columns is None:
-            return self.forward(V)
+            return self.forward(V, squared)
         indices, block = self.full_columns
         others = V.copy()
         others[..., indices] = 0.0
-        product: Array = self.forward(others) + block.multiply(V[..., indices])
-        return product
+        of_block = block.multiply_squares if squared else block.multiply
+        return self.forward(others, squared) + of_block(V[..., indices])
+
+    def multiply_squares(self, v: Array) -> Array:
+        return self.multiply(v, squared=True)
 
     def multiply_transposed(self, U: Array) -> Array:
         product = self.backward(U)
@@ -98,8 +101,9 @@ class _ScipyMatrix(SparseMatrix):
     def _with_values(self, values: Array) -> Any:
         return type(self.X)((values, self.X.indices, self.X.indptr), shape=self.shape)
 
-    def forward(self, V: Array) -> Array:
-        return np.ascontiguousarray((self._as_float @ V.T).T)
+    def forward(self, V: Array, squared: bool = False) -> Array:
+        X = self._with_values(self._as_float.data**2) if squared else self._as_float
+        return np.ascontiguousarray((X @ V.T).T)
 
     def backward(self, U: Array, squared: bool = False) -> Array:
         transposed = self._with_values(self._as_float.data**2).T if squared else self._transposed
@@ -125,8 +129,8 @@ class _CompiledSparseMatrix(SparseMatrix):
             self._rows = self._rows or self._stored.transposed()
             self._columns = self._columns or self._stored.transposed()
 
-    def forward(self, V: Array) -> Array:
-        return self._rows.dot(V) if self._rows else self._stored.add(V)
+    def forward(self, V: Array, squared: bool = False) -> Array:
+        return self._rows.dot(V, squared) if self._rows else self._stored.add(V, squared)
 
     def backward(self, U: Array, squared: bool = False) -> Array:
         return self._columns.dot(U, squared) if self._columns else self._stored.add(U, squared)

@@ -49,13 +49,9 @@ class StoppingRule:
             return "uncorrelated"
         return None
 
-    def _product_error(self) -> float:
-        """The rounding error of X w."""
-        return self._precision * max(self._x_norm, self._noise)
-
     def _negligible(self) -> float:
         """The size of a singular value that cannot be told from 0."""
-        return max(1000 * EPS * self._x_norm, 10 * self._product_error())
+        return max(1000 * EPS * self._x_norm, 10 * self._precision * max(self._x_norm, self._noise))
 
     def _measure(self, column: tuple[float, ...] | Array) -> None:
         """Update ‖X‖ and ‖d‖, for ρ > 0."""
@@ -85,7 +81,7 @@ class StoppingRule:
             self._d_norm * norm(self._graininess * component.direction) >= 1
         ):
             return "exhausted"
-        eta_error = max(10 * EPS * self._x_norm, self._product_error() / 10) * self._d_norm
+        eta_error = self._precision * max(10 * self._x_norm, self._noise / 10) * self._d_norm
         if eta <= eta_error * self.y_norm and eta <= self._residual / 10:
             return "converged"
         return None

@@ -1,0 +1,10 @@
+"""scikit-learn estimators."""
+
+from .._extras import require
+
+require("sklearn", "sklearn", "This estimator")
+
+from .classifier import PLSClassifier  # noqa: E402
+from .regression import PLSRegression, PLSRegressionCV  # noqa: E402
+
+__all__ = ["PLSClassifier", "PLSRegression", "PLSRegressionCV"]

@@ -1,0 +1,80 @@
+"""What the three estimators share: checks that leave X as it is, and the fitted attributes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._inputs import positive_integer
+from .._model import PLSModel
+from .._numerics import Array
+from .._operators import as_matrix
+from .._operators.matrix import Matrix
+from .._threads import Team
+
+
+class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    n_components: int
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _wrap(self, X: Any, reset: bool) -> Matrix:
+        """Record or check X's feature names and count. scikit-learn's own check would load it."""
+        if not reset:
+            check_is_fitted(self, "model_")
+        matrix = as_matrix(X, Team())
+        named = matrix.column_names is not None and not matrix.is_chunked
+        stand_in = X if named and hasattr(X, "columns") else np.empty((0, matrix.shape[1]))
+        if matrix.column_names is not None and stand_in is not X:
+            import pandas  # dask data frames and AnnData both need it
+
+            stand_in = pandas.DataFrame(stand_in, columns=matrix.column_names)
+        validate_data(self, stand_in, reset=reset, skip_check_array=True)
+        return matrix
+
+    def _check_size(self, matrix: Matrix, bounded: bool) -> None:
+        n, p = matrix.shape
+        if n == 1:
+            raise ValueError("X has 1 sample, and a fit needs at least 2.")
+        if positive_integer(self.n_components, "n_components") > min(p, n) and bounded:
+            raise ValueError(
+                f"`n_components` upper bound is {min(p, n)}, the lesser of n_samples = {n} and "
+                f"n_features = {p}. Got {self.n_components} instead. Reduce `n_components`."
+            )
+
+    def _adopt(self, model: PLSModel, k: int) -> None:
+        """Set the attributes for k components, scaled and signed as scikit-learn's are.
+
+        There a score is X w, not a unit vector, and a weight's largest entry is positive.
+        Components that do not exist are columns of zeros.
+        """
+        found = min(k, model.n_components)
+        W, lengths = model.weights[:, :found], np.diagonal(model.bidiagonal)[:found]
+        signs = np.sign(W[np.abs(W).argmax(axis=0), np.arange(found)])
+        self.model_, self._n_features_out, self._lengths = model, k, signs * lengths
+        self.x_weights_ = self._padded(W * signs)
+        self.x_loadings_ = self._padded(model.loadings[:, :found] / self._lengths)
+        self.y_loadings_ = self._padded(model.y_loadings[:, :found] / self._lengths)
+        self.x_rotations_ = self._padded(model.rotations[:, :found] * self._lengths)
+        self.coef_ = np.atleast_2d(model.coef(k).T)
+        self.intercept_ = np.atleast_1d(model.intercept(k))
+
+    def _padded(self, columns: Array) -> Array:
+        return np.pad(columns, ((0, 0), (0, self._n_features_out - columns.shape[1])))
+
+    def _x_scores(self, matrix: Matrix) -> Any:
+        return self.model_._project(matrix, self.model_._scaling.unscale_x(self.x_rotations_.T))
+
+    def _predict(self, X: Any) -> Any:
+        matrix = self._wrap(X, reset=False)
+        return self.model_.predict(matrix, self._n_features_out)
+
+    def transform(self, X: Any) -> Any:
+        """The scores of X's rows."""
+        return self._x_scores(self._wrap(X, reset=False))

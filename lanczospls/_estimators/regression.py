@@ -1,0 +1,147 @@
+"""The regressors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_array, check_is_fitted
+
+from .._fit import pls
+from .._inputs import check_data, check_responses
+from .._numerics import Array, reciprocals
+from .._validation.folds import validate
+from .._validation.result import check_rule
+from .._validation.splits import make_folds
+from ..reorthogonalization import Full
+from .base import BasePLS
+
+
+class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
+    scale: Any
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # a few components are not meant to fit any data
+        return tags
+
+    @property
+    def _scale_y(self) -> bool:
+        """scikit-learn scales y along with X."""
+        return bool(np.ndim(self.scale) or self.scale)
+
+    def predict(self, X: Any) -> Any:
+        """``X @ coef_.T + intercept_``; a vector if y was one."""
+        return self._predict(X)
+
+
+class PLSRegression(_Regressor):
+    """scikit-learn's ``PLSRegression``, also for sparse, matrix-free and dask X.
+
+    Arguments, attributes, shapes and signs are the same, but for one thing: ``intercept_`` is the
+    true intercept, so ``X @ coef_.T + intercept_`` is the prediction. ``max_iter``, ``tol`` and
+    ``copy`` are accepted and have no effect: there is no inner iteration, and X is never changed.
+    ``scale`` may also be an array of column scales, which a ``LinearOperator`` needs.
+    ``model_`` is the underlying `PLSModel`.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        scale: Any = True,
+        max_iter: int = 500,
+        tol: float = 1e-06,
+        copy: bool = True,
+    ) -> None:
+        self.n_components = n_components
+        self.scale = scale
+        self.max_iter = max_iter
+        self.tol = tol
+        self.copy = copy
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> PLSRegression:
+        matrix = self._wrap(X, reset=True)
+        y, sample_weight = matrix.resolve(y, sample_weight)
+        self._check_size(matrix, bounded=True)
+        options = {"scale": self.scale, "scale_y": self._scale_y, "sample_weight": sample_weight}
+        model = pls(matrix, y, self.n_components, **options)
+        self._adopt(model, self.n_components)
+        if hasattr(model, "scores"):
+            self.x_scores_ = self._padded(model.scores * self._lengths)
+        else:
+            self.x_scores_ = np.asarray(self._x_scores(matrix))
+        C = self.y_weights_ = self.y_loadings_.copy()
+        self.y_rotations_ = C @ scipy.linalg.pinv(C.T @ C)
+        # Component j's y score comes from what the components before it have left of y.
+        left = self._standardized(y, len(self.x_scores_)) @ C - self.x_scores_ @ np.triu(C.T @ C, 1)
+        self.y_scores_ = left * reciprocals((C**2).sum(axis=0))
+        self.n_iter_ = [1] * model.n_components
+        return self
+
+    def _standardized(self, y: Any, n_rows: int) -> Array:
+        scaling, Y = self.model_._scaling, check_responses(y, n_rows)[0].T
+        if Y.shape[1] != len(scaling.y_mean):
+            raise ValueError(
+                f"y has {Y.shape[1]} responses, but the fit had {len(scaling.y_mean)}."
+            )
+        return (Y - scaling.y_mean) / scaling.y_scale
+
+    def predict(self, X: Any, copy: bool = True) -> Any:
+        """``X @ coef_.T + intercept_``; a vector if y was one."""
+        return self._predict(X)
+
+    def transform(self, X: Any, y: Any = None, copy: bool = True) -> Any:
+        """The scores of X; with y, the pair (x_scores, y_scores)."""
+        x_scores = self._x_scores(self._wrap(X, reset=False))
+        if y is None:
+            return x_scores
+        return x_scores, self._standardized(y, len(np.asarray(y))) @ self.y_rotations_
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Fit, and return the pair (x_scores, y_scores), as scikit-learn's does."""
+        return self.fit(X, y, sample_weight).transform(X, y)
+
+    def inverse_transform(self, X: Any, y: Any = None) -> Any:
+        """From scores back to the original space. The result is dense."""
+        check_is_fitted(self, "model_")
+        scaling = self.model_._scaling
+        x_scale = 1.0 if scaling.x_scale is None else scaling.x_scale
+        rebuilt = check_array(X, input_name="X") @ self.x_loadings_.T * x_scale + scaling.x_mean
+        if y is None:
+            return rebuilt
+        y = check_array(y, input_name="y")
+        return rebuilt, y @ self.y_loadings_.T * scaling.y_scale + scaling.y_mean
+
+
+class PLSRegressionCV(_Regressor):
+    """PLS regression that chooses its number of components by `cross_validate`.
+
+    It tries 1 to ``n_components``, and takes the best by ``rule``: ``"min"`` or ``"one-sigma"``.
+    The choice is ``n_components_``, and ``cv_results_`` holds the errors. ``coef_``,
+    ``intercept_``, ``x_weights_``, ``x_loadings_``, ``y_loadings_`` and ``x_rotations_`` are as in
+    `PLSRegression`.
+    """
+
+    def __init__(
+        self, n_components: int = 10, *, cv: Any = 5, rule: str = "min", scale: Any = True
+    ) -> None:
+        self.n_components = n_components
+        self.cv = cv
+        self.rule = rule
+        self.scale = scale
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> PLSRegressionCV:
+        check_rule(self.rule)
+        matrix = self._wrap(X, reset=True)
+        data = check_data(matrix, y, sample_weight, True, self.scale, self._scale_y)
+        self._check_size(matrix, bounded=False)
+        cv = 5 if self.cv is None else self.cv
+        folds = make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights)
+        self.cv_results_ = validate(data, folds, self.n_components, None, Full())
+        model = self.cv_results_.model
+        self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))
+        self._adopt(model, self.n_components_)
+        return self
