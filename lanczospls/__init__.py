@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from ._estimators import PLSClassifier as PLSClassifier
     from ._estimators import PLSRegression as PLSRegression
     from ._estimators import PLSRegressionCV as PLSRegressionCV
+    from ._files import read as read
     from ._fit import EarlyStopWarning as EarlyStopWarning
     from ._fit import iter_pls as iter_pls
     from ._fit import pls as pls
     from ._model import PLSModel as PLSModel
+    from ._model_file import load as load
     from ._row_summary import RowSummary as RowSummary
     from ._svd import pls_svd as pls_svd
     from ._validation.folds import cross_validate as cross_validate
@@ -38,6 +40,8 @@ _HOMES = {
     "PLSClassifier": "_estimators",
     "PLSRegression": "_estimators",
     "PLSRegressionCV": "_estimators",
+    "load": "_model_file",
+    "read": "_files",
     "iter_pls": "_fit",
     "pls": "_fit",
 }
@@ -50,8 +54,10 @@ __all__ = [
     "compare",
     "cross_validate",
     "iter_pls",
+    "load",
     "pls",
     "pls_svd",
+    "read",
 ]
 
 

@@ -22,7 +22,7 @@ import numpy as np
 
 from ._atomic import replacing
 from ._inputs import Data
-from ._numerics import EPS, Array, norm
+from ._numerics import EPS, Array, norm, reciprocal
 from ._operators.problem import Answer, Problem, Sweep
 from .algorithms._base import Algorithm
 
@@ -146,10 +146,14 @@ class Checkpoint:
             self._open()
             return
         theirs = self._fingerprint.reshape(-1, ours.shape[1])
-        tolerance = _SAME_DATA * ours[1] + 16 * EPS * np.abs(ours[0])
-        rows = list(range(len(ours)))
-        if not (ours[1].any() and theirs[1].any()):  # a LinearOperator has no spreads
-            tolerance, rows = _SAME_DATA * np.abs(ours).max(), [0, *rows[2:]]
+        sizes, rows = ours[1], list(range(len(ours)))
+        if not (ours[1].any() and theirs[1].any()):
+            # A LinearOperator has no spreads, but its products with the probe and y suggest them.
+            scaling, rows = problem.scaling, [0, *rows[2:]]
+            with_y = np.abs(problem.cross).max(axis=0) * reciprocal(norm(problem.Y))
+            with_y *= 1.0 if scaling.x_scale is None else scaling.x_scale
+            sizes = np.abs(ours[0]) + np.abs(ours[-1]) * scaling.count**0.5 + with_y
+        tolerance = _SAME_DATA * sizes + 16 * EPS * np.abs(ours[0])
         if not (np.abs(ours[rows] - theirs[rows]) <= tolerance).all():
             raise self._refuse("it is from other data (the values of X differ)")
 

@@ -67,10 +67,8 @@ class Comparison:
             "seconds",
             "",
         ]
-        return (
-            f"Worst errors over k = 1..{max(row.k for row in self.rows)}, against {self.reference}\n"
-            + format_table(header, lines, left=(0, 1, 9))
-        )
+        title = f"Worst errors over k = 1..{self.rows[-1].k}, against {self.reference}"
+        return f"{title}\n{format_table(header, lines, left=(0, 1, 9))}"
 
     def to_frame(self) -> Any:
         """The rows as a pandas data frame."""

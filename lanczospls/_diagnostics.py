@@ -63,7 +63,7 @@ class Diagnostics(ABC):
     def t2_limit(
         self, k: int | None = None, confidence: float = 0.95, new_rows: bool = False
     ) -> float:
-        """The control limit of T² for normal scores: from a beta distribution, or F for new rows."""
+        """The control limit of T² for normal scores: a beta quantile, or F for new rows."""
         from scipy.special import betaincinv, fdtri
 
         _check_confidence(confidence)

@@ -55,6 +55,20 @@ class Factors:
         if self.remainder is not None:
             self.remainder = self.remainder * signs[-1]
 
+    def first(self, k: int) -> Factors:
+        """Fewer components than there are."""
+        implied = self.loadings is None and k > 0
+        return Factors(
+            directions=self.directions[:k],
+            triangle=self.triangle[:k, :k],
+            y_loadings=self.y_loadings[:k],
+            residual_norms=self.residual_norms[:k],
+            scores=None if self.scores is None else self.scores[:k],
+            weights=None if self.weights is None else self.weights[:k],
+            loadings=None if implied else self.all_loadings()[:k],
+            remainder=self.triangle[k - 1, k] * self.directions[k] if implied else None,
+        )
+
     def solve(self, mapped: Array) -> Iterator[Array]:
         """The rotations d_k for the directions, or the scores for their products with data."""
         R, stream = self.triangle, Rotations()

@@ -11,7 +11,7 @@ import numpy as np
 from ._numerics import Array
 from ._operators import as_matrix
 from ._operators.arrays import as_real_array, check_shape, comes_from, position
-from ._operators.frames import column_names, column_values, frame_columns
+from ._operators.frames import column_names, column_values, frame_columns, plain_name
 from ._operators.matrix import Matrix
 from ._operators.scaling import Preprocessing
 from ._threads import Team
@@ -86,7 +86,7 @@ class Labels:
         return float(values[0]) if self.y_is_vector else values
 
 
-def check_responses(y: Any, n_rows: int) -> tuple[Array, bool, tuple[Any, ...] | None]:
+def check_responses(y: Any, n_rows: int | None) -> tuple[Array, bool, tuple[Any, ...] | None]:
     """Y as (m, n), whether y was 1-D, and the names of the responses."""
     if y is None:
         raise ValueError("The fit requires y to be passed, but the target y is None.")
@@ -96,14 +96,14 @@ def check_responses(y: Any, n_rows: int) -> tuple[Array, bool, tuple[Any, ...] |
             "y must be a vector, or a matrix with a column for each response, but its shape is "
             f"{values.shape}."
         )
-    if len(values) != n_rows:
+    if n_rows not in (None, len(values)):
         raise ValueError(
             f"X has {n_rows} rows but y has {len(values)}. They must have the same length, "
             "one row for each sample."
         )
     names = column_names(y)
     if names is None and comes_from(y, "pandas") and getattr(y, "name", None) is not None:
-        names = (y.name,)
+        names = (plain_name(y.name),)
     return np.ascontiguousarray(np.atleast_2d(values.T)), values.ndim == 1, names
 
 

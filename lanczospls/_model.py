@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -100,6 +101,22 @@ class PLSModel(Diagnostics):
 
     def _count(self, k: Any) -> int:
         return min(component_count(k, self._record.n_requested), self.n_components)
+
+    def _truncated(self, k: int) -> PLSModel:
+        """The model that a fit with k components gives."""
+        if k == self.n_components:
+            return self
+        record = replace(self._record, n_requested=k, stop_reason="n_components")
+        return PLSModel(self._factors.first(k), self._scaling, self._labels, record)
+
+    def save(self, path: str | os.PathLike[str], scores: bool = True) -> None:
+        """Write the model to exactly this path, atomically, for `load` to read.
+
+        ``scores=False`` leaves out the training scores, the only part that grows with the rows.
+        """
+        from ._model_file import save
+
+        save(self, path, scores)
 
     def _coef_rows(self, k: Any) -> Array:
         """(m, p)"""

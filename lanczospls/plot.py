@@ -61,7 +61,7 @@ def scores(
     color: Any = None,
     ax: Any = None,
 ) -> Any:
-    """Two components' scores, of X or of the training rows. ``color`` has a number or label a row."""
+    """Two components' scores, of X or the training rows. ``color`` has a value for each row."""
     pair = _indices(model, components)
     if len(pair) != 2:
         raise ValueError(f"components must be a pair, such as (1, 2), not {components}.")

@@ -164,6 +164,12 @@ def test_simpls_meets_its_own_definition():
         assert abs(best @ r) / np.linalg.norm(r) == pytest.approx(1, abs=1e-12)
 
 
+def test_simpls_stops_when_nothing_is_left(rng):
+    X, y = np.eye(5)[np.arange(40) % 5], rng.standard_normal(40)
+    with pytest.warns(lp.EarlyStopWarning):
+        assert error(lp.pls(X, y, 5, "simpls").coef(), (y - y.mean()) @ X / 8) < 1e-12
+
+
 def test_bjorck_with_three_responses():
     assert bjorck_error(n_responses=3) < 5e-10
 

@@ -145,3 +145,10 @@ def test_version_1_always_opens(tmp_path):
     model = lp.pls(*stored_problem(), 6, "bidiag1", scale=True, checkpoint=path)
     assert model.n_passes == 3
     assert error(model.coef(), lp.pls(*stored_problem(), 6, scale=True).coef()) < 1e-12
+
+
+def test_one_huge_column_of_an_operator_does_not_hide_the_others(tmp_path):
+    stamps = 1.7e12 + 1e8 * np.arange(120)
+    lp.pls(operator(np.c_[stamps, X]), y, 1, checkpoint=tmp_path / "c")
+    with pytest.raises(ValueError, match="other data"):
+        lp.pls(operator(np.c_[stamps, X[::-1]]), y, 1, checkpoint=tmp_path / "c")

@@ -4,8 +4,8 @@ import dask.array as da
 import numpy as np
 import pytest
 from chunks import CHUNK_KINDS, Counted
-from distributed import Client, LocalCluster, wait
-from helpers import error, regression
+from distributed import Client, LocalCluster, get_task_stream, wait
+from helpers import error, python, regression
 
 import lanczospls as lp
 
@@ -80,3 +80,15 @@ def test_a_worker_that_holds_chunks_killed_during_a_fit(client, tmp_path):
     lazy = held.map_blocks(_read, "numpy", tmp_path / "log", "any", trap, meta=np.empty((0, 0)))
     assert error(lp.pls(lazy, y, 6).coef(), expected) < 1e-12
     assert before - set(client.nthreads())
+
+
+def test_the_command_line_reaches_a_scheduler(client, tmp_path):
+    client.wait_for_workers(2)
+    da.from_array(X, (25, -1)).to_zarr(tmp_path / "X.zarr")
+    np.save(tmp_path / "y.npy", y)
+    files = [tmp_path / "X.zarr", tmp_path / "y.npy", "-o", tmp_path / "m"]
+    with get_task_stream(client) as stream:
+        script = "from lanczospls._cli import main; raise SystemExit(main())"
+        python(script, "fit", *files, "-k", 3, "--scheduler", client.scheduler.address)
+    assert any("pls-chunk" in str(task["key"]) for task in stream.data)
+    assert error(lp.load(tmp_path / "m").coef(), lp.pls(X, y, 3).coef()) < 1e-10

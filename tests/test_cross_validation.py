@@ -18,7 +18,7 @@ def check_against_refits(result, X, y, k, pairs, bound=1e-9, sample_weight=None,
     """Fit each fold on rows that are copied out."""
     w = np.ones(len(y)) if sample_weight is None else sample_weight
     sums, times = np.zeros((k, *y.shape)), np.zeros(len(y))
-    squares, weights, coefs = [], [], []
+    squares, weights, coefs, kept = [], [], [], []
     for train, test in pairs:
         model = lp.pls(X[train], y[train], k, sample_weight=w[train], **options)
         path = np.array([model.predict(X[test], j) for j in range(k + 1)])
@@ -27,6 +27,7 @@ def check_against_refits(result, X, y, k, pairs, bound=1e-9, sample_weight=None,
         squares.append(np.einsum("i,ki...->k...", w[test], (path - y[test]) ** 2))
         weights.append(w[test].sum())
         coefs.append(model.coef(k))
+        kept.append(len(set(train)))
     seen = times > 0
     assert (
         error(
@@ -41,7 +42,8 @@ def check_against_refits(result, X, y, k, pairs, bound=1e-9, sample_weight=None,
         error(result.fold_rmse, [np.sqrt(s / v) for s, v in zip(squares, weights, strict=True)])
         < bound
     )
-    assert error(result.coef_variance(k), (len(coefs) - 1) * np.var(coefs, axis=0)) < bound
+    inflation = np.mean(kept) / (len(y) - np.mean(kept))
+    assert error(result.coef_variance(k), inflation * np.var(coefs, axis=0)) < bound
     assert error(result.model.coef(), lp.pls(X, y, k, sample_weight=w, **options).coef()) < bound
 
 
@@ -168,3 +170,20 @@ GOOD = (np.arange(40), np.arange(40, 63))
 def test_bad_splits(cv, message):
     with pytest.raises((ValueError, TypeError), match=message):
         lp.cross_validate(X, y, 2, cv)
+
+
+def test_repeating_the_splits_leaves_the_jackknife_alone():
+    pairs = list(splitters.KFold(5).split(X))
+    once, thrice = (lp.cross_validate(X, y, 3, pairs * r).coef_variance() for r in (1, 3))
+    assert error(thrice, once) < 1e-12
+    with pytest.raises(ValueError, match="at least two folds"):
+        lp.cross_validate(X, y, 3, [GOOD]).coef_variance()
+
+
+def test_a_constant_response_is_not_explained():
+    assert not lp.cross_validate(X, np.c_[y, np.full(63, 0.1)], 2).q2[:, 1].any()
+
+
+def test_missing_groups():
+    with pytest.raises(ValueError, match="missing labels"):
+        lp.cross_validate(X, y, 2, 2, groups=["a", "b", None] * 21)

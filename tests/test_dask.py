@@ -168,3 +168,37 @@ def test_a_bad_chunk_is_named(algorithm, kind, tmp_path):
         lp.pls(lazy, y, 3, algorithm)
     with pytest.raises(ValueError, match=r"NaN at row 77, column 20"):
         lp.pls(X, y, 3).predict(lazy).compute()
+
+
+@pytest.mark.filterwarnings("error")
+def test_x_y_and_weights_from_one_frame_share_their_first_read():
+    table, reads = separate_columns(X).assign(target=y, weight=1.0 + np.arange(120) % 3), []
+
+    def part(i):
+        reads.append(i)
+        return table.iloc[40 * i : 40 * i + 40]
+
+    frame = dd.from_map(lambda i: part(i), range(3), meta=table.iloc[:0])
+    model = lp.pls(
+        frame.drop(columns=["target", "weight"]), frame.target, 4, sample_weight=frame.weight
+    )
+    assert reads.count(0) == model.n_passes == 6
+    assert model.response_names == ["target"]
+    assert error(model.coef(), lp.pls(X, y, 4, sample_weight=table.weight).coef()) < 1e-10
+
+
+def test_y_from_the_same_store_counts_as_a_pass(tmp_path):
+    counted = Counted(np.c_[y, X], (50, -1), tmp_path)
+    assert lp.pls(counted.array[:, 1:], counted.array[:, 0], 3).n_passes == counted.reads == 5
+
+
+def test_a_failure_in_shared_work_is_traced_to_its_chunk():
+    def fail(chunk, block_id=None):
+        if block_id == (2, 0):
+            raise OSError("the disk is on fire")
+        return chunk
+
+    lazy = da.from_array(X, (40, -1)).map_blocks(fail, meta=X[:0])
+    for given, response in (da.hstack([lazy, lazy**2]), y), (lazy[:, 1:], lazy[:, 0]):
+        with pytest.raises(OSError, match=r"chunk \(2, 0\).*on fire"):
+            lp.pls(given, response, 2)

@@ -105,6 +105,7 @@ def test_matrix_free_and_lazy_input(estimator):
     expected = clone(estimator).fit(X, y).predict(X)
     for given in operator(X), da.from_array(X, (20, 5)), dd.from_pandas(separate_columns(X), 3):
         assert error(estimator.fit(given, y).predict(given), expected) < 1e-10
+        assert estimator.score(given, y) == pytest.approx(clone(estimator).fit(X, y).score(X, y))
     assert estimator.feature_names_in_[0] == "x0"
 
 

@@ -27,7 +27,7 @@ def _peak_memory() -> str:
     return f"{peak / 1e6:.0f} MB for the whole process"
 
 
-def run() -> None:
+def run(arguments: object) -> None:
     counts, response = datasets.sparse_counts(_TRAINING + _HELD_OUT, _COLUMNS)
     X, y = counts[:_TRAINING], response[:_TRAINING]
     new_X, new_y = counts[_TRAINING:], response[_TRAINING:]

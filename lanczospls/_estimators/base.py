@@ -75,6 +75,12 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         matrix = self._wrap(X, reset=False)
         return self.model_.predict(matrix, self._n_features_out)
 
+    @staticmethod
+    def _score(metric: Any, predictions: Any, y: Any, sample_weight: Any) -> float:
+        """scikit-learn's metrics need lengths, which lazy vectors may not know."""
+        weights = None if sample_weight is None else np.asarray(sample_weight)
+        return float(metric(np.asarray(y), np.asarray(predictions), sample_weight=weights))
+
     def transform(self, X: Any) -> Any:
         """The scores of X's rows."""
         return self._x_scores(self._wrap(X, reset=False))

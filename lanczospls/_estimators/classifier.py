@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
@@ -51,6 +52,10 @@ class PLSClassifier(ClassifierMixin, BasePLS):
     def decision_function(self, X: Any) -> Any:
         """(n, classes); for two classes (n,), positive for the second. Not probabilities."""
         return self._predict(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The fraction of labels that are predicted."""
+        return self._score(accuracy_score, self.predict(X), y, sample_weight)
 
     def predict(self, X: Any) -> Any:
         """The labels; lazy for a dask X."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._fit import pls
@@ -35,6 +36,10 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
     def predict(self, X: Any) -> Any:
         """``X @ coef_.T + intercept_``; a vector if y was one."""
         return self._predict(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R², averaged over the responses."""
+        return self._score(r2_score, self.predict(X), y, sample_weight)
 
 
 class PLSRegression(_Regressor):
@@ -76,13 +81,13 @@ class PLSRegression(_Regressor):
         C = self.y_weights_ = self.y_loadings_.copy()
         self.y_rotations_ = C @ scipy.linalg.pinv(C.T @ C)
         # Component j's y score comes from what the components before it have left of y.
-        left = self._standardized(y, len(self.x_scores_)) @ C - self.x_scores_ @ np.triu(C.T @ C, 1)
+        left = self._standardized(y) @ C - self.x_scores_ @ np.triu(C.T @ C, 1)
         self.y_scores_ = left * reciprocals((C**2).sum(axis=0))
         self.n_iter_ = [1] * model.n_components
         return self
 
-    def _standardized(self, y: Any, n_rows: int) -> Array:
-        scaling, Y = self.model_._scaling, check_responses(y, n_rows)[0].T
+    def _standardized(self, y: Any) -> Array:
+        scaling, Y = self.model_._scaling, check_responses(y, None)[0].T
         if Y.shape[1] != len(scaling.y_mean):
             raise ValueError(
                 f"y has {Y.shape[1]} responses, but the fit had {len(scaling.y_mean)}."
@@ -98,7 +103,7 @@ class PLSRegression(_Regressor):
         x_scores = self._x_scores(self._wrap(X, reset=False))
         if y is None:
             return x_scores
-        return x_scores, self._standardized(y, len(np.asarray(y))) @ self.y_rotations_
+        return x_scores, self._standardized(y) @ self.y_rotations_
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
         """Fit, and return the pair (x_scores, y_scores), as scikit-learn's does."""

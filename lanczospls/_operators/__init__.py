@@ -57,7 +57,7 @@ def _chunked(X: Any, team: Team) -> Matrix:
         for name, dtype in X.dtypes.items():
             check_real(getattr(dtype, "numpy_dtype", dtype), f"X's column {name!r}")
         X = X.astype(np.float64)
-    matrix = ChunkedMatrix(X.to_dask_array() if hasattr(X, "to_dask_array") else X, team)
+    matrix = ChunkedMatrix(X, team)
     matrix.column_names = names
     return matrix
 

@@ -1,5 +1,6 @@
 """Data frames (pandas, Polars, Arrow), read column by column where they are."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,17 @@ def column_names(value: Any) -> tuple[Any, ...] | None:
             f"A {type(value).__name__} holds no data yet. Collect it into a data frame."
         )
     names = getattr(value, found[0])
-    names = names.tolist() if hasattr(names, "tolist") else names
-    return tuple("nan" if isinstance(name, float) and np.isnan(name) else name for name in names)
+    return tuple(map(plain_name, names.tolist() if hasattr(names, "tolist") else names))
+
+
+def plain_name(name: Any) -> Any:
+    """A label that equals itself and can be saved: dates, NaN and the like become text."""
+    if isinstance(name, tuple):
+        return tuple(map(plain_name, name))
+    if isinstance(name, np.number | np.str_):
+        name = name.item()
+    keep = isinstance(name, str | int) or (isinstance(name, float) and math.isfinite(name))
+    return name if keep else str(name)
 
 
 def frame_columns(frame: Any) -> list[Any]:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._factors import Factors
-from .._fit import blas_limit, build_model, first_pass, prepare, warn_if_early
+from .._fit import blas_limit, build_model, prepare, warn_if_early
 from .._inputs import Data, positive_integer
 from .._model import accumulate_predictions
 from .._numerics import Array, blocks
@@ -57,7 +56,7 @@ class _Validation:
         everything = np.ones(n) if data.weights is None else data.weights
         weights = np.array([everything if f is None else f.weights(n, data.weights) for f in folds])
         if len(folds) == 1:
-            problems = [first_pass(replace(data, weights=weights[0]), self.algorithm)]
+            problems = [self.algorithm.pose(data.matrix, data.Y, weights[0], data.preprocessing)]
         else:
             problems = pose(data.matrix, data.Y, weights, data.preprocessing)
         return [
@@ -97,6 +96,10 @@ class _Validation:
         padded = path.transpose(1, 0, 2)[np.minimum(np.arange(self.k + 1), run.k)]
         self.errors.add(fold.test, padded + scaling.y_mean)
         self.jackknife.waiting.append((factors, scaling))
+        n = self.data.matrix.shape[0]
+        kept = n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
+        self.jackknife.rows_kept += kept
+        self.jackknife.rows_left_out += n - kept
 
     def _scores_by_another_pass(self, factors: Factors, run: Run) -> Array:
         scaling = run.problem.scaling

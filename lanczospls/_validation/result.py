@@ -67,7 +67,11 @@ class CrossValidation:
         return int((self._pooled - self._standard_errors <= self._pooled[least]).argmax())
 
     def coef_variance(self, k: int | None = None) -> Array:
-        """The jackknife variance of ``model.coef(k)``: (g − 1)/g · Σ (b_fold − mean)² for g folds."""
+        """The jackknife variance of ``model.coef(k)``.
+
+        For g folds that each leave out d of n rows it is (n − d)/(d g) · Σ (b_fold − mean)², which
+        is R's (g − 1)/g where the folds partition the rows.
+        """
         k = component_count(k, self.model._record.n_requested)
         return self._labels.responses_last(self._jackknife.variance(k).T)
 

@@ -90,6 +90,8 @@ def make_folds(cv: Any, X: Any, y: Array, groups: Any, sample_weight: Array | No
             raise ValueError(
                 f"groups must have one label for each of the {n} rows, not shape {groups.shape}."
             )
+        if groups.dtype.kind in "Of" and {"None", "nan", "<NA>"} & set(map(str, groups.tolist())):
+            raise ValueError("groups has missing labels. Give every row a group.")
     if isinstance(cv, str) and cv == "loo":
         folds = _consecutive(None, n, groups)
     elif isinstance(cv, numbers.Integral):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._factors import Factors
 from .._numerics import Array, reciprocals
+from .._operators.problem import center_responses
 from .._operators.scaling import Scaling
 
 
@@ -50,7 +51,7 @@ class Errors:
 
     def q2(self) -> Array:
         weights = self.weights * self.times_held_out
-        deviations = self.y - np.average(self.y, axis=0, weights=self.weights)
+        deviations = center_responses(self.y.T, self.weights)[1].T
         variance = np.average(deviations**2, axis=0, weights=weights)
         return (1 - self.mean_squares() * reciprocals(variance)) * (variance > 0)
 
@@ -64,6 +65,7 @@ class Jackknife:
     def __init__(self, k: int, shape: tuple[int, ...]) -> None:
         self.k, self.shape = k, shape
         self.waiting: list[tuple[Factors, Scaling]] = []
+        self.rows_kept = self.rows_left_out = 0  # summed over the folds
         self._count = 0
         self._totals: Array | None = None  # means and sums of squares: (k + 1, 2, m, p)
 
@@ -92,4 +94,6 @@ class Jackknife:
                 count,
                 scaling.coefficients(next(islice(factors.padded_coefficients(k), k, None))),
             )
-        return totals[1] * ((count - 1) / count)
+        if count < 2 or self.rows_left_out == 0:
+            raise ValueError("The jackknife needs at least two folds that leave rows out.")
+        return totals[1] * (self.rows_kept / self.rows_left_out / count)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._numerics import EPS, norm
 from .._operators.problem import Problem
 from ._base import Algorithm, Steps, Workspace
 from ._direct_scores import DirectScores
@@ -25,7 +26,10 @@ class Simpls(Algorithm):
         while True:
             r, t, p, _ = yield from scores.of(leading_direction(S))
             v = V.push(unit(p - V.rows.dot(p).dot(V.rows))[0])
+            before = norm(S)
             S -= np.outer(S.dot(v), v)
             if work.W.keep:
                 gram_schmidt(work.W, r)  # only to report weights: Indahl's note 6
             yield scores.component(problem.Y.dot(t))
+            if norm(S) <= 1000 * EPS * before:
+                return "exhausted"

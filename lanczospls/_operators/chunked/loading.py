@@ -6,8 +6,11 @@ chunk is never a result that the scheduler could hold on to or move, and a failu
 
 from __future__ import annotations
 
+import re
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -54,6 +57,26 @@ class Place:
         message = f"{what} {self}: {type(error).__name__}: {error}"
         kind = next(kind for kind in type(error).__mro__ if kind.__module__ == "builtins")
         return (RuntimeError if issubclass(kind, UnicodeError | KeyError) else kind)(message)
+
+
+def shape_of(chunk: Any) -> Any:
+    return np.array([chunk.shape])
+
+
+@contextmanager
+def naming_failures(array: Any) -> Iterator[None]:
+    """If a task that chunks share fails, try the chunks one by one to find which it belongs to."""
+    try:
+        yield
+    except Exception as error:
+        if re.search(r"chunk \(\d+, \d+\) of X", str(error)) or comes_from(error, "distributed"):
+            raise
+        for place in (place for band in places(array) for place in band):
+            try:
+                array.blocks[place.index].map_blocks(shape_of, meta=np.empty((0, 0))).compute()
+            except Exception as again:
+                raise place.blame(again, "Could not read") from again
+        raise
 
 
 def places(array: Any) -> list[list[Place]]:

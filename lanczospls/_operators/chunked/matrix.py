@@ -20,7 +20,7 @@ from ..._threads import Team
 from ..arrays import check_real, check_shape
 from ..matrix import Matrix, Products, RowFunction
 from ..moments import Moments
-from .loading import Place, constant, places
+from .loading import Place, constant, naming_failures, places, shape_of
 from .passes import Passes, Vectors, on_chunks
 
 _BAND_SIZE = ("lanczospls.band-size", "512 MiB")  # the key in dask's configuration, and default
@@ -71,8 +71,23 @@ class _Survey:
         return _Survey(moments, list(map(operator.add, self.band_bytes, other.band_bytes)))
 
 
-def _shape_of(chunk: Any) -> Array:
-    return np.array([chunk.shape])
+def _sources(value: Any) -> set[Any]:
+    """The names of the tasks that a dask array is made from."""
+    if not isinstance(value, da.Array):
+        return set()
+    return {key[0] if isinstance(key, tuple) else key for key in value.dask}
+
+
+def _compute(values: list[Any]) -> list[Any]:
+    """Arrays together and data frames together: only then do they share what they read."""
+    values = list(values)
+    for wanted in (True, False):
+        group = [i for i, value in enumerate(values) if isinstance(value, da.Array) == wanted]
+        for i, result in zip(
+            group, dask.compute(*(values[i] for i in group), traverse=False), strict=True
+        ):
+            values[i] = result
+    return values
 
 
 def _apply(place: Place, function: RowFunction, chunk: Any) -> Array:
@@ -86,6 +101,9 @@ class ChunkedMatrix(Matrix):
     is_chunked = True
 
     def __init__(self, array: Any, team: Team, local_only: bool = False) -> None:
+        self.source = array
+        if hasattr(array, "to_dask_array"):
+            array = array.to_dask_array()
         check_shape(array.shape, allow_no_rows=True)
         if array.dtype != object:  # frames of mixed types; each chunk is checked when read
             check_real(array.dtype, "X")
@@ -99,19 +117,25 @@ class ChunkedMatrix(Matrix):
 
     def resolve(self, *vectors: Any) -> tuple[Any, ...]:
         """Compute lazy vectors, and in the same pass the lengths of chunks if they are unknown."""
-        shapes = None
-        if np.isnan(self.shape[0]):
-            first = self.array.blocks[:, 0]
-            shapes = first.map_blocks(_shape_of, chunks=(1, 2), meta=np.empty((0, 0), dtype=int))
-        if any(dask.is_dask_collection(value) for value in (shapes, *vectors)):
-            shapes, *computed = dask.compute(shapes, *vectors, traverse=False)
-            vectors = tuple(computed)
-        if shapes is not None:
-            old, self.opening_passes = self.array, 1
-            chunks = (tuple(shapes[:, 0].tolist()), old.chunks[1])
+        unknown = bool(np.isnan(self.shape[0]))
+        if not (unknown or any(map(dask.is_dask_collection, vectors))):
+            return vectors
+        lengths = None
+        if unknown and self.source is not self.array:
+            lengths = self.source.map_partitions(len)
+        elif unknown:
+            meta = np.empty((0, 0), dtype=int)
+            lengths = self.array.blocks[:, 0].map_blocks(shape_of, chunks=(1, 2), meta=meta)[:, 0]
+        shared = _sources(self.array) & set().union(*map(_sources, vectors))
+        self.opening_passes += unknown or bool(shared)
+        with naming_failures(self.array):
+            lengths, *computed = _compute([lengths, *vectors])
+        if lengths is not None:
+            old = self.array
+            chunks = (tuple(lengths.tolist()), old.chunks[1])
             self.array = da.Array(old.dask, old.name, chunks, meta=old._meta)
             self.shape = self.array.shape
-        return vectors
+        return tuple(computed)
 
     @cached_property
     def passes(self) -> Passes:

@@ -21,7 +21,7 @@ from ..._threads import Team
 from .. import as_matrix
 from ..matrix import Matrix
 from ..side_by_side import SideBySide
-from .loading import ChunkGraph, Loader, Place, constant
+from .loading import ChunkGraph, Loader, Place, constant, naming_failures
 
 _FAN_IN = 8
 _PATIENCE = 1.0  # seconds between looks at whether the workers that hold X are still there
@@ -101,7 +101,7 @@ class Passes:
     """Runs passes on the scheduler that dask would use. A pass's graph knows no earlier pass."""
 
     def __init__(self, array: Any, team: Team, local_only: bool) -> None:
-        self.graph, self.team = ChunkGraph(array), team
+        self.array, self.graph, self.team = array, ChunkGraph(array), team
         self.scheduler = get_scheduler(collections=[array])
         self.client = (
             getattr(self.scheduler, "__self__", None) if "distributed" in sys.modules else None
@@ -136,9 +136,10 @@ class Passes:
             for panel in panels
         ]
         build = partial(self._build, pieces, vectors, join_rows, join_columns)
-        if self.client is not None:
-            return self._run_on_cluster(build)
-        return build({}).compute(scheduler=self.scheduler, optimize_graph=False, **options)
+        with naming_failures(self.array):
+            if self.client is not None:
+                return self._run_on_cluster(build)
+            return build({}).compute(scheduler=self.scheduler, optimize_graph=False, **options)
 
     def _build(
         self,

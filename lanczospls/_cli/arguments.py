@@ -1,0 +1,146 @@
+"""The commands' flags and help."""
+
+import argparse
+from typing import Any, NoReturn
+
+from .. import __version__
+
+_EXAMPLES = {
+    "fit": [
+        "fit spectra.csv --target octane --components 10 --cv 10 --output octane.pls",
+        "fit counts.npz labels.npy --components 30 --cv 5 --output reviews.pls",
+        "fit cells.h5ad --target age --components 20 --scale --output age.pls",
+    ],
+    "predict": ["predict octane.pls new_spectra.csv --output predictions.csv"],
+    "compare": [
+        "compare spectra.csv --target octane --components 20 --plot errors.png",
+        "compare X.mtx y.npy --components 50 --algorithm bidiag2 --reorthogonalization none",
+    ],
+    "demo": ["demo"],
+}
+_FORMATS = (
+    "Files may be CSV or TSV (also gzipped), .xlsx, .npy, .npz, Matrix Market, svmlight, .mat,\n"
+    "Parquet, Zarr, HDF5 or .h5ad."
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"lanczospls: error: {message} (see {self.prog} --help)\n")
+
+
+def _epilog(examples: list[str]) -> str:
+    return "examples:\n" + "\n".join(f"  lanczospls {example}" for example in examples)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a positive whole number, not {text!r}")
+    return int(text)
+
+
+def _folds(text: str) -> int | str:
+    return text if text == "loo" else _count(text)
+
+
+def _delimiter(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+_READING: dict[str, dict[str, Any]] = {
+    "header": {"action": "store_const", "const": True, "help": "the first row names the columns"},
+    "no-header": {"action": "store_const", "const": False, "help": "the first row is data"},
+    "id": {"metavar": "NAME", "help": "the column that labels the rows"},
+    "no-id": {"action": "store_const", "const": False, "help": "no column does"},
+    "ignore": {"metavar": "NAME", "action": "append", "help": "leave a column out; repeatable"},
+    "delimiter": {"metavar": "CHAR", "type": _delimiter, "help": "such as , or ; or tab or space"},
+    "decimal": {"metavar": "CHAR", "choices": (".", ","), "help": "the decimal mark"},
+    "encoding": {"metavar": "NAME", "help": "such as utf-8 or cp1250"},
+    "skip-rows": {"metavar": "N", "type": int, "help": "lines above the table"},
+    "key": {"metavar": "NAME", "help": "the sheet or array to read"},
+    "format": {"metavar": "ENDING", "help": "such as csv or svmlight, for a file named otherwise"},
+    "index-base": {"type": int, "choices": (0, 1), "help": "svmlight's first index"},
+}
+READING_OPTIONS = [name.replace("-", "_") for name in _READING if not name.startswith("no-")]
+
+
+def _add_reading(parser: argparse.ArgumentParser, with_y: bool) -> None:
+    note = " For the Y file, write --y-header, --y-no-id and so on." * with_y
+    group = parser.add_argument_group("reading X", f"Needed only where a file is ambiguous.{note}")
+    for name, settings in _READING.items():
+        dest = name.removeprefix("no-").replace("-", "_")
+        group.add_argument(f"--{name}", dest=dest, **settings)
+        if with_y:
+            group.add_argument(
+                f"--y-{name}", dest=f"y_{dest}", **settings | {"help": argparse.SUPPRESS}
+            )
+
+
+def _add_training(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("X", help="the predictors, a row for each sample")
+    add("Y", nargs="?", help="the responses, if X's file does not hold them")
+    add("--target", metavar="NAME", action="append", help="a response column; repeatable")
+    add("--components", "-k", metavar="K", type=_count, required=True, help="the most to fit")
+    add("--scale", action="store_true", help="divide X's columns by their standard deviations")
+    add("--scale-y", action="store_true", help="the same for the responses")
+    add("--no-center", dest="center", action="store_false", help="fit through the origin")
+    add("--threads", metavar="N", type=_count, help="default: all cores")
+    add("--scheduler", metavar="ADDRESS", help="a dask scheduler to read a Zarr store on")
+    add("--plot", metavar="FILE", help="draw a picture (.png, .pdf, .svg)")
+    add("--progress", action="store_true", help="show the bar even if not on a terminal")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = _Parser(
+        prog="lanczospls",
+        description=f"Partial least squares regression on files.\n\n{_FORMATS}",
+        epilog=_epilog([examples[0] for examples in _EXAMPLES.values()]),
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"lanczospls {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            prog=f"lanczospls {name}",
+            usage=f"%(prog)s {usage}",
+            help=summary,
+            description=summary.capitalize() + "." + f"\n\n{_FORMATS}" * bool(usage),
+            epilog=_epilog(_EXAMPLES[name]),
+            **style,
+        )
+
+    training = "X [Y] [--target NAME]... --components K"
+    fit = command("fit", "fit a model and save it", f"{training} [--cv N] --output MODEL [options]")
+    _add_training(fit)
+    add = fit.add_argument
+    add("--output", "-o", metavar="MODEL", required=True, help="where to save the model")
+    add("--cv", metavar="N", type=_folds, help="choose k by N consecutive folds, or by 'loo'")
+    add(
+        "--shuffle", action="store_true", help="deal rows to the folds at random, with a fixed seed"
+    )
+    add("--rule", choices=("min", "one-sigma"), default="min", help="how to choose (default: min)")
+    add("--algorithm", metavar="NAME", default="auto", help="default: auto")
+    add("--reorthogonalization", metavar="NAME", default="full", help="default: full")
+    add("--checkpoint", metavar="FILE", help="record each pass, to resume after a crash")
+    add("--small", action="store_true", help="leave the training scores out of the model")
+    _add_reading(fit, with_y=True)
+
+    predict = command("predict", "write a model's predictions", "MODEL X [--output FILE] [options]")
+    predict.add_argument("MODEL", help="a file from fit, or from model.save")
+    predict.add_argument("X", help="the new rows; columns are found by name")
+    predict.add_argument("--output", "-o", metavar="FILE", help="CSV (default: standard output)")
+    _add_reading(predict, with_y=False)
+
+    compare = command("compare", "measure algorithms against each other", f"{training} [options]")
+    _add_training(compare)
+    add = compare.add_argument
+    add("--algorithm", metavar="NAME", action="append", help="repeatable (default: all that suit)")
+    add("--reorthogonalization", metavar="NAME", action="append", help="repeatable")
+    _add_reading(compare, with_y=True)
+
+    command("demo", "fit a generated 10000 x 30000 sparse problem", "")
+    return parser

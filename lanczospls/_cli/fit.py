@@ -1,0 +1,88 @@
+"""``lanczospls fit``."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import plot
+from .._fit import pls
+from .._model import PLSModel
+from .._tables import format_table
+from .._validation.folds import cross_validate
+from .._validation.result import CrossValidation
+from ..algorithms._table import as_algorithm
+from ..reorthogonalization._names import as_strategy
+from . import common
+
+
+def _groups(arguments: Namespace, n: int) -> Any:
+    """Folds are runs of groups, so dealing the rows into as many groups shuffles them."""
+    if not arguments.shuffle or arguments.cv == "loo":
+        return None
+    return np.random.default_rng(0).permutation(n) % arguments.cv
+
+
+def _table(model: PLSModel, validation: CrossValidation | None, chosen: int) -> str:
+    header = ["k", "X explained", "y explained"]
+    fractions = np.cumsum([np.r_[0, model.explained_x], np.r_[0, model.explained_y]], axis=1).T
+    rows = [[str(k), f"{x:.2%}", f"{y:.2%}"] for k, (x, y) in enumerate(fractions)]
+    if validation is not None:
+        names, cells = validation._columns()
+        header += [f"CV {name}" for name in names]
+        rows = [row + more for row, more in zip(rows, cells, strict=False)]
+    rows = [[*row, "<-" * (k == chosen)] for k, row in enumerate(rows)]
+    return format_table([*header, ""], rows)
+
+
+def run(arguments: Namespace) -> None:
+    outputs = {f"--{name}": getattr(arguments, name) for name in ("output", "checkpoint", "plot")}
+    common.check_outputs([arguments.X, arguments.Y], outputs)
+    as_algorithm(arguments.algorithm)
+    options = common.fit_options(arguments) | {
+        "algorithm": arguments.algorithm,
+        "reorthogonalization": as_strategy(arguments.reorthogonalization),
+    }
+    figure = common.new_figure(arguments.plot, figsize=(11, 4.5))
+    matrix, data = common.read_training_data(arguments)
+    problem, validation = (matrix, data.y, arguments.components), None
+    with common.cluster(arguments.scheduler):
+        if arguments.cv is None or arguments.checkpoint is not None:
+            model = pls(*problem, checkpoint=arguments.checkpoint, **options)
+        if arguments.cv is not None:
+            if arguments.checkpoint is not None:
+                common.tell("The checkpoint holds the fit on all rows; the folds are not in it.")
+            validation = cross_validate(
+                *problem, arguments.cv, _groups(arguments, matrix.shape[0]), **options
+            )
+            model = validation.model
+        labels = replace(
+            model._labels, response_names=data.response_names and tuple(data.response_names)
+        )  # type: ignore[arg-type]
+        model._labels = labels
+        if validation is None:
+            chosen, how = (
+                model.n_components,
+                "all of them; add --cv N to choose by cross-validation",
+            )
+        else:
+            validation._labels = labels
+            chosen = min(validation.best(arguments.rule), model.n_components)
+            how = f"by the rule {arguments.rule!r} over {len(validation.fold_rmse)} folds"
+        final = model._truncated(chosen)
+        final.save(arguments.output, scores=not arguments.small)
+        print(f"\n{_table(model, validation, chosen)}\n\nChosen k = {chosen} ({how})")
+        if chosen == 0:
+            common.tell("No component improves on the mean, so that is what the model predicts.")
+        common.tell(f"Saved the model to {arguments.output}")
+        if figure is not None:
+            left, right = figure.subplots(1, 2)
+            if validation is None:
+                plot.predicted(final, matrix, data.y, ax=left)
+            else:
+                plot.validation(validation, arguments.rule, ax=left)
+            plot.coefficients(final, ax=right)
+            common.save_figure(figure, arguments.plot)

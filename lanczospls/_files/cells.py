@@ -1,0 +1,86 @@
+"""Numbers as people write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+from .dataset import Request
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "nan",
+    "null",
+    "none",
+    "inf",
+    "-inf",
+    "?",
+    "-",
+    ".",
+    "#n/a",
+    "nd",
+    "n.d.",
+}
+_SPACES = " \u00a0\u202f'\u2019"  # between thousands
+
+
+def _pattern(mark: str, separators: str) -> re.Pattern[str]:
+    whole = rf"(?:\d*|[1-9]\d{{0,2}}(?:[{re.escape(separators)}]\d{{3}})+)"
+    return re.compile(rf"[-+]?{whole}(?:{re.escape(mark)}\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING or (cell.startswith("#") and cell[-1] in "!?")
+
+
+class Numbers:
+    """Reads cells that use one decimal mark.
+
+    The other mark may separate thousands, but only in a cell that also has the decimal mark,
+    unless the user has said which is which.
+    """
+
+    def __init__(self, mark: str, stated: bool = False) -> None:
+        self.mark, self.other, self.stated = mark, "," if mark == "." else ".", stated
+        self._pattern = _pattern(mark, _SPACES + self.other)
+        self._plain = str.maketrans(mark, ".", _SPACES + self.other)
+
+    def parse(self, cell: str) -> float | None:
+        """None for anything but a finite number."""
+        cell = cell.replace("\u2212", "-")
+        if not self._pattern.fullmatch(cell):
+            return {"true": 1.0, "false": 0.0}.get(cell.casefold())
+        if self.other in cell and not (self.stated or self.mark in cell):
+            return None
+        try:
+            value = float(cell.translate(self._plain))
+        except ValueError:
+            return None
+        return value if math.isfinite(value) else None
+
+
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def detect_numbers(cells: Iterable[str], delimiter: str | None, request: Request) -> Numbers:
+    """Choose the mark that more of the cells need. 1,234 counts for neither."""
+    if request.decimal is not None:
+        return Numbers(request.decimal, stated=True)
+    point, comma = Numbers("."), Numbers(",")
+    votes, doubtful = {".": 0, ",": 0}, {}
+    for cell in cells:
+        if _EITHER_WAY.fullmatch(cell):
+            doubtful[cell[-4]] = cell
+        elif "," in cell or "." in cell:
+            votes["."] += point.parse(cell) is not None
+            votes[","] += comma.parse(cell) is not None
+    example = doubtful.get(",") or (doubtful.get(".") if delimiter == ";" else None)
+    if example and not any(votes.values()):
+        raise ValueError(
+            f"{example!r} is ambiguous: {example[-4]!r} may mark decimals or thousands. "
+            f"Give the decimal mark with {request.flag('decimal')} , or {request.flag('decimal')} ."
+        )
+    return comma if votes[","] > votes["."] else point
