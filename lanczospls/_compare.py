@@ -137,7 +137,9 @@ class _Yardstick:
         rows = []
         for k in range(1, self.k + 1):
             spent, j = totals[min(k, len(totals) - 1)], min(k, run.k)
-            row = Row(*names, k, *errors[k - 1], weight_loss[j], score_loss[j], *spent)
+            row = Row._make(
+                [*names, k, *errors[k - 1], weight_loss[j], score_loss[j], *spent, "ok"]
+            )
             if k > run.k and run.stop_reason == "breakdown":
                 row = Row(*names, k, status=f"broke down after {run.k}")
             elif k > run.k:

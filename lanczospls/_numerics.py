@@ -44,6 +44,14 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def aligned_rows(count: int, length: int) -> Array:
+    """An empty array whose rows, of at least this length, each start a cache line."""
+    width = -(-length // 8) * 8
+    spare = np.empty(count * width + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + count * width].reshape(count, width)
+
+
 def sum_parts(parts: Array) -> Array:
     """Add up the tasks' partial results, in a fixed order."""
     result: Array = parts[0] if len(parts) == 1 else np.add.reduce(parts)

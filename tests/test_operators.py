@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import lanczospls as lp
 from lanczospls._operators import as_matrix
+from lanczospls._operators.dense import LineProducts
 from lanczospls._threads import Team
 
 
@@ -129,3 +130,16 @@ def test_awkward_labels():
     model = lp.pls(frame, pd.Series(y, index=["columns", *range(59)]), 2)
     assert model.column_names == ["column_names", "nan", "columns"]
     assert error(model.predict(frame.iloc[:, ::-1]), lp.pls(X, y, 2).predict(X)) < 1e-13
+
+
+@pytest.mark.parametrize("algorithm", ["bidiag1", "bidiag2"])
+def test_wide_fortran_data_is_read_once_a_component(algorithm, rng, compiled, monkeypatch):
+    X, y, products = rng.standard_normal((300, 700)) + 1, rng.standard_normal(300), []
+    options = {"scale": True, "sample_weight": rng.random(300)}
+    expected, multiply = lp.pls(X, y, 20, algorithm, **options), LineProducts.multiply
+    monkeypatch.setattr(LineProducts, "multiply", lambda *a: products.append(1) or multiply(*a))
+    assert (
+        error(lp.pls(np.asfortranarray(X), y, 20, algorithm, **options).coef(), expected.coef())
+        < 1e-13
+    )
+    assert len(products) == 1

@@ -104,6 +104,7 @@ def test_thousands_and_ids_that_look_like_numbers(read):
             (2, 4),
         ),
         ("a;b\n1,234;5,678\n2,345;6,789\n", "--decimal", {"decimal": ","}, (2, 2)),
+        ("id,b\nu,.4\nv,.7\nTotal,1.1\n", "--id", {"id": "id"}, (3, 1)),
         ("85,3\n86,1\n", "--delimiter", {"delimiter": ","}, (2, 2)),
         ("day,b\n1,.4\n2,.7\n3,.1\n4,.2\n5,.9\n", "--no-id", {"id": "day"}, (5, 1)),
     ],

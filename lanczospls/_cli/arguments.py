@@ -71,9 +71,8 @@ def _add_reading(parser: argparse.ArgumentParser, with_y: bool) -> None:
         dest = name.removeprefix("no-").replace("-", "_")
         group.add_argument(f"--{name}", dest=dest, **settings)
         if with_y:
-            group.add_argument(
-                f"--y-{name}", dest=f"y_{dest}", **settings | {"help": argparse.SUPPRESS}
-            )
+            hidden: dict[str, Any] = {**settings, "help": argparse.SUPPRESS}
+            group.add_argument(f"--y-{name}", dest=f"y_{dest}", **hidden)
 
 
 def _add_training(parser: argparse.ArgumentParser) -> None:

@@ -53,7 +53,8 @@ def check_outputs(inputs: list[str | None], outputs: dict[str, str | None]) -> N
 
 def reading_request(arguments: Namespace, prefix: str = "", **more: Any) -> Request:
     given = {name: getattr(arguments, prefix + name) for name in READING_OPTIONS}
-    return Request(**given | {"ignore": given["ignore"] or ()}, **more)
+    given["ignore"] = given["ignore"] or ()
+    return Request(**given, **more)
 
 
 def describe(name: str, dataset: Dataset, columns: int | None = None) -> str:

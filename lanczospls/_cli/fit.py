@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
     outputs = {f"--{name}": getattr(arguments, name) for name in ("output", "checkpoint", "plot")}
     common.check_outputs([arguments.X, arguments.Y], outputs)
     as_algorithm(arguments.algorithm)
-    options = common.fit_options(arguments) | {
+    options: dict[str, Any] = common.fit_options(arguments) | {
         "algorithm": arguments.algorithm,
         "reorthogonalization": as_strategy(arguments.reorthogonalization),
     }
@@ -59,10 +59,8 @@ def run(arguments: Namespace) -> None:
                 *problem, arguments.cv, _groups(arguments, matrix.shape[0]), **options
             )
             model = validation.model
-        labels = replace(
-            model._labels, response_names=data.response_names and tuple(data.response_names)
-        )  # type: ignore[arg-type]
-        model._labels = labels
+        names = None if data.response_names is None else tuple(data.response_names)
+        model._labels = labels = replace(model._labels, response_names=names)
         if validation is None:
             chosen, how = (
                 model.n_components,

@@ -89,6 +89,8 @@ def run(arguments: Namespace) -> None:
     predictions = _predictions(model, data, arguments.X)
     common.tell(common.describe(arguments.X, data))
     if output is None:
+        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")
         _write(sys.stdout, model, data, predictions)
         return
     is_stream = Path(output).exists() and not Path(output).is_file()

@@ -104,7 +104,7 @@ def find_head(rows: list[Row], numbers: Numbers, request: Request) -> Head:
     """From the first rows of a table."""
     later = rows[len(rows) // 2 :]
     width = Counter(used_width(row.cells) for row in later).most_common(1)[0][0]
-    numeric = np.isfinite(sample_values(later[:5], width, numbers)).any(axis=0)
+    numeric = np.asarray(np.isfinite(sample_values(later[:5], width, numbers)).any(axis=0))
     notes = []
     while (
         request.skip_rows is None

@@ -20,6 +20,7 @@ _ID_NAME = re.compile(
     r"|(.*[ _.-])?id|(sample|specimen|subject)([ _.-]?(id|name|no\.?|nr\.?|number|code))?",
     re.IGNORECASE,
 )
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,9 @@ class Roles:
     id: int | None
     features: list[int]
     targets: list[int]
-    blank: list[int]  # columns with neither a name nor, so far, a value
+    blank: list[int]  # columns without values so far, and with no name that promises any
     notes: list[str]
+    id_is_stated: bool
 
     @property
     def numeric(self) -> list[int]:
@@ -40,6 +42,11 @@ class Roles:
         """``values`` has the columns ``numeric``."""
         if len(values) == 0:
             raise ValueError("it has no rows of data.")
+        if ids and not self.id_is_stated and _SUMMARY.fullmatch(ids[-1]):
+            raise ValueError(
+                f"its last row, {ids[-1]!r}, is ambiguous: it could be a sample or sum up the "
+                f"others. Remove it, or keep it with --id {self.names[self.id or 0]!r}."
+            )
         p = len(self.features)
         return Dataset(
             X=values[:, :p],
@@ -109,7 +116,11 @@ def assign_roles(
     if given is not None:
         names = [name or number for name, number in zip(given, names, strict=True)]
     finder = Finder(names)
-    blank = [j for j, column in enumerate(cells) if not any(column) and not (given and given[j])]
+    blank = [
+        j
+        for j, column in enumerate(cells)
+        if not any(column) and (given is None or _ID_NAME.fullmatch(given[j]))
+    ]
     targets = list(dict.fromkeys(finder.require(name, "the target") for name in request.target))
     ignored = {finder.require(name, "ignored") for name in request.ignore}
     if given is not None or len(cells) - len(blank) != request.width:
@@ -141,4 +152,13 @@ def assign_roles(
             )
     if not (targets if request.targets_only else features or targets):
         raise ValueError("it has no columns of numbers.")
-    return Roles(names, given is not None, identifier, features, targets, blank, notes)
+    return Roles(
+        names,
+        given is not None,
+        identifier,
+        features,
+        targets,
+        blank,
+        notes,
+        request.id is not None,
+    )

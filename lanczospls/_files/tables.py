@@ -52,6 +52,11 @@ def _bad_cell(row: Row, j: int, roles: Roles, request: Request) -> ValueError:
     where = f"line {row.line}, column {j + 1}" + f" ({name!r})" * roles.named
     if not cell:
         return ValueError(f"{where} is empty. Fill it in, or remove the row.")
+    if any(Numbers(mark).parse(cell) is not None for mark in ".,"):
+        return ValueError(
+            f"{where} is {cell!r}, but other cells use another decimal mark. Use one throughout; "
+            f"or if this one separates thousands, name the other with {request.flag('decimal')}."
+        )
     return ValueError(
         f"{where} is {cell[:40]!r}, which is not a number. Correct it; or if the column is not "
         f"data, use {request.flag('id')} or {request.flag('ignore')} {name!r}."

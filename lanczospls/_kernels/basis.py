@@ -10,6 +10,7 @@ from .simd import LANES
 from .tasks import parallel, share
 
 _SHORTEST_RANGE = 1024
+_ROUNDING = 2.0**-52
 
 
 @inlined
@@ -25,6 +26,8 @@ def _measure(task: int, basis: Any, vector: Any, parts: Any) -> None:
         products = dot(matrix, group(matrix, i, k), low, high, vector, None, False)
         for r in range(min(GROUP, k - i)):
             parts[task, i + r] = products[r]
+    itself = (vector, 0, None, None, None)
+    parts[task, k] = dot(itself, group(itself, 0, 1), low, high, vector, None, False)[0]
 
 
 @parallel
@@ -33,18 +36,37 @@ def _combine(task: int, n_tasks: int, basis: Any, factors: Any, vector: Any) -> 
     matrix, k = _as_matrix(basis), len(basis)
     # Backwards, because the rows that were measured last are the likeliest to be in cache.
     for i in range((k - 1) // GROUP * GROUP, -1, -GROUP):
-        add(matrix, group(matrix, i, k), low, high, four(factors, i, k), vector, None, False)
+        u = four(factors, i, k)
+        if u[0] != 0 or u[1] != 0 or u[2] != 0 or u[3] != 0:
+            add(
+                matrix,
+                group(matrix, i, k),
+                low,
+                high,
+                (-u[0], -u[1], -u[2], -u[3]),
+                vector,
+                None,
+                False,
+            )
 
 
 @kernel
 def project_out(board: Any, threads: int, basis: Any, vector: Any) -> Any:
-    """Subtract from ``vector`` its components along the rows. Returns them, negated."""
-    n_tasks = max(1, min(threads, len(vector) // _SHORTEST_RANGE))
-    parts = np.empty((n_tasks, len(basis)))
+    """Subtract from ``vector`` its components along the rows, and return them.
+
+    Those under one rounding error of its length are left: the vector could not be stored any more
+    orthogonal, and they are most, so the second reading of the basis is mostly saved.
+    """
+    n_tasks, k = max(1, min(threads, len(vector) // _SHORTEST_RANGE)), len(basis)
+    parts = np.empty((n_tasks, k + 1))
     _measure(board, n_tasks, (basis, vector, parts))
-    negated = np.zeros(len(basis))
-    for task in range(n_tasks):
-        for i in range(len(basis)):
-            negated[i] -= parts[task, i]
-    _combine(board, n_tasks, (n_tasks, basis, negated, vector))
-    return negated
+    components = parts[0]
+    for task in range(1, n_tasks):
+        for i in range(k + 1):
+            components[i] += parts[task, i]
+    negligible = _ROUNDING * np.sqrt(components[k]) if components[k] < np.inf else 0.0
+    for i in range(k):
+        if abs(components[i]) < negligible:
+            components[i] = 0.0
+    _combine(board, n_tasks, (n_tasks, basis, components, vector))
+    return components[:k]

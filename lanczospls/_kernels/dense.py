@@ -2,14 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from .compiler import inlined, kernel
-from .lines import GROUP, add, add_after_dot, dot, four, group, next_group
+from .lines import GROUP, add, add_after_dot, add_three, dot, dot_three, four, group, next_group
 from .simd import LANES
 from .tasks import parallel, share
 
-_TILE = 1024  # positions: four lines of this length stay in L1 while every vector visits them
+_TILE = 512  # positions: four lines of this length stay in L1 while every vector visits them
 _WHOLE_LINE = 1 << 14  # a single vector of this length stays in L2, and needs no tiles
 
 
@@ -52,52 +50,56 @@ def _block(task: int, grid: Any, shape: Any, n_vectors: int) -> Any:
     return lines, positions, _TILE if n_vectors > 1 else _WHOLE_LINE
 
 
+@inlined
+def _collect(z: Any, i: int, stop: int, out: Any) -> None:
+    for r in range(min(GROUP, stop - i)):
+        out[i + r] += z[r]
+
+
 @parallel
 def _dot_block(task: int, grid: Any, matrix: Any, shape: Any, V: Any, plain: int, out: Any) -> None:
     (start, stop), (first, last), tile = _block(task, grid, shape, len(V))
-    Z = out[task % grid[1]]
+    Z, threes = out[task % grid[1]], plain - plain % 3
     Z[:, start:stop] = 0.0
     for low in range(first, last, tile):
+        high = min(low + tile, last)
         for i in range(start, stop, GROUP):
             lines, ahead = group(matrix, i, stop), next_group(matrix, i, stop)
-            for f in range(len(V)):
-                z = dot(matrix, lines, low, min(low + tile, last), V[f], ahead, f >= plain)
-                ahead = 0
-                for r in range(min(GROUP, stop - i)):
-                    Z[f, i + r] += z[r]
+            for f in range(0, threes, 3):
+                z = dot_three(matrix, lines, low, high, (V[f], V[f + 1], V[f + 2]), ahead)
+                for j in range(3):
+                    _collect(z[j], i, stop, Z[f + j])
+            for f in range(threes, len(V)):
+                _collect(dot(matrix, lines, low, high, V[f], ahead, f >= plain), i, stop, Z[f])
 
 
 @parallel
 def _add_block(task: int, grid: Any, matrix: Any, shape: Any, U: Any, plain: int, out: Any) -> None:
     (start, stop), (first, last), tile = _block(task, grid, shape, len(U))
-    G = out[task // grid[1]]
+    G, threes = out[task // grid[1]], plain - plain % 3
     G[:, first:last] = 0.0
     for low in range(first, last, tile):
+        high = min(low + tile, last)
         for i in range(start, stop, GROUP):
             lines, ahead = group(matrix, i, stop), next_group(matrix, i, stop)
-            for f in range(len(U)):
-                u = four(U[f], i, stop)
-                add(matrix, lines, low, min(low + tile, last), u, G[f], ahead, f >= plain)
-                ahead = 0
+            for f in range(0, threes, 3):
+                u = four(U[f], i, stop), four(U[f + 1], i, stop), four(U[f + 2], i, stop)
+                add_three(matrix, lines, low, high, u, (G[f], G[f + 1], G[f + 2]), ahead)
+            for f in range(threes, len(U)):
+                add(matrix, lines, low, high, four(U[f], i, stop), G[f], ahead, f >= plain)
 
 
 @kernel
-def dot_lines(board: Any, threads: int, matrix: Any, shape: Any, V: Any, plain: int) -> Any:
-    """Each line times each row of V, in parts to be summed. Rows from ``plain`` on take squares."""
-    tasks = 1 if threads == 1 else 4 * threads
-    by_line = max(1, min(tasks, shape[0] // 32))
-    grid = (by_line, max(1, min(tasks // by_line, shape[1] // _TILE)))
-    out = np.empty((grid[1], len(V), shape[0]))
+def dot_lines(board: Any, grid: Any, matrix: Any, shape: Any, V: Any, plain: int, out: Any) -> None:
+    """Each line times each row of V; rows from ``plain`` on take the squares of the entries.
+
+    ``grid`` cuts the lines and the positions among tasks. ``out`` has a part for each cut of the
+    positions, to be summed.
+    """
     _dot_block(board, grid[0] * grid[1], (grid, matrix, shape, V, plain, out))
-    return out
 
 
 @kernel
-def add_lines(board: Any, threads: int, matrix: Any, shape: Any, U: Any, plain: int) -> Any:
-    """The combinations of the lines that U's rows give, in parts, as for `dot_lines`."""
-    tasks = 1 if threads == 1 else 4 * threads
-    by_position = max(1, min(tasks, shape[1] // _TILE))
-    grid = (max(1, min(tasks // by_position, shape[0] // 32)), by_position)
-    out = np.empty((grid[0], len(U), shape[1]))
+def add_lines(board: Any, grid: Any, matrix: Any, shape: Any, U: Any, plain: int, out: Any) -> None:
+    """The combinations of the lines that U's rows give, with a part for each cut of the lines."""
     _add_block(board, grid[0] * grid[1], (grid, matrix, shape, U, plain, out))
-    return out

@@ -92,39 +92,62 @@ def next_group(matrix: Any, first: int, stop: int) -> Any:
 
 
 @inlined
-def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: Any, squared: bool) -> Any:
-    """The products of four lines, or of their squares, with ``v`` over ``low:high``."""
-    a, b, c, d = lines
-    sum_a = sum_b = sum_c = sum_d = splat(0.0)
-    rest = high - (high - low) % LANES
-    for j in range(low, rest, LANES):
-        xa, xb = _lanes(matrix, a, j, ahead), _lanes(matrix, b, j, ahead)
-        xc, xd = _lanes(matrix, c, j, ahead), _lanes(matrix, d, j, ahead)
-        if squared:
-            xa, xb, xc, xd = xa * xa, xb * xb, xc * xc, xd * xd
-        factor = load(v, j)
-        sum_a, sum_b = fma(xa, factor, sum_a), fma(xb, factor, sum_b)
-        sum_c, sum_d = fma(xc, factor, sum_c), fma(xd, factor, sum_d)
-    za, zb, zc, zd = total(sum_a), total(sum_b), total(sum_c), total(sum_d)
+def _group_lanes(matrix: Any, lines: Any, j: int, ahead: Any, squared: bool) -> Any:
+    xa, xb = _lanes(matrix, lines[0], j, ahead), _lanes(matrix, lines[1], j, ahead)
+    xc, xd = _lanes(matrix, lines[2], j, ahead), _lanes(matrix, lines[3], j, ahead)
+    return (xa * xa, xb * xb, xc * xc, xd * xd) if squared else (xa, xb, xc, xd)
+
+
+@inlined
+def _accumulate(x: Any, factor: Any, sums: Any) -> Any:
+    a, b = fma(x[0], factor, sums[0]), fma(x[1], factor, sums[1])
+    return a, b, fma(x[2], factor, sums[2]), fma(x[3], factor, sums[3])
+
+
+@inlined
+def _totals(matrix: Any, lines: Any, rest: int, high: int, v: Any, sums: Any, squared: bool) -> Any:
+    """Add up the lanes, and the positions from ``rest`` on, which fill no vector."""
+    za, zb, zc, zd = total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])
     for j in range(rest, high):
-        ya, yb = _scalar(matrix, a, j), _scalar(matrix, b, j)
-        yc, yd = _scalar(matrix, c, j), _scalar(matrix, d, j)
+        a, b = _scalar(matrix, lines[0], j), _scalar(matrix, lines[1], j)
+        c, d = _scalar(matrix, lines[2], j), _scalar(matrix, lines[3], j)
         if squared:
-            ya, yb, yc, yd = ya * ya, yb * yb, yc * yc, yd * yd
-        za, zb, zc, zd = za + ya * v[j], zb + yb * v[j], zc + yc * v[j], zd + yd * v[j]
+            a, b, c, d = a * a, b * b, c * c, d * d
+        za, zb, zc, zd = za + a * v[j], zb + b * v[j], zc + c * v[j], zd + d * v[j]
     return za, zb, zc, zd
 
 
 @inlined
-def _add_lanes(
-    matrix: Any, lines: Any, j: int, u: Any, out: Any, ahead: Any, squared: bool
-) -> None:
-    xa, xb = _lanes(matrix, lines[0], j, ahead), _lanes(matrix, lines[1], j, ahead)
-    xc, xd = _lanes(matrix, lines[2], j, ahead), _lanes(matrix, lines[3], j, ahead)
-    if squared:
-        xa, xb, xc, xd = xa * xa, xb * xb, xc * xc, xd * xd
-    terms = fma(xa, splat(u[0]), fma(xb, splat(u[1]), fma(xc, splat(u[2]), xd * splat(u[3]))))
-    store(out, j, load(out, j) + terms)
+def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: Any, squared: bool) -> Any:
+    """The products of four lines, or of their squares, with ``v`` over ``low:high``."""
+    zero, rest = splat(0.0), high - (high - low) % LANES
+    sums = (zero, zero, zero, zero)
+    for j in range(low, rest, LANES):
+        sums = _accumulate(_group_lanes(matrix, lines, j, ahead, squared), load(v, j), sums)
+    return _totals(matrix, lines, rest, high, v, sums, squared)
+
+
+@inlined
+def dot_three(matrix: Any, lines: Any, low: int, high: int, V: Any, ahead: Any) -> Any:
+    """`dot` for three vectors, which share each load of the lines."""
+    zero, rest = splat(0.0), high - (high - low) % LANES
+    first = second = third = (zero, zero, zero, zero)
+    for j in range(low, rest, LANES):
+        x = _group_lanes(matrix, lines, j, ahead, False)
+        first = _accumulate(x, load(V[0], j), first)
+        second = _accumulate(x, load(V[1], j), second)
+        third = _accumulate(x, load(V[2], j), third)
+    return (
+        _totals(matrix, lines, rest, high, V[0], first, False),
+        _totals(matrix, lines, rest, high, V[1], second, False),
+        _totals(matrix, lines, rest, high, V[2], third, False),
+    )
+
+
+@inlined
+def _add_lanes(x: Any, u: Any, out: Any, j: int) -> None:
+    terms = fma(x[2], splat(u[2]), x[3] * splat(u[3]))
+    store(out, j, load(out, j) + fma(x[0], splat(u[0]), fma(x[1], splat(u[1]), terms)))
 
 
 @inlined
@@ -146,7 +169,19 @@ def add(
 ) -> None:
     """Add four lines, or their squares, times the four numbers ``u`` to ``out[low:high]``."""
     for j in range(low, _add_rest(matrix, lines, low, high, u, out, squared), LANES):
-        _add_lanes(matrix, lines, j, u, out, ahead, squared)
+        _add_lanes(_group_lanes(matrix, lines, j, ahead, squared), u, out, j)
+
+
+@inlined
+def add_three(matrix: Any, lines: Any, low: int, high: int, U: Any, outs: Any, ahead: Any) -> None:
+    """`add` for three sets of numbers and three outputs."""
+    for f in range(3):
+        rest = _add_rest(matrix, lines, low, high, U[f], outs[f], False)
+    for j in range(low, rest, LANES):
+        x = _group_lanes(matrix, lines, j, ahead, False)
+        _add_lanes(x, U[0], outs[0], j)
+        _add_lanes(x, U[1], outs[1], j)
+        _add_lanes(x, U[2], outs[2], j)
 
 
 @inlined
@@ -158,7 +193,7 @@ def add_after_dot(matrix: Any, lines: Any, u: Any, out: Any, ahead: int) -> None
     """
     rest = _add_rest(matrix, lines, 0, len(out), u, out, False)
     for j in range(rest - LANES, -1, -LANES):
-        _add_lanes(matrix, lines, j, u, out, ahead + ((rest - j) >> 2) - j, False)
+        _add_lanes(_group_lanes(matrix, lines, j, ahead + ((rest - j) >> 2) - j, False), u, out, j)
 
 
 @inlined

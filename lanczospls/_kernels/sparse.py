@@ -9,8 +9,10 @@ import numpy as np
 
 from .compiler import inlined, kernel
 from .dense import finish_row
-from .simd import LANES, fma, gather, load, load_one, splat, store, total
+from .simd import LANES, fma, gather, load, load_one, prefetch, splat, store, total
 from .tasks import parallel, share
+
+_AHEAD = np.uint64(24)  # entries
 
 
 @inlined
@@ -96,14 +98,17 @@ def _dot_range_many(
     task: int, bounds: Any, matrix: Any, table: Any, squared: bool, sums: Any, out: Any
 ) -> None:
     pointers, indices, values = matrix
-    width = table.shape[1]
+    width, last = table.shape[1], np.uint64(len(indices) - 1)
     for line in range(bounds[task], bounds[task + 1]):
         low = high = splat(0.0)
         for entry in _entries(pointers, line):
             value = load_one(values, np.int64(entry))
             x, row = splat(value * value if squared else value), np.int64(indices[entry]) * width
+            later = np.int64(indices[min(entry + _AHEAD, last)]) * width
+            prefetch(table, later)
             low = fma(x, load(table, row), low)
             if width > LANES:
+                prefetch(table, later + LANES)
                 high = fma(x, load(table, row + LANES), high)
         store(sums[task], 0, low)
         store(sums[task], LANES, high)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels import sparse, sparse_structure
-from .._numerics import Array, blocks, read_only, sum_parts
+from .._numerics import Array, aligned_rows, blocks, read_only, sum_parts
 from .._threads import Team
 from .dense import kernel_view
 from .matrix import Products, row_arguments
@@ -45,8 +45,7 @@ class Compressed:
     def _dot_many(self, V: Array, squared: bool, out: Array) -> None:
         size = self.length * (8 if len(V) <= 8 else 16)
         if len(self._table) < size:
-            spare = np.empty(size + 8)
-            self._table = spare[-spare.ctypes.data % 64 // 8 :]  # a position is whole cache lines
+            self._table = aligned_rows(1, size)[0]
         table = self._table[:size].reshape(self.length, -1)
         self.team.run(sparse.dot_lines_many, self._bounds, self.arrays, V, squared, table, out)
 

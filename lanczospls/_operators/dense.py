@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array, blocks, read_only, sum_parts
+from .._numerics import Array, aligned_rows, blocks, read_only, sum_parts
 from .._threads import Team
 from .matrix import SCRATCH, Matrix, Products, StoredMatrix, row_arguments
 
 SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, and numba is not loaded
 _SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the second product
 _FEWEST_SLAB_ROWS = 512
+_LOOKAHEAD_SLAB_ROWS = 2048
 _FEWEST_TASK_ROWS = 16
 
 
@@ -144,11 +145,25 @@ class LineProducts(DenseMatrix):
         from .._kernels import dense
 
         shape = (rows.stop - rows.start, self.shape[1])[:: 1 if self.by_rows else -1]
-        kernel = dense.add_lines if transposed == self.by_rows else dense.dot_lines
-        block = read_only(np.ascontiguousarray(np.atleast_2d(vectors)))
-        plain = len(block) - squared
-        parts = self.team.run(kernel, self.team.size, self.lines(rows), shape, block, plain)
-        return sum_parts(parts).reshape((*vectors.shape[:-1], parts.shape[-1]))
+        given, tasks = np.atleast_2d(vectors), 1 if self.team.size == 1 else 4 * self.team.size
+        count, plain = len(given), len(given) - squared
+        if not squared and count % 3 == 2:  # three at once cost less than two apart
+            plain += 1
+        block = aligned_rows(plain + squared, given.shape[1])
+        block[:count, : given.shape[1]], block[count:] = given, 0.0
+        most_lines, most_positions = max(1, shape[0] // 32), max(1, shape[1] // 2048)
+        if transposed == self.by_rows:  # cut first where the tasks need no parts of their own
+            across = min(tasks, most_positions)
+            kernel, grid = dense.add_lines, (min(tasks // across, most_lines), across)
+            n_parts, length = grid[0], shape[1]
+        else:
+            down = min(tasks, most_lines)
+            kernel, grid = dense.dot_lines, (down, min(tasks // down, most_positions))
+            n_parts, length = grid[1], shape[0]
+        parts = aligned_rows(n_parts * len(block), length).reshape(n_parts, len(block), -1)
+        self.team.run(kernel, grid, self.lines(rows), shape, block, plain, parts)
+        product = np.ascontiguousarray(sum_parts(parts)[:count, :length])
+        return product.reshape((*vectors.shape[:-1], length))
 
     def multiply(self, V: Array) -> Array:
         return self._product(slice(0, self.shape[0]), V, transposed=False)
@@ -164,10 +179,10 @@ class LineProducts(DenseMatrix):
         return both[: len(U)], both[len(U) :]
 
     def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
-        n, p = self.shape
+        n = self.shape[0]
         if self.by_rows and V.ndim == 1 and n >= _FEWEST_TASK_ROWS * self.team.size:
-            return self._fused_sweep(V, offset, root_weight, shift)
-        slab_rows = _SLAB_BYTES // (p * self.layout(slice(0, n))[0].itemsize)
+            return self.sweep_lines(V, offset, root_weight, shift)
+        slab_rows = self._slab_rows()
         if slab_rows < _FEWEST_SLAB_ROWS:  # short pieces of columns are slow to fetch
             slab_rows = _FEWEST_SLAB_ROWS if self.by_rows else n
         z, s, g = np.empty(shift.shape), np.empty(shift.shape), np.zeros(V.shape)
@@ -178,15 +193,23 @@ class LineProducts(DenseMatrix):
             g += self._product(rows, root * s[..., rows], True)
         return Products(z, s, g)
 
-    def _fused_sweep(self, v: Array, offset: Any, root: Array | None, shift: Array) -> Products:
+    def _slab_rows(self) -> int:
+        return _SLAB_BYTES // (self.shape[1] * self.layout(slice(0, 1))[0].itemsize)
+
+    def expect_sweeps(self, count: int) -> None:
+        if not self.by_rows and self._slab_rows() < min(_LOOKAHEAD_SLAB_ROWS, self.shape[0]):
+            self.sweeps_by_columns = count
+
+    def sweep_lines(self, v: Array, offset: Any, root: Array | None, shift: Array) -> Products:
+        """The sweep in one reading, of X if the lines are rows and of Xᵀ if they are columns."""
         from .._kernels import dense
 
-        n, p = self.shape
-        threads = self.team.size
+        n_lines, threads = len(shift), self.team.size
         # Spare tasks even out a slow thread, but each has its own g to clear and to add up.
-        n_tasks = threads * (1 if threads == 1 else max(1, min(8, n // (512 * threads))))
-        parts, rows = np.empty((n_tasks, p)), row_arguments(n, offset, root, shift)
-        self.team.run(dense.sweep, self.lines(slice(0, n)), n, read_only(v), rows, parts)
+        n_tasks = threads * (1 if threads == 1 else max(1, min(8, n_lines // (512 * threads))))
+        parts, rows = np.empty((n_tasks, len(v))), row_arguments(n_lines, offset, root, shift)
+        lines = self.lines(slice(0, self.shape[0]))
+        self.team.run(dense.sweep, lines, n_lines, read_only(v), rows, parts)
         return Products(rows[-2], rows[-1], sum_parts(parts))
 
 

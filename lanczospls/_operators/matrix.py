@@ -65,6 +65,7 @@ class Matrix(ABC):
     precision = EPS  # of its products
     nbytes = 0  # in memory
     reads_per_sweep = 1
+    sweeps_by_columns = 0  # how many are expected, if they are best made through a `Lookahead`
     opening_passes = 0  # spent on finding the shape
 
     @abstractmethod

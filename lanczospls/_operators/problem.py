@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics import EPS, LARGEST, SMALLEST, Array, norm, row_norms
+from .lookahead import Lookahead
 from .matrix import SCRATCH, Matrix
 from .moments import Moments, center_block
 from .scaling import Columns, Preprocessing, Scaling, is_constant
@@ -45,6 +46,7 @@ class Problem:
     uncorrelated: bool = False  # whether YᵀX is nothing but rounding error
     has_rows: bool = True  # False where a summary stands in for the data
     n_passes: int = 1
+    lookahead: Lookahead | None = None
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`
 
     def count_passes(self, count: int = 1) -> None:
@@ -68,7 +70,7 @@ class Problem:
     def scaled(self, V: Array) -> Array:
         return V if self.factor is None else V * self.factor
 
-    def _weighted(self, U: Array) -> Array:
+    def weighted(self, U: Array) -> Array:
         return U if self.root_weight is None else U * self.root_weight
 
     def offset_of(self, V: Array) -> Any:
@@ -90,11 +92,11 @@ class Problem:
         return Z if self.offset is None else Z - self.offset_of(V)[..., None]
 
     def multiply(self, W: Array) -> Array:
-        return self._weighted(self.multiply_unweighted(W))
+        return self.weighted(self.multiply_unweighted(W))
 
     def multiply_transposed(self, S: Array) -> Array:
         self.count_passes()
-        return self.finish(self.matrix.multiply_transposed(self._weighted(S)), S)
+        return self.finish(self.matrix.multiply_transposed(self.weighted(S)), S)
 
     def sweep(self, request: Sweep) -> Answer:
         w, shift, back = request
@@ -102,10 +104,12 @@ class Problem:
             return Answer(-shift, self.multiply_transposed(-shift))
         if not back:
             z = self.multiply_unweighted(w)
-            return Answer(self._weighted(z) - shift, None, z)
+            return Answer(self.weighted(z) - shift, None, z)
+        self.count_passes(self.matrix.reads_per_sweep)
+        if self.lookahead is not None:
+            return Answer(*self.lookahead.sweep(self, w, shift))
         v = self.scaled(w)
         z, s, g = self.matrix.sweep(v, self.offset_of(v), self.root_weight, shift)
-        self.count_passes(self.matrix.reads_per_sweep)
         return Answer(s, self.finish(g, s), z)
 
     def dense_copy(self) -> Array:
@@ -207,6 +211,8 @@ def _pose_one(
         Y, cross = Y / scaling.y_scale[:, None], cross / scaling.y_scale[:, None]
 
     problem = Problem(matrix, scaling, Y, cross, None, root_weight, offset, factor)
+    if matrix.sweeps_by_columns:
+        problem.lookahead = Lookahead(matrix.sweeps_by_columns, matrix.shape)
     if norms is not None:
         problem.x_norm = norm(norms)
         problem.uncorrelated = is_rounding_error(cross, norms, Y)

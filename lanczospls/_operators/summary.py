@@ -69,7 +69,7 @@ class Summary:
     def _plus(self, data: Array, row: Array) -> Array:
         if self.squared:
             return self.data + data + np.outer(row, row)
-        return np.linalg.qr(np.vstack([self.data, data, row]), mode="r")
+        return np.asarray(np.linalg.qr(np.vstack([self.data, data, row]), mode="r"))
 
     def merge(self, other: Summary) -> Summary:
         """Both sets of rows: one more row makes up for the difference of their means."""

@@ -43,7 +43,8 @@ class Householder(Algorithm):
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         X, y = Deflatable(problem), problem.Y[0].copy()
-        H, G, theta = [_reflector(X.transposed_times(y), 0)[0]], [], 0.0
+        G: list[Array] = []
+        H, theta = [_reflector(X.transposed_times(y), 0)[0]], 0.0
         w = work.W.push(_basis_vector(H) * X.nonzero_columns)
         while True:
             k = len(G)

@@ -28,7 +28,7 @@ class Cleaner:
             from .._kernels.basis import project_out
 
             basis = np.ascontiguousarray(basis)
-            return -self.team.run(project_out, self.team.size, basis, vector)
+            return self.team.run(project_out, self.team.size, basis, vector)
         components: Array = basis.dot(vector)
         vector -= components.dot(basis)
         return components

@@ -55,7 +55,7 @@ class Place:
                 located = NotFinite(row + int(self.start[0]), column + int(self.start[1]), value)
                 return ValueError(f"{located} It is in {self}.")
         message = f"{what} {self}: {type(error).__name__}: {error}"
-        kind = next(kind for kind in type(error).__mro__ if kind.__module__ == "builtins")
+        kind: Any = next(kind for kind in type(error).__mro__ if kind.__module__ == "builtins")
         return (RuntimeError if issubclass(kind, UnicodeError | KeyError) else kind)(message)
 
 
@@ -138,7 +138,9 @@ class ChunkGraph:
         return key in self._futures or not (dask.core.istask(self._graph[key]) or self._needs[key])
 
     def _loader(self, key: Any, place: Place) -> Loader:
-        tasks, inputs, pending = {}, {}, [key]
+        tasks: dict[Any, Any] = {}
+        inputs: dict[Any, None] = {}
+        pending = [key]
         while pending:
             current = pending.pop()
             value = self._graph[current]

@@ -1,0 +1,70 @@
+"""One reading a sweep for wide data that is stored by columns.
+
+Columns can fuse the two products only in the other order: g = Xᵀs, then X times a vector made
+from g. In a bidiagonalization the next weight is a multiple of q = g − ‖s‖²w, less traces of the
+earlier weights. So each reading also computes X q, and the next X w is a combination of products
+that are already known. The combination is checked, and where it misses X is simply read again.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._numerics import EPS, Array, norm
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+_MISMATCH = 8 * EPS  # no worse than the rounding of a product
+_LARGEST_TRACE = 0.01  # so that the errors of earlier products die out
+
+
+class Lookahead:
+    def __init__(self, most: int, shape: tuple[int, int]) -> None:
+        self._most, self._count = most, 0
+        self._weights, self._products = np.empty((0, shape[1])), np.empty((0, shape[0]))
+        self._guess: tuple[Array, Array] | None = None  # q and X q
+
+    def _known_product(self, w: Array) -> Array | None:
+        if self._guess is None:
+            return None
+        (q, product), W = self._guess, self._weights[: self._count]
+        along = w.dot(q)
+        if not abs(along) > norm(q) / 2:
+            return None
+        rest = w - q / along
+        traces = W.dot(rest)
+        if norm(traces) > _LARGEST_TRACE or norm(rest - traces.dot(W)) > _MISMATCH:
+            return None
+        return product / along + traces.dot(self._products[: self._count])
+
+    def _remember(self, w: Array, z: Array) -> None:
+        if self._count == len(self._weights):
+            more = ((0, max(1, min(self._count + 32, self._most - self._count))), (0, 0))
+            self._weights, self._products = (
+                np.pad(self._weights, more),
+                np.pad(self._products, more),
+            )
+        self._weights[self._count], self._products[self._count] = w, z
+        self._count += 1
+
+    def sweep(self, problem: Problem, w: Array, shift: Array) -> tuple[Array, Array, Array]:
+        """s, g and z, as `Problem.sweep` gives them."""
+        matrix: Any = problem.matrix
+        z = self._known_product(w)
+        if z is None:
+            v = problem.scaled(w)
+            z = matrix.multiply(v) - (problem.offset_of(v) or 0.0)
+        self._remember(w, z)
+        s = problem.weighted(z) - shift
+        # A power of two keeps X Xᵀs in range, and changes no digit.
+        length = norm(s)
+        unit = 2.0 ** -np.frexp(length)[1]
+        u, q_shift = problem.weighted(s) * unit, (length * unit * length) * w
+        if problem.offset is not None:
+            q_shift += problem.scaled(problem.offset) * u.sum()
+        raw, q, product = matrix.sweep_lines(u, None, problem.factor, q_shift)
+        self._guess = q, product - (problem.offset_of(problem.scaled(q)) or 0.0)
+        return s, problem.finish(raw / unit, s), z
