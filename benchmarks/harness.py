@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info
 DOCS = Path(__file__).parents[1] / "docs"
 DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 SETTLE = 0.15  # seconds for the last contender's idle threads to stop spinning
-SLOW = 15  # seconds beyond which a contender's first run is also its only one
+SLOW = 10  # seconds beyond which a contender's first run is also its only one
 
 
 def gasoline():

@@ -58,7 +58,7 @@ def main(folder):
         print(harness.memory())
     """)
     X = da.from_zarr(path)
-    step, _ = interleave({"ours": one_component(X, y), "scan": lambda: X.sum().compute()}, 5)
+    step, _ = interleave({"ours": one_component(X, y), "scan": lambda: X.sum().compute()}, 3)
     tenth, y_tenth = X[: ROWS // 10], y[: ROWS // 10]
     scaling, _ = interleave(
         {"all": lambda: lp.pls(X, y, 1), "tenth": lambda: lp.pls(tenth, y_tenth, 1)}, 3

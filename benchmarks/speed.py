@@ -77,6 +77,12 @@ def imdb_case():
     return race(X, y, 100, rounds=15, dense=X.astype(float).toarray())
 
 
+def tall_case():
+    X, y = dense_problem(200_000, 500)
+    X *= np.geomspace(1, 0.1, 500)  # or fewer than 30 components would exist
+    return race(X, y, 30)
+
+
 def huge_sparse(n=1_000_000):
     """Fifty entries a row at uniformly random places, the worst case for caches."""
     rng = np.random.default_rng(0)
@@ -102,7 +108,7 @@ CASES = {
         "dense 10000 × 30000, means of 100",
         lambda: dense_case(10_000, 30_000, "C", 100, True),
     ),
-    "tall": ("dense 200000 × 500", lambda: race(*dense_problem(200_000, 500), 30)),
+    "tall": ("dense 200000 × 500", tall_case),
     "responses": (
         "dense 4000 × 12000, 10 responses",
         lambda: race(*dense_problem(4000, 12_000, 10), 30, leave_out=("plskit", "plain Bidiag2")),

@@ -12,7 +12,7 @@ from ._numerics import Array
 
 
 class Rotations:
-    """Streams d_k = (v_k − Σ_j column_j d_j)/ρ_k, or the same for any linear map of the v_k.
+    """Streams d_k = (v_k − Σ_j column_j d_j)/ρ_k.
 
     With a bidiagonal column this is d_k = (w_k − θ_k d_{k−1})/ρ_k, and one vector is all it keeps.
     """
@@ -21,11 +21,16 @@ class Rotations:
         self._earlier: list[Array] = []
 
     def next(self, direction: Array, column: Sequence[float] | Array) -> Array:
+        if isinstance(column, tuple):
+            coupled = len(column) == 2 and self._earlier
+            d = (direction - column[0] * self._earlier[-1] if coupled else direction) / column[-1]
+            self._earlier = [d]
+            return d
         d = direction.copy()
-        for earlier, entry in zip(reversed(self._earlier), column[-2::-1], strict=False):
+        for earlier, entry in zip(self._earlier, column, strict=False):
             d -= entry * earlier
         d /= column[-1]
-        self._earlier = [d] if isinstance(column, tuple) else [*self._earlier, d]
+        self._earlier.append(d)
         return d
 
 
@@ -45,15 +50,14 @@ class Factors:
     def orient(self) -> None:
         """Flip components so that each one's largest y loading is positive, as NIPALS has it."""
         C = self.y_loadings
-        flipped = C[np.arange(len(C)), np.abs(C).argmax(axis=1)] < 0
+        largest = C if C.shape[1] == 1 else C[np.arange(len(C)), np.abs(C).argmax(axis=1), None]
+        flipped, signs = largest < 0, np.copysign(1.0, largest)
         for rows in (self.directions, C, self.scores, self.weights, self.loadings):
             if rows is not None:
-                for j in np.flatnonzero(flipped):
-                    np.negative(rows[j], out=rows[j])
-        signs = np.where(flipped, -1.0, 1.0)
-        self.triangle = self.triangle * signs * signs[:, None] + 0.0  # + 0.0 turns −0 into 0
+                np.negative(rows, out=rows, where=flipped)
+        self.triangle = self.triangle * (signs * signs.T) + 0.0  # + 0.0 turns −0 into 0
         if self.remainder is not None:
-            self.remainder = self.remainder * signs[-1]
+            self.remainder = self.remainder * signs[-1, 0]
 
     def first(self, k: int) -> Factors:
         """Fewer components than there are."""
@@ -69,27 +73,38 @@ class Factors:
             remainder=self.triangle[k - 1, k] * self.directions[k] if implied else None,
         )
 
-    def solve(self, mapped: Array) -> Iterator[Array]:
-        """The rotations d_k for the directions, or the scores for their products with data."""
-        R, stream = self.triangle, Rotations()
-        is_bidiagonal = not np.triu(R, 2).any()
-        for j, row in enumerate(mapped):
-            column = R[: j + 1, j]
-            yield stream.next(row, tuple(column[-2:]) if is_bidiagonal else column)
+    def _stream(self, k: int | None) -> Iterator[Array]:
+        """The first k rotations."""
+        R = self.triangle
+        rhos, thetas = R.diagonal().tolist(), [0.0, *R.diagonal(1).tolist()]
+        columns: Any = zip(thetas, rhos, strict=False)
+        if np.count_nonzero(R) > len(rhos) + len(thetas) - thetas.count(0.0):  # not bidiagonal
+            columns = (R[: j + 1, j] for j in range(len(R)))
+        return map(Rotations().next, self.directions[:k], columns)
 
     def rotations(self, k: int | None = None) -> Array:
-        rows = self.directions[:k]
-        result = np.empty(rows.shape)
-        for j, d in enumerate(self.solve(rows)):
+        result = np.empty(self.directions[:k].shape)
+        for j, d in enumerate(self._stream(k)):
             result[j] = d
         return result
+
+    def scores_from(self, products: Array) -> Array:
+        """The scores of some rows, from their products with the directions. Both are (k, rows)."""
+        # Reversed, Rᵀ is upper triangular, so that elimination is plain substitution.
+        return np.linalg.solve(self.triangle.T[::-1, ::-1], products[::-1])[::-1]
 
     def coefficients(self, k: int) -> Iterator[Array]:
         """b_j = b_{j−1} + η_j d_j for j = 0 … k, as one (m, p) array updated in place."""
         b = np.zeros((self.y_loadings.shape[1], self.directions.shape[1]))
         yield b
-        for eta, d in zip(self.y_loadings, self.solve(self.directions[:k]), strict=False):
-            b += eta[:, None] * d
+        # Numbers and vectors, where they will do, spare NumPy the broadcasting.
+        total, etas = (
+            (b[0], self.y_loadings[:, 0].tolist())
+            if len(b) == 1
+            else (b, self.y_loadings[:, :, None])
+        )
+        for eta, d in zip(etas, self._stream(k), strict=False):
+            total += eta * d
             yield b
 
     def padded_coefficients(self, k: int) -> Iterator[Array]:

@@ -55,6 +55,8 @@ def compiled(monkeypatch):
     """Send even small data through the kernels."""
     monkeypatch.setattr("lanczospls._operators.dense.SMALL_SIZE", 0)
     monkeypatch.setattr("lanczospls._operators.dense._SLAB_BYTES", 4096)
+    monkeypatch.setattr("lanczospls._vectors._SHORTEST_COMPILED", 0)
+    monkeypatch.setattr("lanczospls.reorthogonalization._bases._SMALLEST_COMPILED", 0)
     monkeypatch.setattr("lanczospls._operators.frames.SCRATCH", 0)
     monkeypatch.setattr("lanczospls._operators.sparse.SMALL_NNZ", 0)
     monkeypatch.setattr("lanczospls._operators.sparse_input.SMALL_NNZ", 0)

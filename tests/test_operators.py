@@ -143,3 +143,15 @@ def test_wide_fortran_data_is_read_once_a_component(algorithm, rng, compiled, mo
         < 1e-13
     )
     assert len(products) == 1
+
+
+@pytest.mark.parametrize("build", [sp.csr_array, sp.csc_array])
+@pytest.mark.parametrize("shape", [(70_001, 140_003), (140_003, 50)])
+def test_products_with_vectors_too_long_for_the_cache(build, shape, rng):
+    X = build(sp.random_array(shape, density=3e5 / np.prod(shape), random_state=rng))
+    matrix = as_matrix(X, Team(3))
+    matrix.expect_sweeps(30)
+    V, u = rng.random((2, shape[1])), rng.random(shape[0])
+    assert error(matrix.multiply(V), (X @ V.T).T) < 1e-14
+    assert error(matrix.multiply_transposed(u), X.T @ u) < 1e-13
+    assert error(matrix.backward(u, squared=True), (X * X).T @ u) < 1e-13

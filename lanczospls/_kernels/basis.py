@@ -1,4 +1,4 @@
-"""Gram-Schmidt against the rows of a basis, each thread on its own range of positions."""
+"""Gram-Schmidt and sums of vectors, each thread on its own range of positions."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .compiler import inlined, kernel
 from .lines import GROUP, add, dot, four, group
-from .simd import LANES
+from .simd import LANES, load, splat, store
 from .tasks import parallel, share
 
 _SHORTEST_RANGE = 1024
@@ -31,7 +31,7 @@ def _measure(task: int, basis: Any, vector: Any, parts: Any) -> None:
 
 
 @parallel
-def _combine(task: int, n_tasks: int, basis: Any, factors: Any, vector: Any) -> None:
+def _subtract(task: int, n_tasks: int, basis: Any, factors: Any, vector: Any) -> None:
     low, high = share(task, n_tasks, len(vector), LANES)
     matrix, k = _as_matrix(basis), len(basis)
     # Backwards, because the rows that were measured last are the likeliest to be in cache.
@@ -68,5 +68,22 @@ def project_out(board: Any, threads: int, basis: Any, vector: Any) -> Any:
     for i in range(k):
         if abs(components[i]) < negligible:
             components[i] = 0.0
-    _combine(board, n_tasks, (n_tasks, basis, components, vector))
+    _subtract(board, n_tasks, (n_tasks, basis, components, vector))
     return components[:k]
+
+
+@parallel
+def _combine(task: int, n_tasks: int, a: float, x: Any, b: float, y: Any, out: Any) -> None:
+    low, high = share(task, n_tasks, len(out), LANES)
+    rest = high - (high - low) % LANES
+    for j in range(low, rest, LANES):
+        store(out, j, splat(a) * load(x, j) + splat(b) * load(y, j))
+    for j in range(rest, high):
+        out[j] = a * x[j] + b * y[j]
+
+
+@kernel
+def combine(board: Any, threads: int, a: float, x: Any, b: float, y: Any, out: Any) -> None:
+    """out = a x + b y, for contiguous vectors."""
+    n_tasks = max(1, min(threads, len(out) // (8 * _SHORTEST_RANGE)))
+    _combine(board, n_tasks, (n_tasks, a, x, b, y, out))

@@ -12,7 +12,9 @@ from .dense import finish_row
 from .simd import LANES, fma, gather, load, load_one, prefetch, splat, store, total
 from .tasks import parallel, share
 
-_AHEAD = np.uint64(24)  # entries
+# How many entries ahead to prefetch the matrix itself, and the rows of a table that it points to.
+_STREAM_AHEAD = 512
+_TABLE_AHEAD = np.uint64(24)
 
 
 @inlined
@@ -28,6 +30,8 @@ def _dot(matrix: Any, line: int, v: Any, squared: bool) -> Any:
     rest = stop - (stop - start) % LANES
     sums = splat(0.0)
     for entry in range(start, rest, LANES):
+        prefetch(indices, entry + _STREAM_AHEAD)
+        prefetch(values, entry + _STREAM_AHEAD)
         x = load(values, entry)
         sums = fma(x * x if squared else x, gather(v, indices, entry), sums)
     result = total(sums)
@@ -104,7 +108,7 @@ def _dot_range_many(
         for entry in _entries(pointers, line):
             value = load_one(values, np.int64(entry))
             x, row = splat(value * value if squared else value), np.int64(indices[entry]) * width
-            later = np.int64(indices[min(entry + _AHEAD, last)]) * width
+            later = np.int64(indices[min(entry + _TABLE_AHEAD, last)]) * width
             prefetch(table, later)
             low = fma(x, load(table, row), low)
             if width > LANES:

@@ -25,7 +25,7 @@ class Compressed:
         self.arrays = (read_only(pointers), read_only(unsigned), kernel_view(values))
         self.n_lines, self.length, self.team = len(pointers) - 1, length, team
         work = pointers + _LINE_COST * np.arange(len(pointers))
-        self._bounds = _balance(work, 1 if team.size == 1 else 8 * team.size)
+        self.bounds = _balance(work, 1 if team.size == 1 else 8 * team.size)
         # A task that scatters needs an output of its own, so it must have the entries to pay.
         self._scatter_bounds = _balance(work, max(1, min(team.size, len(values) // length)))
         self._table = np.empty(0)
@@ -39,7 +39,7 @@ class Compressed:
                 self._dot_many(vectors[part], squared, results[part])
                 continue
             for v, result in zip(vectors[part], results[part], strict=True):
-                self.team.run(sparse.dot_lines, self._bounds, self.arrays, v, squared, result)
+                self.team.run(sparse.dot_lines, self.bounds, self.arrays, v, squared, result)
         return out
 
     def _dot_many(self, V: Array, squared: bool, out: Array) -> None:
@@ -47,7 +47,7 @@ class Compressed:
         if len(self._table) < size:
             self._table = aligned_rows(1, size)[0]
         table = self._table[:size].reshape(self.length, -1)
-        self.team.run(sparse.dot_lines_many, self._bounds, self.arrays, V, squared, table, out)
+        self.team.run(sparse.dot_lines_many, self.bounds, self.arrays, V, squared, table, out)
 
     def _parts(self) -> Array:
         return np.empty((len(self._scatter_bounds) - 1, self.length))

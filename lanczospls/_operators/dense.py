@@ -44,7 +44,7 @@ class DenseMatrix(StoredMatrix):
     is_dense = True
 
     @abstractmethod
-    def rows(self, selection: slice | Array) -> Array:
+    def rows(self, selection: slice | list[int]) -> Array:
         """Some uncentred rows, as a new float64 array."""
 
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
@@ -53,7 +53,7 @@ class DenseMatrix(StoredMatrix):
     def pilot(self) -> Array:
         """The median of three rows: exact for a constant column, and proof against one outlier."""
         n = self.shape[0]
-        a, b, c = self.rows(np.array([0, n // 2, n - 1]))
+        a, b, c = self.rows([0, n // 2, n - 1])
         median: Array = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
         return median
 
@@ -63,7 +63,7 @@ class _ArrayMatrix(DenseMatrix):
         self.array, self.team, self.nbytes = array, team, array.nbytes
         self.shape = (array.shape[0], array.shape[1])
 
-    def rows(self, selection: slice | Array) -> Array:
+    def rows(self, selection: slice | list[int]) -> Array:
         return self.array[selection].astype(np.float64)
 
     def columns(self, indices: Array) -> Array:
@@ -114,12 +114,13 @@ class NumpyMatrix(_ArrayMatrix):
         return np.concatenate([(panel * panel) @ v for _, panel in self._panels()])
 
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
-        sums: Any = 0.0
-        squares: Any = 0.0
+        totals: Any = None
         for rows, panel in self._panels():
-            sums = sums + U[:, rows] @ panel
-            squares = squares + weights[:, rows] @ (panel * panel)
-        return sums, squares
+            sums = U[:, rows].dot(panel)
+            scratch = None if self.center is None else panel  # uncentred, it may be X itself
+            parts = sums, weights[:, rows].dot(np.square(panel, out=scratch))
+            totals = parts if totals is None else (totals[0] + parts[0], totals[1] + parts[1])
+        return totals
 
 
 class LineProducts(DenseMatrix):
@@ -196,7 +197,7 @@ class LineProducts(DenseMatrix):
     def _slab_rows(self) -> int:
         return _SLAB_BYTES // (self.shape[1] * self.layout(slice(0, 1))[0].itemsize)
 
-    def expect_sweeps(self, count: int) -> None:
+    def expect_sweeps(self, count: int, width: int = 1) -> None:
         if not self.by_rows and self._slab_rows() < min(_LOOKAHEAD_SLAB_ROWS, self.shape[0]):
             self.sweeps_by_columns = count
 
@@ -243,7 +244,7 @@ class ColumnList(LineProducts):
         step = first.strides[0] // first.itemsize
         return kernel_view(first[rows.start :][:1]), self._starts, None if step == 1 else step
 
-    def rows(self, selection: slice | Array) -> Array:
+    def rows(self, selection: slice | list[int]) -> Array:
         return np.array([array[selection] for array in self.arrays], dtype=np.float64).T
 
     def columns(self, indices: Array) -> Array:

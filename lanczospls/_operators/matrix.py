@@ -68,6 +68,11 @@ class Matrix(ABC):
     sweeps_by_columns = 0  # how many are expected, if they are best made through a `Lookahead`
     opening_passes = 0  # spent on finding the shape
 
+    @property
+    def kernel_team(self) -> Team | None:
+        """Who should do the vector work of a fit. None leaves it to NumPy."""
+        return self.team if self.is_compiled else None
+
     @abstractmethod
     def multiply(self, V: Array) -> Array:
         """X v for each v."""
@@ -102,8 +107,8 @@ class Matrix(ABC):
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
         """The uncentred data in new float64 arrays of up to ``n_rows`` rows."""
 
-    def expect_sweeps(self, count: int) -> None:  # noqa: B027
-        """A hint that may be worth some preparation."""
+    def expect_sweeps(self, count: int, width: int = 1) -> None:  # noqa: B027
+        """A hint, which may be worth some preparation: this many, of this many vectors each."""
 
     def resolve(self, *vectors: Any) -> tuple[Any, ...]:
         """Settle the shape, and compute the vectors that go with the rows if they are lazy."""

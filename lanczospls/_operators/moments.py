@@ -8,6 +8,8 @@ import numpy as np
 
 from .._numerics import Array, reciprocals
 
+_TINY = 1e-300
+
 
 @dataclass
 class Moments:
@@ -32,7 +34,7 @@ class Moments:
         """From the products of X − pilot with `stack_rows`, and of its square with the weights."""
         f, m = weighted_y.shape[:2]
         weight = weights.sum(axis=1, keepdims=True)
-        excess = sums[:f] * reciprocals(weight)
+        excess = sums[:f] / np.maximum(weight, _TINY)  # a chunk may hold none of a fold's rows
         y_sum = weighted_y.sum(axis=2, keepdims=True)
         cross = sums[f:].reshape(f, m, len(pilot)) - y_sum * excess[:, None]
         if squares is not None:

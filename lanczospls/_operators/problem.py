@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._numerics import EPS, LARGEST, SMALLEST, Array, norm, row_norms
+from .._vectors import combine
 from .lookahead import Lookahead
 from .matrix import SCRATCH, Matrix
 from .moments import Moments, center_block
@@ -80,7 +81,10 @@ class Problem:
         """From the matrix's product with the weighted S to the problem's product, in place."""
         if self.offset is not None:
             total = S.sum(axis=-1) if self.root_weight is None else S.dot(self.root_weight)
-            G -= total[..., None] * self.offset
+            if G.ndim == 1:
+                combine(self.matrix.kernel_team, 1.0, G, -total, self.offset, out=G)
+            else:
+                G -= np.outer(total, self.offset)
         if self.factor is not None:
             G *= self.factor
         return G
@@ -185,7 +189,7 @@ def _pose_one(
     count = Y.shape[1] if weights is None else int(np.count_nonzero(weights))
     root_weight = None if weights is None else np.sqrt(weights)
     if root_weight is not None:
-        Y, centered_y = Y * root_weight, centered_y * root_weight
+        centered_y = centered_y * root_weight
     pilot, excess, cross = moments.pilot[f], moments.excess[f], moments.cross[f, : len(Y)]
     x = Columns(pilot + excess, None if moments.squares is None else np.sqrt(moments.squares[f]))
     y = Columns(y_mean, row_norms(centered_y))
@@ -195,11 +199,12 @@ def _pose_one(
     offset = constant = None
     if wanted.center:
         offset = x.mean if matrix.center is None else (pilot - matrix.center) + excess
-        if scaling.x_spread is not None and (np.abs(offset) <= 4 * EPS * scaling.x_spread).all():
-            offset = None
+        if scaling.x_spread is not None and (np.abs(offset) <= 256 * EPS * scaling.x_spread).all():
+            offset = None  # it would enter the coefficients squared
         constant = is_constant(x, weight) if moments.constant is None else moments.constant[f]
         Y = centered_y * ~is_constant(y, weight)[:, None]
     else:
+        Y = Y if root_weight is None else Y * root_weight
         cross = cross + np.outer(weight * y_mean + moments.y_sum[f, : len(Y), 0], x.mean)
     factor = column_factors(scaling, constant)
     norms = x.deviation
@@ -220,13 +225,16 @@ def _pose_one(
 
 
 def is_rounding_error(cross: Array, column_norms: Array, Y: Array) -> bool:
-    return bool((np.abs(cross) <= column_norms * (4 * EPS * norm(Y))).all())
+    noise = 4 * EPS * norm(Y)
+    return norm(cross) <= noise * norm(column_norms) * len(Y) and bool(
+        (np.abs(cross) <= noise * column_norms).all()
+    )
 
 
 def column_factors(scaling: Scaling, constant: Array | None) -> Array | None:
     """1/scale, and 0 for the constant columns, lest rounding give them a coefficient."""
     factor = None if scaling.x_scale is None else 1.0 / scaling.x_scale
-    if constant is None or not scaling.x_mean[constant].any():
+    if constant is None or not np.count_nonzero(scaling.x_mean[constant]):
         return factor
     return np.where(constant, 0.0, 1.0 if factor is None else factor)
 
@@ -234,7 +242,7 @@ def column_factors(scaling: Scaling, constant: Array | None) -> Array | None:
 def check_magnitudes(x: Columns, y: Columns, cross: Array, wanted: Preprocessing) -> None:
     """Refuse data whose squares would underflow or overflow, and so pass for constant or NaN."""
     assert y.deviation is not None
-    size = max(y.deviation.max(), np.abs(y.mean).max())
+    size = max(norm(y.deviation), norm(y.mean))
     if size != 0 and not SMALLEST < size < LARGEST:
         raise ValueError(
             f"y is too {'small' if size < 1 else 'large'} in magnitude ({size:.0e}) for its "

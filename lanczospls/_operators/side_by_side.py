@@ -32,9 +32,9 @@ class SideBySide(Matrix):
         view.parts = [a.centered(None if center is None else center[j]) for a, j in self._each()]
         return view
 
-    def expect_sweeps(self, count: int) -> None:
+    def expect_sweeps(self, count: int, width: int = 1) -> None:
         for part in self.parts:
-            part.expect_sweeps(count)
+            part.expect_sweeps(count, width)
 
     def multiply(self, V: Array) -> Array:
         product: Any = sum(part.multiply(V[..., columns]) for part, columns in self._each())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,9 @@ from .dense import dense_matrix
 from .matrix import Matrix, NotFinite, Products, StoredMatrix
 from .sparse_input import SMALL_NNZ
 
-if TYPE_CHECKING:
-    from .compressed import Compressed
-
-_SWEEPS_TO_REPAY_A_COPY = 16
+_SWEEPS_TO_REPAY_A_TRANSPOSE = 16
+_SWEEPS_TO_REPAY_TILES = 6
+_LONGEST_CACHED = 1 << 17  # elements of a vector: a megabyte
 
 
 def sparse_matrix(X: Any, team: Team) -> StoredMatrix:
@@ -111,7 +110,11 @@ class _ScipyMatrix(SparseMatrix):
 
 
 class _CompiledSparseMatrix(SparseMatrix):
-    """A product gathers where the lines run its way, and scatters, more slowly, where not."""
+    """Along the stored lines a product gathers; across them it scatters, more slowly.
+
+    For many sweeps a copy pays: the transpose, so that both products gather; or, if the vector
+    would miss the cache at every entry, tiles.
+    """
 
     is_compiled = True
 
@@ -119,23 +122,31 @@ class _CompiledSparseMatrix(SparseMatrix):
         from .compressed import Compressed
 
         super().__init__(X, team)
-        by_rows = X.format == "csr"
-        self._stored = Compressed(X.indptr, X.indices, X.data, X.shape[by_rows], team)
-        self._rows: Compressed | None = self._stored if by_rows else None
-        self._columns: Compressed | None = None if by_rows else self._stored
+        self._by_rows = X.format == "csr"
+        self._stored = Compressed(X.indptr, X.indices, X.data, X.shape[self._by_rows], team)
+        self._along, self._across, self._has_copy = self._stored.dot, self._stored.add, False
 
-    def expect_sweeps(self, count: int) -> None:
-        if count >= _SWEEPS_TO_REPAY_A_COPY:
-            self._rows = self._rows or self._stored.transposed()
-            self._columns = self._columns or self._stored.transposed()
+    def expect_sweeps(self, count: int, width: int = 1) -> None:
+        stored = self._stored
+        if self._has_copy:
+            return
+        if stored.length > _LONGEST_CACHED and count * width >= _SWEEPS_TO_REPAY_TILES:
+            from .tiled import Tiled
+
+            tiled = Tiled(stored)
+            self._along, self._across, self._has_copy = tiled.dot, tiled.add, True
+        elif count * width >= _SWEEPS_TO_REPAY_A_TRANSPOSE and (
+            width > 1 or stored.n_lines <= _LONGEST_CACHED
+        ):
+            self._across, self._has_copy = stored.transposed().dot, True
 
     def forward(self, V: Array, squared: bool = False) -> Array:
-        return self._rows.dot(V, squared) if self._rows else self._stored.add(V, squared)
+        return (self._along if self._by_rows else self._across)(V, squared)
 
     def backward(self, U: Array, squared: bool = False) -> Array:
-        return self._columns.dot(U, squared) if self._columns else self._stored.add(U, squared)
+        return (self._across if self._by_rows else self._along)(U, squared)
 
     def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
-        if self._columns is None and self.full_columns is None and V.ndim == 1:
+        if self._by_rows and not self._has_copy and self.full_columns is None and V.ndim == 1:
             return self._stored.sweep(V, offset, root_weight, shift)
         return super().sweep(V, offset, root_weight, shift)

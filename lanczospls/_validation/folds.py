@@ -88,13 +88,12 @@ class _Validation:
         if products is None:
             scores = self._scores_by_another_pass(factors, run)[fold.test]
         else:
-            scores = (
-                np.array(list(factors.solve(np.array(products)))).reshape(run.k, len(fold.test)).T
-            )
-        path = accumulate_predictions(scores, factors.y_loadings * scaling.y_scale)
-        path = np.concatenate([np.zeros((len(path), 1, path.shape[2])), path], axis=1)
-        padded = path.transpose(1, 0, 2)[np.minimum(np.arange(self.k + 1), run.k)]
-        self.errors.add(fold.test, padded + scaling.y_mean)
+            scores = factors.scores_from(np.array(products).reshape(run.k, len(fold.test))).T
+        path = np.zeros((self.k + 1, len(fold.test), len(scaling.y_mean)))
+        gains = factors.y_loadings * scaling.y_scale
+        path[1 : run.k + 1] = accumulate_predictions(scores, gains).transpose(1, 0, 2)
+        path[run.k + 1 :] = path[run.k]
+        self.errors.add(fold.test, path + scaling.y_mean)
         self.jackknife.waiting.append((factors, scaling))
         n = self.data.matrix.shape[0]
         kept = n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
@@ -169,7 +168,7 @@ def validate(
     batches = blocks(len(fits), validation.batch_size(budget))
     with Progress(len(batches) * most, progress) as bar, blas_limit(data.matrix, algorithm):
         if algorithm.access == "sweeps":
-            data.matrix.expect_sweeps(most * len(fits))
+            data.matrix.expect_sweeps(most, len(fits))
         for done, batch in enumerate(batches):
             validation.fit(fits[batch], lambda k, done=done: bar.update(done * most + k))  # type: ignore[misc]
         final = validation.final

@@ -18,16 +18,15 @@ class Errors:
     def __init__(self, Y: Array, weights: Array | None, k: int) -> None:
         m, n = Y.shape
         self.y, self.weights = Y.T, np.ones(n) if weights is None else weights
-        self.prediction_sums, self.times_held_out = np.zeros((k + 1, n, m)), np.zeros(n)
+        self.prediction_sums, self.times_held_out = np.zeros((n, k + 1, m)), np.zeros(n)
         self.fold_weights: list[float] = []
         self.fold_squares: list[Array] = []
         self.residual_sums = np.zeros((k + 1, m))
 
     def add(self, rows: Array, predictions: Array) -> None:
         """``predictions`` is (k + 1, rows, m)."""
-        distinct, firsts, repeats = np.unique(rows, return_index=True, return_counts=True)
-        self.prediction_sums[:, distinct] += predictions[:, firsts] * repeats[:, None]
-        self.times_held_out[distinct] += repeats
+        np.add.at(self.prediction_sums, rows, predictions.transpose(1, 0, 2))
+        np.add.at(self.times_held_out, rows, 1.0)
         residuals, weights = predictions - self.y[rows], self.weights[rows]
         self.fold_weights.append(weights.sum())
         self.fold_squares.append(weights @ residuals**2)
@@ -35,7 +34,7 @@ class Errors:
 
     def predictions(self) -> Array:
         times = np.where(self.times_held_out > 0, self.times_held_out, np.nan)
-        return self.prediction_sums[1:] / times[:, None]
+        return np.divide(self.prediction_sums.transpose(1, 0, 2)[1:], times[:, None], order="C")
 
     def mean_squares(self) -> Array:
         return np.sum(self.fold_squares, axis=0) / sum(self.fold_weights)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from .._numerics import Array
 from .._operators.matrix import Matrix
 from .._operators.problem import Problem, Sweep, pose
 from .._operators.scaling import Preprocessing
+from .._vectors import combine
 from ..reorthogonalization import Strategy
 from ..reorthogonalization._bases import Cleaner
 from ..reorthogonalization._stack import Stack
@@ -45,9 +47,8 @@ class Workspace:
         self.T = Stack(n, self.most, keep_scores)
         self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
         self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
-        self.cleaner = Cleaner(
-            strategy, problem.matrix.team if problem.matrix.is_compiled else None
-        )
+        self.cleaner = Cleaner(strategy, problem.matrix.kernel_team)
+        self.combine = partial(combine, problem.matrix.kernel_team)  # (a, x, b, y, out)
 
     def scratch(self, length: int, keep: bool = True) -> Stack:
         """A stack that is no part of the model."""

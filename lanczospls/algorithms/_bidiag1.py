@@ -26,21 +26,19 @@ class Bidiag1(Algorithm):
         bases = Bidiagonalization(work.cleaner, U, work.W)
         u, gamma = bases.add_left(problem.Y[0].copy())
         w, alpha = bases.add_right(problem.cross[0] / gamma)
-        theta, rho_bar, eta_bar, t_bar = 0.0, alpha, gamma, u
+        theta, rho_bar, eta_bar, t_bar = 0.0, alpha, gamma, u.copy()
         while True:
             s, g = yield Sweep(w, alpha * u)
             u, gamma = bases.add_left(s)
-            g *= reciprocal(gamma)
-            g -= gamma * w
-            next_w, alpha = bases.add_right(g)
+            next_w, alpha = bases.add_right(work.combine(reciprocal(gamma), g, -gamma, w, out=g))
 
             rho = math.hypot(rho_bar, gamma)
             cos, sin = rho_bar * reciprocal(rho), gamma * reciprocal(rho)
             next_theta, rho_bar = sin * alpha, -cos * alpha
             eta, eta_bar = cos * eta_bar, sin * eta_bar
             if work.T.keep:
-                work.T.push(cos * t_bar + sin * u)
-                t_bar = sin * t_bar - cos * u
+                work.combine(cos, t_bar, sin, u, out=work.T.new_row())
+                work.combine(sin, t_bar, -cos, u, out=t_bar)
             yield Component(w, (theta, rho), eta, eta_bar, next_theta)
             w, theta = next_w, next_theta
 

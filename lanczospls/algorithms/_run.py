@@ -83,9 +83,12 @@ class Run:
         """What the run has found. The arrays are its own, so call this once it has stopped."""
         k, work, m = self.k, self.work, len(self.problem.Y)
         triangle = np.zeros((k, k))
-        for j, component in enumerate(self._history):
-            column = component.column[-j - 1 :]
-            triangle[j + 1 - len(column) : j + 1, j] = column
+        for j, (_, column, *_) in enumerate(self._history):
+            if isinstance(column, tuple):  # entry by entry is quicker for so few
+                triangle[j - 1, j] = column[0] if j and len(column) == 2 else 0.0
+                triangle[j, j] = column[-1]
+            else:
+                triangle[: j + 1, j] = column
         has_scores = self._keep_scores and work.T.keep and work.T.count >= k
         from_bidiagonal = k > 0 and work.P.count == 0
         return Factors(

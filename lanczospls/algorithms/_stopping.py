@@ -34,24 +34,23 @@ def _size(value: float | Array) -> float:
 class StoppingRule:
     def __init__(self, problem: Problem) -> None:
         self.y_norm = self._residual = norm(problem.Y)
-        self._noise, self._precision = problem.noise, problem.matrix.precision
+        self._noise, self._matrix = problem.noise, problem.matrix
         scaling = problem.scaling
         # Entries far from 0 were rounded when they were stored, and centring exposes that.
         self._graininess = scaling.unscale_x(scaling.x_mean) * (EPS * scaling.weight**0.5)
-        self._coarsest = float(np.abs(self._graininess).max())
+        self._coarsest = norm(self._graininess)
         self._x_norm = self._d_norm = 0.0
+        self._negligible = (
+            10 * self._matrix.precision * self._noise
+        )  # a singular value that may be 0
         self._inverse = np.zeros((0, 0))  # of the triangle, for methods that are not bidiagonal
 
     def before_start(self, problem: Problem) -> str | None:
         if self.y_norm == 0:
             return "constant_y"
-        if problem.uncorrelated or not problem.cross.any():
+        if problem.uncorrelated or not np.count_nonzero(problem.cross):
             return "uncorrelated"
         return None
-
-    def _negligible(self) -> float:
-        """The size of a singular value that cannot be told from 0."""
-        return max(1000 * EPS * self._x_norm, 10 * self._precision * max(self._x_norm, self._noise))
 
     def _measure(self, column: tuple[float, ...] | Array) -> None:
         """Update ‖X‖ and ‖d‖, for ρ > 0."""
@@ -72,16 +71,19 @@ class StoppingRule:
         rho, eta = component.column[-1], _size(component.y_loading)
         if not math.isfinite(rho + eta):
             return "breakdown"
-        if rho <= self._negligible():
+        if rho <= self._negligible:
             return "exhausted"
         self._measure(component.column)
-        if self._d_norm * self._negligible() >= 1:
+        self._negligible = max(
+            self._negligible, max(1000 * EPS, 10 * self._matrix.precision) * self._x_norm
+        )
+        if self._d_norm * self._negligible >= 1:
             return "exhausted"
         if self._d_norm * self._coarsest >= 1 and (
             self._d_norm * norm(self._graininess * component.direction) >= 1
         ):
             return "exhausted"
-        eta_error = self._precision * max(10 * self._x_norm, self._noise / 10) * self._d_norm
+        eta_error = self._matrix.precision * max(10 * self._x_norm, self._noise / 10) * self._d_norm
         if eta <= eta_error * self.y_norm and eta <= self._residual / 10:
             return "converged"
         return None
@@ -91,6 +93,6 @@ class StoppingRule:
         self._residual = _size(component.residual_norm)
         if self._residual <= 10 * EPS * self.y_norm:
             return "exact_fit"
-        if component.next_theta is not None and abs(component.next_theta) <= self._negligible():
+        if component.next_theta is not None and abs(component.next_theta) <= self._negligible:
             return "exhausted"
         return None

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._numerics import Array, norm, reciprocal
 from .._threads import Team
+from .._vectors import combine
 from ._protocol import BOTH_SIDES, Candidate, Side, Strategy
-from ._simple import EVERYTHING
+from ._simple import EVERYTHING, Full
 from ._stack import Stack
 
 _SMALLEST_COMPILED = 1 << 14  # elements of a basis
@@ -19,7 +20,7 @@ class Cleaner:
     def __init__(self, strategy: Strategy, team: Team | None) -> None:
         self.sides = tuple(getattr(strategy, "sides", BOTH_SIDES))
         self.strategy = strategy.start() if hasattr(strategy, "start") else strategy
-        self.team = team
+        self.team, self._always = team, type(strategy) is Full
         self.inner_products = 0
 
     def _project_out(self, basis: Array, vector: Array) -> Array:
@@ -58,7 +59,9 @@ class Cleaner:
         """
         if stack.count == 0 or side not in self.sides:
             return norm(vector), None, stack.count == 0
-        selection, rows = self._chosen_rows(Candidate(side, vector, stack.rows, norms, rounding))
+        selection, rows = EVERYTHING, stack.rows
+        if not self._always:
+            selection, rows = self._chosen_rows(Candidate(side, vector, rows, norms, rounding))
         if len(rows) == 0:
             return norm(vector), None, False
         removed = self._project_out(rows, vector)
@@ -91,7 +94,7 @@ class Bidiagonalization:
         """Clean and normalize a vector of length n, which is overwritten."""
         length, self._removed, _ = self.cleaner.clean("scores", self.left, vector, self._norms)
         self._norms.append(length)
-        return self.left.push(vector, reciprocal(length)), length
+        return self._normalized(self.left, vector, length), length
 
     def add_right(self, vector: Array, rounding: float = 1.0) -> tuple[Array, float]:
         """Clean and normalize a weight, which is overwritten."""
@@ -105,7 +108,13 @@ class Bidiagonalization:
             vector -= owed.dot(self.right.rows)
             length = norm(vector)
         self._norms.append(length)
-        return self.right.push(vector, reciprocal(length)), length
+        return self._normalized(self.right, vector, length), length
+
+    def _normalized(self, stack: Stack, vector: Array, length: float) -> Array:
+        if self.cleaner.team is None:
+            return stack.push(vector, reciprocal(length))
+        # The threads share the page faults of a new row, which cost more than the arithmetic.
+        return combine(self.cleaner.team, reciprocal(length), vector, 0.0, vector, stack.new_row())
 
     def _image(self, removed: Array) -> Array:
         """Xᵀ(what was removed from s)/‖s‖, as multiples of the weights."""

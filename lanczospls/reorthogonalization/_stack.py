@@ -20,18 +20,21 @@ class Stack:
     def rows(self) -> Array:
         return self._array[: self.count]
 
-    def push(self, vector: Array, factor: float = 1.0) -> Array:
-        """Add ``factor * vector`` and return it. A stack that does not keep only counts."""
+    def new_row(self) -> Array:
+        """Room for one more vector. A stack that does not keep them only counts."""
         self.count += 1
         if not self.keep:
-            return vector * factor
+            return np.empty(self.length)
         if self.count > len(self._array):
             wanted = max(2 * len(self._array), min(_FIRST_ROWS, _FIRST_ELEMENTS // self.length))
             grown = np.empty((max(self.count, min(wanted, self.most)), self.length))
             grown[: len(self._array)] = self._array
             self._array = grown
-        row: Array = np.multiply(vector, factor, out=self._array[self.count - 1])
-        return row
+        return self._array[self.count - 1]
+
+    def push(self, vector: Array, factor: float = 1.0) -> Array:
+        """Add ``factor * vector``, and return it."""
+        return np.multiply(vector, factor, self.new_row())
 
     def take(self, count: int) -> Array:
         """The first rows, to be held for long: without much unused room behind them."""
