@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -124,7 +124,9 @@ class _CompiledSparseMatrix(SparseMatrix):
         super().__init__(X, team)
         self._by_rows = X.format == "csr"
         self._stored = Compressed(X.indptr, X.indices, X.data, X.shape[self._by_rows], team)
-        self._along, self._across, self._has_copy = self._stored.dot, self._stored.add, False
+        self._along: Callable[[Array, bool], Array] = self._stored.dot
+        self._across: Callable[[Array, bool], Array] = self._stored.add
+        self._has_copy = False
 
     def expect_sweeps(self, count: int, width: int = 1) -> None:
         stored = self._stored
