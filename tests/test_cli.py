@@ -175,8 +175,11 @@ def test_a_target_in_both_files_does_not_predict_itself(run):
 
 def test_a_table_without_a_header(run):
     np.savetxt("t.csv", np.c_[X, y], delimiter=","), np.savetxt("new.csv", X, delimiter=",")
-    assert "no header" in run("fit t.csv --target 10 -k 3 -o m")
-    for name in "t.csv", "new.csv":
+    FRAME.iloc[:, :9].to_csv("named.csv", header=False)
+    assert "9 columns; target 'column 10'; no header" in run(
+        "fit t.csv t.csv --target 10 -k 3 -o m"
+    )
+    for name in "t.csv", "new.csv", "named.csv":
         assert error(predictions(run(f"predict m {name}")), lp.pls(X, y, 3).predict(X)) < 1e-12
 
 

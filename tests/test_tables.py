@@ -105,6 +105,9 @@ def test_thousands_and_ids_that_look_like_numbers(read):
         ),
         ("a;b\n1,234;5,678\n2,345;6,789\n", "--decimal", {"decimal": ","}, (2, 2)),
         ("id,b\nu,.4\nv,.7\nTotal,1.1\n", "--id", {"id": "id"}, (3, 1)),
+        ("id,b\nu,.4\nv,.7\nMean,.5\nSD,.2\n", "--id", {"id": "id"}, (4, 1)),
+        ("n,id,b\n1,u,.4\n2,v,.7\n3,w,.1\n4,x,.2\n5,y,.9\n", "--ignore", {"ignore": "n"}, (5, 1)),
+        ("400,500,600\n350,720,810\n640,300,550\n", "--header", {"header": True}, (2, 3)),
         ("85,3\n86,1\n", "--delimiter", {"delimiter": ","}, (2, 2)),
         ("day,b\n1,.4\n2,.7\n3,.1\n4,.2\n5,.9\n", "--no-id", {"id": "day"}, (5, 1)),
     ],
@@ -128,6 +131,9 @@ def test_what_is_ambiguous_is_asked(read, content, flag, settled, shape):
         ("a,b\n1,2\n3,4,5\n6,7\n8,9\n", "line 3 has a value in column 3"),
         ("a,kind\n1,u\n2,u\n", "--ignore 'kind'"),
         ("a,a\n1,2\n3,4\n", "several columns are called 'a'"),
+        ("a,b,y\n3,.1,.2,7\n1,.3,.4,8\n2,.5,.9,6\n", "one name fewer"),
+        ("a,b,y\n1.5,2,3,9\n2.5,1,4,8\n", "one name fewer"),
+        ("s1,0.5,,\ns2,0.2,0.3,0.9\ns3,0.4,0.1,0.7\n", "line 1, column 3 is empty"),
         ("a,b\n", "no rows"),
         ("", "empty"),
         ("\n \n", "empty"),
@@ -145,3 +151,20 @@ def test_trouble_far_below_the_sample(read):
     with pytest.raises(ValueError, match="line 3002, column 3"):
         read(f"id,a,b\n{rows}last,1,?\n")
     assert read(f"id,a,b\n{rows}é,1,2\n".encode("cp1252")).ids[-1] == "é"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",id,a\n0,101,.1\n1,101,.5\n",
+        "PatientID,a\n101,.1\n101,.5\n",
+        "Sample #,a\n101,.1\n101,.5\n",
+    ],
+)
+def test_numeric_ids_are_no_features(read, content):
+    table = read(content)
+    assert (table.ids, table.X.tolist()) == (["101", "101"], [[0.1], [0.5]])
+
+
+def test_the_name_of_the_ids_marks_a_header(read):
+    assert read("id,400,500,650\ns1,350,720,810\ns2,640,300,550\n").ids == ["s1", "s2"]

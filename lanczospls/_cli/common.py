@@ -71,7 +71,9 @@ def describe(name: str, dataset: Dataset, columns: int | None = None) -> str:
 def read_training_data(arguments: Namespace) -> tuple[Matrix, Dataset]:
     """Read X and y, and print what was read."""
     targets = arguments.target or ()
-    if arguments.Y is None:
+    if arguments.Y is None or (
+        targets and os.path.realpath(arguments.X) == os.path.realpath(arguments.Y)
+    ):
         data = read_file(arguments.X, reading_request(arguments, target=targets))
         if data.y is None:
             names = f" Its columns are {brief(data.column_names)}." if data.column_names else ""

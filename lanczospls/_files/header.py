@@ -11,6 +11,7 @@ from .._inputs import brief
 from .._numerics import Array
 from .cells import Numbers, is_missing
 from .dataset import Finder, Request
+from .roles import names_an_id
 from .text import Row
 
 
@@ -59,7 +60,12 @@ def _numbers_are_names(first: Array, body: Array) -> bool | None:
         or (counting and whole_among_fractions)
     ):
         return True
-    return None if far or (unlike_the_rest and (counting or len(first) >= 6)) else False
+    evenly_spaced = ordered and (np.diff(first, 2) == 0).all()
+    return (
+        None
+        if far or evenly_spaced or (unlike_the_rest and (counting or len(first) >= 6))
+        else False
+    )
 
 
 def _is_header(row: Row, first: Array, body: Array, request: Request) -> bool:
@@ -70,6 +76,8 @@ def _is_header(row: Row, first: Array, body: Array, request: Request) -> bool:
     verdict = _numbers_are_names(first[shared], body[:, shared]) if shared.any() else None
     finder = Finder(list(dict.fromkeys(cells[j] for j in words)))
     if any(finder.find(name) is not None for name in (*request.target, *request.unwanted)):
+        return True
+    if any(cells[j] and names_an_id(cells[j]) for j in np.flatnonzero(~numeric)):
         return True
     if request.wanted and set(map(str, request.wanted)) <= set(cells):
         return True
@@ -95,9 +103,24 @@ def _is_title(row: Row, below: Row, numeric: Array, numbers: Numbers) -> bool:
     width, filled = len(numeric), sum(map(bool, row.cells))
     if not _has_words(row, np.ones(len(row.cells)), numbers):
         return False
+    if (
+        not _has_words(row, numeric, numbers)
+        and np.isfinite(sample_values([row], width, numbers)).any()
+    ):
+        return False  # an ID and some numbers: a row of data with gaps
     if row.cells[0].startswith("sep=") or (filled < width - 1 and filled <= max(2, width // 2)):
         return True
     return (width == 1 or used_width(row.cells) != width) and _has_words(below, numeric, numbers)
+
+
+def _with_row_names(header: Row, first_column: Array) -> Row:
+    """R leaves out the name of its row names, which are text, or count from 1."""
+    if np.isnan(first_column).all() or (first_column == np.arange(len(first_column)) + 1).all():
+        return Row(header.line, ["", *header.cells])
+    raise ValueError(
+        f"line {header.line} is ambiguous: it has one name fewer than the rows have cells, so the "
+        "first or the last column could be the nameless one. Add its name to that line."
+    )
 
 
 def find_head(rows: list[Row], numbers: Numbers, request: Request) -> Head:
@@ -115,14 +138,9 @@ def find_head(rows: list[Row], numbers: Numbers, request: Request) -> Head:
         rows = rows[1:]
 
     first, below = rows[0], rows[1:]
-    row_names = sample_values(below, 1, numbers)
-    labelled = np.isnan(row_names).all() or (np.diff(row_names[:, 0]) > 0).all()
-    if (
-        labelled
-        and used_width(first.cells) == width - 1
-        and _has_words(first, numeric[1:], numbers)
-    ):
-        first = Row(first.line, ["", *first.cells])  # R leaves out the name of the row names
+    is_short = used_width(first.cells) == width - 1 and len(first.cells) < len(later[0].cells)
+    if is_short and request.header is not False and _has_words(first, numeric[1:], numbers):
+        first = _with_row_names(first, sample_values(below, 1, numbers)[:, 0])
     width = max(width, used_width(first.cells))
     is_header = request.header
     if is_header is None:

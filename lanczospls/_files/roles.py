@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,20 @@ from .._numerics import Array
 from .cells import is_missing
 from .dataset import Dataset, Finder, Request, numbered, one_or_several
 
-_ID_NAME = re.compile(
-    r"|unnamed: 0|__index_level_0__|index|row|row.?names?|name|#|barcode"
-    r"|(.*[ _.-])?id|(sample|specimen|subject)([ _.-]?(id|name|no\.?|nr\.?|number|code))?",
+_INDEX_NAME = re.compile(r"|Unnamed: 0|__index_level_0__")  # as pandas writes its index
+_SAMPLE_NAME = re.compile(
+    r"(.*[ _.-])?id|.*(?-i:[a-z](ID|Id))"
+    r"|(sample|specimen|subject|patient)([ _.-]?(id|name|no\.?|nr\.?|num|number|code|#))?",
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
+_LABEL_NAME = re.compile(r"index|row|row.?names?|name|#|barcode|(.*[ _.-])?n[or]\.?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"((grand )?totals?|sum|mean|average|median|sd|std(ev)?|min|max):?|", re.IGNORECASE
+)
+
+
+def names_an_id(name: str) -> bool:
+    return any(pattern.fullmatch(name) for pattern in (_INDEX_NAME, _SAMPLE_NAME, _LABEL_NAME))
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,8 @@ class Roles:
             raise ValueError("it has no rows of data.")
         if ids and not self.id_is_stated and _SUMMARY.fullmatch(ids[-1]):
             raise ValueError(
-                f"its last row, {ids[-1]!r}, is ambiguous: it could be a sample or sum up the "
-                f"others. Remove it, or keep it with --id {self.names[self.id or 0]!r}."
+                f"its last row, with the ID {ids[-1]!r}, is ambiguous: it could be a sample or sum "
+                f"up the others. Remove it, or keep it with --id {self.names[self.id or 0]!r}."
             )
         p = len(self.features)
         return Dataset(
@@ -68,44 +76,60 @@ def locate_wanted(names: Sequence[Any], wanted: Sequence[Any]) -> list[int]:
     return [place for place in places if place is not None]
 
 
-def _choose_id(
-    names: list[str],
-    given: list[str] | None,
-    free: list[int],
-    cells: list[Any],
-    values: Array,
-    request: Request,
-) -> int | None:
-    def is_text(j: int) -> bool:
-        return bool(np.isnan(values[:, j]).all()) and not all(map(is_missing, cells[j]))
+class _Sample(NamedTuple):
+    """The first rows: ``cells`` by column as text, and ``values`` by row, NaN for text."""
 
-    def is_distinct(j: int) -> bool:
-        return len(set(cells[j])) == len(cells[j])
+    cells: list[Any]
+    values: Array
 
-    def is_label(j: int) -> bool:
+    def is_text(self, j: int) -> bool:
+        return bool(np.isnan(self.values[:, j]).all()) and not all(map(is_missing, self.cells[j]))
+
+    def is_distinct(self, j: int) -> bool:
+        return len(set(self.cells[j])) == len(self.cells[j])
+
+    def counts_rows(self, j: int) -> bool:
+        steps = np.diff(self.values[:, j])
+        whole = self.values[0, j] % 1 == 0
+        return whole and len(steps) >= 4 and abs(steps[0]) == 1 and bool((steps == steps[0]).all())
+
+    def is_label(self, j: int, name: str) -> bool:
         """A column that is only called "row" or "index" may well be a measurement."""
-        whole = not (values[:, j] % 1 > 0).any()
-        return is_text(j) or (whole and (is_distinct(j) or names[j].casefold().endswith("id")))
+        if not names_an_id(name) or (self.values[:, j] % 1 > 0).any():
+            return False
+        return self.is_text(j) or self.is_distinct(j) or bool(_SAMPLE_NAME.fullmatch(name))
 
+
+def _choose_id(
+    given: list[str] | None, free: list[int], sample: _Sample, request: Request
+) -> int | None:
+    labels = []
     if given is not None:
-        for j in free:
-            if given[j] == request.likely_id:
-                return j
-        for j in free:
-            if _ID_NAME.fullmatch(given[j]) and (given[j] or j == free[0]) and is_label(j):
-                return j
-    for j in free:
-        if is_text(j) and is_distinct(j):
-            return j
-    first = values[:, free[0]] if free and len(values) >= 5 else np.array([np.nan])
-    spare = request.wanted is not None or (request.targets_only and request.target)
-    if first[0] in (0, 1) and (np.diff(first) == 1).all() and len(names) > 1 and not spare:
-        name = names[free[0]]
-        raise ValueError(
-            f"{name!r} is ambiguous: it counts the rows, so it could be an ID or a variable. "
-            f"Say which with {request.flag('id')} {name!r} or {request.flag('no-id')}."
-        )
-    return None
+        labels = [j for j in free if given[j] and given[j] == request.likely_id]
+        labels += [j for j in free if (given[j] or j == free[0]) and sample.is_label(j, given[j])]
+    labels += [j for j in free if sample.is_text(j) and sample.is_distinct(j)]
+    # A numeric index says only where a row stood, so any other label is better.
+    labels.sort(key=lambda j: _is_index(j, given, sample))
+    return labels[0] if labels else None
+
+
+def _is_index(j: int, given: list[str] | None, sample: _Sample) -> bool:
+    if given is None or not _INDEX_NAME.fullmatch(given[j]) or (j > 0 and not given[j]):
+        return False
+    return sample.is_label(j, given[j]) and not sample.is_text(j)
+
+
+def _check_no_label_among(
+    variables: list[int], names: list[str], sample: _Sample, request: Request
+) -> None:
+    for j in variables[:3]:
+        counts = j == variables[0] and len(names) > 1 and sample.counts_rows(j)
+        if counts or (sample.is_label(j, names[j]) and not sample.is_text(j)):
+            raise ValueError(
+                f"{names[j]!r} is ambiguous: it could label the rows or be a variable. Say which "
+                f"with {request.flag('id')} or {request.flag('ignore')} {names[j]!r}; to keep it, "
+                f"name another column with {request.flag('id')}, or use {request.flag('no-id')}."
+            )
 
 
 def assign_roles(
@@ -115,15 +139,16 @@ def assign_roles(
     names = numbered(len(cells))
     if given is not None:
         names = [name or number for name, number in zip(given, names, strict=True)]
-    finder = Finder(names)
+    finder, sample = Finder(names), _Sample(cells, values)
     blank = [
         j
         for j, column in enumerate(cells)
-        if not any(column) and (given is None or _ID_NAME.fullmatch(given[j]))
+        if not any(column) and (given is None or names_an_id(given[j]))
     ]
     targets = list(dict.fromkeys(finder.require(name, "the target") for name in request.target))
     ignored = {finder.require(name, "ignored") for name in request.ignore}
-    if given is not None or len(cells) - len(blank) != request.width:
+    numeric = [j for j in range(len(cells)) if j not in ignored and np.isfinite(values[:, j]).any()]
+    if given is not None or len(numeric) != request.width:
         unwanted = {finder.find(name) for name in request.unwanted} - {None}
         if given is not None or request.width is not None:
             notes = notes + [f"left out the target {names[j]!r}" for j in unwanted if j is not None]
@@ -138,8 +163,16 @@ def assign_roles(
     if isinstance(request.id, str):
         identifier = finder.require(request.id, "the ID")
     elif request.id is None:
-        identifier = _choose_id(names, given, free, cells, values, request)
+        identifier = _choose_id(given, free, sample, request)
     rest = [j for j in free if j != identifier]
+    rest_is_used = not targets if request.targets_only else features is None
+    if rest_is_used and request.id is not False:
+        notes = notes + [
+            f"left out the index, {names[j]!r}" for j in rest if _is_index(j, given, sample)
+        ]
+        rest = [j for j in rest if not _is_index(j, given, sample)]
+    if rest_is_used and request.id is None:
+        _check_no_label_among(rest, names, sample, request)
     if request.targets_only:
         features, targets = [], targets or rest
     elif features is None:
