@@ -11,6 +11,7 @@ from helpers import DENSE, KINDS, error, regression, separate_columns, untidy_cs
 from scipy.sparse.linalg import LinearOperator
 
 import lanczospls as lp
+from lanczospls._numerics import aligned_rows
 from lanczospls._operators import as_matrix
 from lanczospls._operators.dense import LineProducts
 from lanczospls._threads import Team
@@ -155,3 +156,14 @@ def test_products_with_vectors_too_long_for_the_cache(build, shape, rng):
     assert error(matrix.multiply(V), (X @ V.T).T) < 1e-14
     assert error(matrix.multiply_transposed(u), X.T @ u) < 1e-13
     assert error(matrix.backward(u, squared=True), (X * X).T @ u) < 1e-13
+
+
+def test_the_padding_of_scratch_rows_is_never_read(rng, compiled, monkeypatch):
+    def poisoned(count, length):
+        rows = aligned_rows(count, length)
+        rows[:] = np.finfo(float).max
+        return rows
+
+    monkeypatch.setattr("lanczospls._operators.dense.aligned_rows", poisoned)
+    X, U = rng.random((500, 5)), rng.random((2, 500))
+    assert error(as_matrix(X, Team(2)).multiply_transposed(U), U @ X) < 1e-14

@@ -163,7 +163,7 @@ class LineProducts(DenseMatrix):
             n_parts, length = grid[1], shape[0]
         parts = aligned_rows(n_parts * len(block), length).reshape(n_parts, len(block), -1)
         self.team.run(kernel, grid, self.lines(rows), shape, block, plain, parts)
-        product = np.ascontiguousarray(sum_parts(parts)[:count, :length])
+        product = np.ascontiguousarray(sum_parts(parts[:, :count, :length]))
         return product.reshape((*vectors.shape[:-1], length))
 
     def multiply(self, V: Array) -> Array:
