@@ -44,6 +44,11 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def kernel_input(array: Array) -> Array:
+    """Contiguous and read-only, so that a kernel is compiled for one type of array alone."""
+    return read_only(np.ascontiguousarray(array))
+
+
 def aligned_rows(count: int, length: int) -> Array:
     """An empty array whose rows, of at least this length, each start a cache line."""
     width = -(-length // 8) * 8

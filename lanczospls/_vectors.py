@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from ._numerics import Array, read_only
+from ._numerics import Array, kernel_input
 from ._threads import Team
 
 _SHORTEST_COMPILED = 8192
-
-
-def _plain(vector: Array) -> Array:
-    return read_only(np.ascontiguousarray(vector))
 
 
 def combine(team: Team | None, a: float, x: Array, b: float, y: Array, out: Array) -> Array:
@@ -20,5 +16,5 @@ def combine(team: Team | None, a: float, x: Array, b: float, y: Array, out: Arra
         return out
     from ._kernels import basis
 
-    team.run(basis.combine, team.size, float(a), _plain(x), float(b), _plain(y), out)
+    team.run(basis.combine, team.size, float(a), kernel_input(x), float(b), kernel_input(y), out)
     return out

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels import sparse, sparse_structure
-from .._numerics import Array, aligned_rows, blocks, read_only, sum_parts
+from .._numerics import Array, aligned_rows, blocks, kernel_input, read_only, sum_parts
 from .._threads import Team
 from .dense import kernel_view
 from .matrix import Products, row_arguments
@@ -33,7 +33,7 @@ class Compressed:
     def dot(self, V: Array, squared: bool = False) -> Array:
         """Each line times each vector."""
         out = np.empty((*V.shape[:-1], self.n_lines))
-        vectors, results = read_only(np.ascontiguousarray(np.atleast_2d(V))), np.atleast_2d(out)
+        vectors, results = kernel_input(np.atleast_2d(V)), np.atleast_2d(out)
         for part in blocks(len(vectors), _MOST_SIDE_BY_SIDE):
             if part.stop - part.start >= _FEWEST_SIDE_BY_SIDE:
                 self._dot_many(vectors[part], squared, results[part])
@@ -56,7 +56,7 @@ class Compressed:
         """The combination of the lines that each vector gives."""
         if U.ndim > 1:
             return np.array([self.add(u, squared) for u in U]).reshape(len(U), self.length)
-        parts, u = self._parts(), read_only(np.ascontiguousarray(U))
+        parts, u = self._parts(), kernel_input(U)
         self.team.run(sparse.add_lines, self._scatter_bounds, self.arrays, u, squared, parts)
         return sum_parts(parts)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array, aligned_rows, blocks, read_only, sum_parts
+from .._numerics import Array, aligned_rows, blocks, kernel_input, read_only, sum_parts
 from .._threads import Team
 from .matrix import SCRATCH, Matrix, Products, StoredMatrix, row_arguments
 
@@ -138,7 +138,7 @@ class LineProducts(DenseMatrix):
         return None if spread is not None and (np.abs(mean) <= 2 * spread).all() else mean
 
     def lines(self, rows: slice) -> tuple[Any, ...]:
-        center = None if self.center is None else read_only(np.ascontiguousarray(self.center))
+        center = None if self.center is None else kernel_input(self.center)
         return (*self.layout(rows), *((center, None) if self.by_rows else (None, center)))
 
     def _product(self, rows: slice, vectors: Array, transposed: bool, squared: int = 0) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._kernels import tiles
-from .._numerics import Array, read_only
+from .._numerics import Array, kernel_input
 from .compressed import Compressed
 
 
@@ -31,7 +31,7 @@ class Tiled:
         spans = self._spans_across if across else self._spans
         out = np.empty((*V.shape[:-1], to[0][-1]))
         for v, result in zip(np.atleast_2d(V), np.atleast_2d(out), strict=True):
-            given = (read_only(np.ascontiguousarray(v)), *source)
+            given = (kernel_input(v), *source)
             self.team.run(tiles.multiply, (result, *to), given, spans, self._values, squared)
         return out
 

@@ -25,6 +25,7 @@ from .result import CrossValidation
 from .splits import Fold, make_folds
 from .tally import Errors, Jackknife
 
+_MEMORY_BUDGET = 2 << 30
 _MOST_PADDING = 1000  # results have a row for each k asked for, unless that is absurd
 
 
@@ -46,9 +47,7 @@ class _Validation:
         if self.algorithm.access != "sweeps":
             return 1
         (n, p), m = self.data.matrix.shape, len(self.data.Y)
-        bases = (
-            n + p if self.algorithm.name in ("bidiag1", "bidiag2", "lsqr", "plshy") else n + 4 * p
-        )
+        bases = n + self.algorithm.bases_of_length_p * p
         return max(1, budget // (8 * ((self.most + 1) * bases + (12 + 4 * m) * (n + p))))
 
     def _start(self, folds: list[Fold | None]) -> list[Run]:
@@ -123,7 +122,7 @@ def cross_validate(
     sample_weight: Any = None,
     n_threads: int | None = None,
     progress: bool = False,
-    memory_budget: int = 2 << 30,
+    memory_budget: int = _MEMORY_BUDGET,
 ) -> CrossValidation:
     """Cross-validate 0 to ``n_components`` components, and fit the final model, in shared passes.
 
@@ -160,7 +159,7 @@ def validate(
     algorithm: Algorithm | None,
     strategy: Strategy,
     progress: bool = False,
-    budget: int = 2 << 30,
+    budget: int = _MEMORY_BUDGET,
 ) -> CrossValidation:
     algorithm = algorithm or automatic(data.matrix, len(data.Y), None)
     validation = _Validation(data, algorithm, strategy, n_components)

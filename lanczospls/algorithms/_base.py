@@ -61,6 +61,7 @@ class Algorithm(ABC):
     name: ClassVar[str]
     several_responses: ClassVar[bool] = False
     reorthogonalizes: ClassVar[bool] = False
+    bases_of_length_p: ClassVar[int] = 4  # at most; cross-validation budgets for them
     # How it reaches X: by yielding sweeps; through a summary of the rows; by products of its own;
     # or by overwriting a dense copy.
     access: ClassVar[str] = "sweeps"

@@ -20,6 +20,7 @@ from ._base import Algorithm, Component, Steps, Workspace
 class Bidiag1(Algorithm):
     name = "bidiag1"
     reorthogonalizes = True
+    bases_of_length_p = 1
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         U = work.scratch(problem.shape[0], keep=False)

@@ -24,6 +24,7 @@ class Bidiag2(Algorithm):
 
     name = "bidiag2"
     reorthogonalizes = True
+    bases_of_length_p = 1
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         bases = Bidiagonalization(work.cleaner, work.T, work.W)

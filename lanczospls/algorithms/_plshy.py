@@ -18,6 +18,7 @@ from ._base import Algorithm, Component, Steps, Workspace
 class Plshy(Algorithm):
     name = "plshy"
     reorthogonalizes = True
+    bases_of_length_p = 1
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         bases = Bidiagonalization(work.cleaner, work.T, work.W, fused=False)
