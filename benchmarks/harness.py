@@ -47,22 +47,24 @@ def dense_problem(n, p, m=None, seed=0):
     return X, X @ rng.standard_normal((p, *shape)) / p**0.5 + rng.standard_normal((n, *shape))
 
 
+def _timed(run):
+    started = time.perf_counter()
+    result = run()
+    return time.perf_counter() - started, result
+
+
 def interleave(contenders, rounds):
-    """Median seconds and a result for each contender, run in turn after one warm-up each."""
+    """Median seconds and a result for each contender, run in turn after a warm-up each."""
     times, results, repeats = {}, {}, {}
     for name, run in contenders.items():
-        started = time.perf_counter()
-        results[name] = run()
-        first = time.perf_counter() - started
+        first, results[name] = _timed(run)
         times[name] = [first] if first > SLOW else []
-        repeats[name] = 0 if first > SLOW else 50 if first < 0.02 else 1
+        # The first run may include imports, so it cannot tell who is quick enough to repeat.
+        repeats[name] = 0 if first > SLOW else 50 if first < 3 and _timed(run)[0] < 0.02 else 1
     for _ in range(rounds):
         for name, run in contenders.items():
             time.sleep(SETTLE)
-            for _ in range(repeats[name]):
-                started = time.perf_counter()
-                run()
-                times[name].append(time.perf_counter() - started)
+            times[name] += [_timed(run)[0] for _ in range(repeats[name])]
     return {name: statistics.median(values) for name, values in times.items()}, results
 
 
