@@ -1,4 +1,4 @@
-"""a x + b y, which NumPy would take three passes and two temporaries for, on one thread."""
+"""Sums of long vectors, which NumPy would take several passes and temporaries for, on one thread."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _SHORTEST_COMPILED = 8192
 
 
 def combine(team: Team | None, a: float, x: Array, b: float, y: Array, out: Array) -> Array:
-    """Into the contiguous ``out``, which may be x but not y. With no team, by NumPy."""
+    """a x + b y into the contiguous ``out``, which may be x but not y. With no team, by NumPy."""
     if team is None or len(x) < _SHORTEST_COMPILED:
         np.multiply(x, a, out)
         out += b * y
@@ -18,3 +18,16 @@ def combine(team: Team | None, a: float, x: Array, b: float, y: Array, out: Arra
 
     team.run(basis.combine, team.size, float(a), kernel_input(x), float(b), kernel_input(y), out)
     return out
+
+
+def reflect(team: Team | None, rows: Array, reflections: list[tuple[float, float]]) -> None:
+    """For each (c, s) in turn, rows i and i + 1, x and y, become c x + s y and s x − c y."""
+    if team is None or rows.shape[1] < _SHORTEST_COMPILED:
+        entries = [entry for cos, sin in reflections for entry in (cos, sin, sin, -cos)]
+        for i, matrix in enumerate(np.array(entries).reshape(-1, 2, 2)):
+            pair = rows[i : i + 2]
+            pair[...] = matrix.dot(pair)
+    elif reflections:
+        from ._kernels import basis
+
+        team.run(basis.reflect, team.size, rows, *np.array(reflections).T.copy())

@@ -10,6 +10,7 @@ from .simd import LANES, load, splat, store
 from .tasks import parallel, share
 
 _SHORTEST_RANGE = 1024
+_LONGEST_CARRIED = 2048  # positions of a row that stay in cache from one reflection to the next
 _ROUNDING = 2.0**-52
 
 
@@ -87,3 +88,20 @@ def combine(board: Any, threads: int, a: float, x: Any, b: float, y: Any, out: A
     """out = a x + b y, for contiguous vectors."""
     n_tasks = max(1, min(threads, len(out) // (8 * _SHORTEST_RANGE)))
     _combine(board, n_tasks, (n_tasks, a, x, b, y, out))
+
+
+@parallel
+def _reflect(task: int, n_tasks: int, rows: Any, cosines: Any, sines: Any) -> None:
+    first, last = share(task, n_tasks, rows.shape[1], LANES)
+    for low in range(first, last, _LONGEST_CARRIED):
+        high = min(low + _LONGEST_CARRIED, last)
+        for i in range(len(cosines)):
+            x, y, cos, sin = rows[i, low:high], rows[i + 1, low:high], cosines[i], sines[i]
+            for j in range(len(x)):
+                x[j], y[j] = cos * x[j] + sin * y[j], sin * x[j] - cos * y[j]
+
+
+@kernel
+def reflect(board: Any, threads: int, rows: Any, cosines: Any, sines: Any) -> None:
+    """`_vectors.reflect`, in one reading of the rows."""
+    _reflect(board, threads, (threads, rows, cosines, sines))

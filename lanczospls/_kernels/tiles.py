@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .compiler import kernel
-from .simd import prefetch
+from .compiler import inlined, kernel
+from .simd import LANES, prefetch
 from .tasks import parallel
 
 SIDE_BITS = 15
@@ -50,19 +50,42 @@ def fill(board: Any, bounds: Any, matrix: Any, cursors: Any, tiled: Any) -> None
     _fill(board, len(cursors), (bounds, matrix, cursors, tiled))
 
 
+@inlined
+def _add_entry(entry: int, tile: Any, squared: bool) -> None:
+    (out, targets, values, piece, sources), at = tile, np.uint64(entry)
+    value = np.float64(values[at])
+    out[targets[at]] += (value * value if squared else value) * piece[sources[at]]
+
+
+@inlined
+def _add_tile(tile: Any, start: int, stop: int, following: Any, squared: bool) -> None:
+    """Meanwhile fetch the next tile's piece: read at random, each miss would stall the loop."""
+    rest = stop - (stop - start) % LANES
+    fetched, pace = 0, min(LANES, LANES * len(following) // max(1, rest - start) + 1)
+    for first in range(start, rest, LANES):
+        later = first + _AHEAD
+        prefetch(tile[1], later), prefetch(tile[2], later), prefetch(tile[4], later)
+        prefetch(following, fetched)
+        fetched += pace
+        for lane in range(LANES):
+            _add_entry(first + lane, tile, squared)
+    for entry in range(rest, stop):
+        _add_entry(entry, tile, squared)
+
+
 @parallel
 def _multiply(task: int, to: Any, source: Any, spans: Any, values: Any, squared: bool) -> None:
-    (out, out_bounds, targets), (vector, vector_bounds, sources) = to, source
+    (out, out_bounds, targets), (vector, cuts, sources) = to, source
     mine = out[out_bounds[task] : out_bounds[task + 1]]
     mine[:] = 0.0
     for other in range(spans.shape[1]):
-        piece = vector[vector_bounds[other] :]
-        for entry in range(np.uint64(spans[task, other, 0]), np.uint64(spans[task, other, 1])):
-            if entry & np.uint64(7) == 0:
-                later = np.int64(entry) + _AHEAD
-                prefetch(values, later), prefetch(targets, later), prefetch(sources, later)
-            value = np.float64(values[entry])
-            mine[targets[entry]] += (value * value if squared else value) * piece[sources[entry]]
+        tile = mine, targets, values, vector[cuts[other] :], sources
+        start, stop = spans[task, other, 0], spans[task, other, 1]
+        following = vector[cuts[other + 1] : cuts[min(other + 2, len(cuts) - 1)]]
+        if squared:
+            _add_tile(tile, start, stop, following, True)
+        else:
+            _add_tile(tile, start, stop, following, False)
 
 
 @kernel

@@ -11,7 +11,7 @@ from .._numerics import Array
 from .._operators.matrix import Matrix
 from .._operators.problem import Problem, Sweep, pose
 from .._operators.scaling import Preprocessing
-from .._vectors import combine
+from .._vectors import combine, reflect
 from ..reorthogonalization import Strategy
 from ..reorthogonalization._bases import Cleaner
 from ..reorthogonalization._stack import Stack
@@ -47,12 +47,22 @@ class Workspace:
         self.T = Stack(n, self.most, keep_scores)
         self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
         self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
+        self.gives_scores = keep_scores
+        self.givens: list[tuple[float, float]] = []  # what turns T's rows into scores, if they are u
         self.cleaner = Cleaner(strategy, problem.matrix.kernel_team)
         self.combine = partial(combine, problem.matrix.kernel_team)  # (a, x, b, y, out)
 
-    def scratch(self, length: int, keep: bool = True) -> Stack:
+    def scores(self, k: int) -> Array | None:
+        """The first k, once the recursion has ended: they overwrite the u that it cleans against."""
+        if not (self.gives_scores and self.T.keep and self.T.count >= k):
+            return None
+        reflect(self.cleaner.team, self.T.rows, self.givens[:k])
+        self.givens = []
+        return self.T.take(k)
+
+    def scratch(self, length: int) -> Stack:
         """A stack that is no part of the model."""
-        return Stack(length, self.most, keep)
+        return Stack(length, self.most)
 
 
 class Algorithm(ABC):

@@ -23,11 +23,10 @@ class Bidiag1(Algorithm):
     bases_of_length_p = 1
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
-        U = work.scratch(problem.shape[0], keep=False)
-        bases = Bidiagonalization(work.cleaner, U, work.W)
+        bases = Bidiagonalization(work.cleaner, work.T, work.W)
         u, gamma = bases.add_left(problem.Y[0].copy())
         w, alpha = bases.add_right(problem.cross[0] / gamma)
-        theta, rho_bar, eta_bar, t_bar = 0.0, alpha, gamma, u.copy()
+        theta, rho_bar, eta_bar = 0.0, alpha, gamma
         while True:
             s, g = yield Sweep(w, alpha * u)
             u, gamma = bases.add_left(s)
@@ -37,9 +36,7 @@ class Bidiag1(Algorithm):
             cos, sin = rho_bar * reciprocal(rho), gamma * reciprocal(rho)
             next_theta, rho_bar = sin * alpha, -cos * alpha
             eta, eta_bar = cos * eta_bar, sin * eta_bar
-            if work.T.keep:
-                work.combine(cos, t_bar, sin, u, out=work.T.new_row())
-                work.combine(sin, t_bar, -cos, u, out=t_bar)
+            work.givens.append((cos, sin))
             yield Component(w, (theta, rho), eta, eta_bar, next_theta)
             w, theta = next_w, next_theta
 
@@ -49,5 +46,5 @@ class Lsqr(Bidiag1):
     name = "lsqr"
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
-        work.T.keep = False
+        work.T.keep = work.gives_scores = False
         return super().steps(problem, work)

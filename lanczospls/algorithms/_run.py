@@ -32,7 +32,6 @@ class Run:
         self.most = min(problem.max_rank, n_components or problem.max_rank)
         keep_scores = keep_scores and problem.has_rows
         self.work = Workspace(problem, strategy, self.most, keep_weights, keep_scores)
-        self._keep_scores = keep_scores
         self.rule = StoppingRule(problem)
         self.stop_reason = self.rule.before_start(problem)
         self.k = 0
@@ -89,14 +88,13 @@ class Run:
                 triangle[j, j] = column[-1]
             else:
                 triangle[: j + 1, j] = column
-        has_scores = self._keep_scores and work.T.keep and work.T.count >= k
         from_bidiagonal = k > 0 and work.P.count == 0
         return Factors(
             directions=(work.V if work.V.count else work.W).take(k),
             triangle=triangle,
             y_loadings=np.array([c.y_loading for c in self._history]).reshape(k, m),
             residual_norms=np.array([c.residual_norm for c in self._history]).reshape(k, m),
-            scores=work.T.take(k) if has_scores else None,
+            scores=work.scores(k),
             weights=work.W.take(k) if work.V.count else None,
             loadings=None if from_bidiagonal else work.P.take(k),
             remainder=self.latest.next_theta * work.W.rows[k] if from_bidiagonal else None,
