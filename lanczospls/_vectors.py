@@ -1,4 +1,4 @@
-"""Sums of long vectors, which NumPy would take several passes and temporaries for, on one thread."""
+"""Sums of vectors, for which NumPy would take several passes and temporaries, on one thread."""
 
 import numpy as np
 

@@ -3,7 +3,19 @@
 from typing import Any
 
 from .compiler import inlined, kernel
-from .lines import GROUP, add, add_after_dot, add_three, dot, dot_three, four, group, next_group
+from .lines import (
+    GROUP,
+    add,
+    add_after_dot,
+    add_three,
+    distance,
+    dot,
+    dot_three,
+    dot_while_adding,
+    four,
+    group,
+    spaced_group,
+)
 from .simd import LANES
 from .tasks import parallel, share
 
@@ -23,23 +35,60 @@ def finish_row(i: int, stop: int, product: float, rows: Any) -> Any:
     return root * s[i]
 
 
+@inlined
+def _quarters(task: int, n_tasks: int, n_rows: int) -> Any:
+    """A task's rows. A group takes one from each quarter, so that memory sees four long streams."""
+    start, stop = share(task, n_tasks, n_rows, GROUP)
+    return start, stop, (stop - start + GROUP - 1) // GROUP
+
+
+@inlined
+def _finish_group(i: int, gap: int, stop: int, z: Any, rows: Any) -> Any:
+    return (
+        finish_row(i, stop, z[0], rows),
+        finish_row(i + gap, stop, z[1], rows),
+        finish_row(i + 2 * gap, stop, z[2], rows),
+        finish_row(i + 3 * gap, stop, z[3], rows),
+    )
+
+
 @parallel
 def _sweep_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
-    start, stop = share(task, len(parts), n_rows, GROUP)
-    g = parts[task]
+    (start, stop, gap), g = _quarters(task, len(parts), n_rows), parts[task]
     g[:] = 0.0
-    for i in range(start, stop, GROUP):
-        lines = group(matrix, i, stop)
-        z = dot(matrix, lines, 0, len(v), v, None, False)
-        u0, u1 = finish_row(i, stop, z[0], rows), finish_row(i + 1, stop, z[1], rows)
-        u2, u3 = finish_row(i + 2, stop, z[2], rows), finish_row(i + 3, stop, z[3], rows)
-        add_after_dot(matrix, lines, (u0, u1, u2, u3), g, next_group(matrix, i, stop))
+    for i in range(start, start + gap):
+        lines = spaced_group(matrix, i, gap, stop)
+        u = _finish_group(i, gap, stop, dot(matrix, lines, 0, len(v), v, None, False), rows)
+        add_after_dot(matrix, lines, u, g, distance(matrix, i, 1, stop))
 
 
 @kernel
 def sweep(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
     """Both products from one reading of the rows. Each task leaves its share of g in ``parts``."""
     _sweep_rows(board, len(parts), (matrix, n_rows, v, rows, parts))
+
+
+@parallel
+def _sweep_narrow_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+    (start, stop, gap), g = _quarters(task, len(parts), n_rows), parts[task]
+    g[:] = 0.0
+    if start == stop:
+        return
+    earlier, u = spaced_group(matrix, start, gap, stop), (0.0, 0.0, 0.0, 0.0)
+    for i in range(start, start + gap):
+        lines = spaced_group(matrix, i, gap, stop)
+        z = dot_while_adding(matrix, lines, v, earlier, u, g)
+        earlier, u = lines, _finish_group(i, gap, stop, z, rows)
+    add(matrix, earlier, 0, len(g), u, g, None, False)
+
+
+@kernel
+def sweep_narrow(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+    """`sweep` for entries of under 8 bytes, whose arithmetic takes nearly as long as their reading.
+
+    It overlaps the two, which on float64 only crowds the cache.
+    """
+    _sweep_narrow_rows(board, len(parts), (matrix, n_rows, v, rows, parts))
 
 
 @inlined
@@ -64,7 +113,7 @@ def _dot_block(task: int, grid: Any, matrix: Any, shape: Any, V: Any, plain: int
     for low in range(first, last, tile):
         high = min(low + tile, last)
         for i in range(start, stop, GROUP):
-            lines, ahead = group(matrix, i, stop), next_group(matrix, i, stop)
+            lines, ahead = group(matrix, i, stop), distance(matrix, i, GROUP, stop)
             for f in range(0, threes, 3):
                 z = dot_three(matrix, lines, low, high, (V[f], V[f + 1], V[f + 2]), ahead)
                 for j in range(3):
@@ -81,7 +130,7 @@ def _add_block(task: int, grid: Any, matrix: Any, shape: Any, U: Any, plain: int
     for low in range(first, last, tile):
         high = min(low + tile, last)
         for i in range(start, stop, GROUP):
-            lines, ahead = group(matrix, i, stop), next_group(matrix, i, stop)
+            lines, ahead = group(matrix, i, stop), distance(matrix, i, GROUP, stop)
             for f in range(0, threes, 3):
                 u = four(U[f], i, stop), four(U[f + 1], i, stop), four(U[f + 2], i, stop)
                 add_three(matrix, lines, low, high, u, (G[f], G[f + 1], G[f + 2]), ahead)

@@ -20,6 +20,7 @@ from .compiler import inlined
 from .simd import LANES, fma, load, load_one, load_strided, prefetch, splat, store, total
 
 GROUP = 4  # lines taken together, which share each load of the vector
+_STREAM_AHEAD = 2048  # bytes
 
 
 def _start(starts: Any, line: int) -> Any:
@@ -78,17 +79,22 @@ def _scalar(matrix: Any, line: Any, j: int) -> Any:
 
 
 @inlined
-def group(matrix: Any, first: int, stop: int) -> Any:
-    """Four lines from ``first`` on, none at or past ``stop``."""
+def spaced_group(matrix: Any, first: int, gap: int, stop: int) -> Any:
+    """Four lines from ``first`` on, ``gap`` apart, none at or past ``stop``."""
     last = stop - 1
-    a, b = _line(matrix, first, last), _line(matrix, first + 1, last)
-    return a, b, _line(matrix, first + 2, last), _line(matrix, first + 3, last)
+    a, b = _line(matrix, first, last), _line(matrix, first + gap, last)
+    return a, b, _line(matrix, first + 2 * gap, last), _line(matrix, first + 3 * gap, last)
 
 
 @inlined
-def next_group(matrix: Any, first: int, stop: int) -> Any:
-    """The distance to the following group, for the loops below to prefetch."""
-    return _line(matrix, first + GROUP, stop - 1)[0] - _start(matrix[1], first)
+def group(matrix: Any, first: int, stop: int) -> Any:
+    return spaced_group(matrix, first, 1, stop)
+
+
+@inlined
+def distance(matrix: Any, first: int, count: int, stop: int) -> Any:
+    """From a line to the one ``count`` later, for the loops below to prefetch."""
+    return _line(matrix, first + count, stop - 1)[0] - _start(matrix[1], first)
 
 
 @inlined
@@ -194,6 +200,17 @@ def add_after_dot(matrix: Any, lines: Any, u: Any, out: Any, ahead: int) -> None
     rest = _add_rest(matrix, lines, 0, len(out), u, out, False)
     for j in range(rest - LANES, -1, -LANES):
         _add_lanes(_group_lanes(matrix, lines, j, ahead + ((rest - j) >> 2) - j, False), u, out, j)
+
+
+@inlined
+def dot_while_adding(matrix: Any, lines: Any, v: Any, earlier: Any, u: Any, out: Any) -> Any:
+    """`dot` of whole lines and `add` of the ``earlier`` ones in one loop, so memory never idles."""
+    zero, ahead = splat(0.0), _STREAM_AHEAD // matrix[0].itemsize
+    sums, rest = (zero, zero, zero, zero), _add_rest(matrix, earlier, 0, len(v), u, out, False)
+    for j in range(0, rest, LANES):
+        sums = _accumulate(_group_lanes(matrix, lines, j, ahead, False), load(v, j), sums)
+        _add_lanes(_group_lanes(matrix, earlier, j, None, False), u, out, j)
+    return _totals(matrix, lines, rest, len(v), v, sums, False)
 
 
 @inlined

@@ -210,7 +210,8 @@ class LineProducts(DenseMatrix):
         n_tasks = threads * (1 if threads == 1 else max(1, min(8, n_lines // (512 * threads))))
         parts, rows = np.empty((n_tasks, len(v))), row_arguments(n_lines, offset, root, shift)
         lines = self.lines(slice(0, self.shape[0]))
-        self.team.run(dense.sweep, lines, n_lines, read_only(v), rows, parts)
+        kernel = dense.sweep_narrow if lines[0].itemsize < 8 else dense.sweep
+        self.team.run(kernel, lines, n_lines, read_only(v), rows, parts)
         return Products(rows[-2], rows[-1], sum_parts(parts))
 
 

@@ -48,12 +48,14 @@ class Workspace:
         self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
         self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
         self.gives_scores = keep_scores
-        self.givens: list[tuple[float, float]] = []  # what turns T's rows into scores, if they are u
+        self.givens: list[
+            tuple[float, float]
+        ] = []  # if T holds u: what makes scores of them
         self.cleaner = Cleaner(strategy, problem.matrix.kernel_team)
         self.combine = partial(combine, problem.matrix.kernel_team)  # (a, x, b, y, out)
 
     def scores(self, k: int) -> Array | None:
-        """The first k, once the recursion has ended: they overwrite the u that it cleans against."""
+        """The first k. Ask once the recursion has ended: they overwrite the u that it needs."""
         if not (self.gives_scores and self.T.keep and self.T.count >= k):
             return None
         reflect(self.cleaner.team, self.T.rows, self.givens[:k])
