@@ -12,7 +12,6 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -157,16 +156,15 @@ class Checkpoint:
         if not (np.abs(ours[rows] - theirs[rows]) <= tolerance).all():
             raise self._refuse("it is from other data (the values of X differ)")
 
-    def sweep(self, problems: Sequence[Problem], requests: Sequence[Sweep]) -> list[Answer]:
-        (problem,), (request,) = problems, requests
+    def sweep(self, problem: Problem, request: Sweep) -> Answer:
         if not problem.has_rows:  # X is read only once, so no pass is left to save
-            return [problem.sweep(request)]
+            return problem.sweep(request)
         answer = self._replay(request, *problem.shape) if self._replaying else None
         if answer is None:
             answer = problem.sweep(request)
             parts = (request.w, answer.s, answer.g)
             self._append(b"".join(_bytes(part) for part in parts if part is not None))
-        return [answer]
+        return answer
 
     def _replay(self, request: Sweep, n: int, p: int) -> Answer | None:
         assert self._file is not None

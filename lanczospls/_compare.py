@@ -17,7 +17,7 @@ from ._numerics import Array, row_norms
 from ._operators.problem import Problem
 from ._progress import Progress
 from .algorithms._base import Algorithm
-from .algorithms._run import Run, advance
+from .algorithms._run import Run
 from .algorithms._stopping import EXPLANATIONS
 from .algorithms._table import ALGORITHMS, as_algorithm, automatic, check_input, check_responses
 from .reorthogonalization import Full, NoReorthogonalization, Strategy
@@ -97,7 +97,7 @@ def _timed_fit(
             totals.append((*spent, time.perf_counter() - started))
             if run.stop_reason is not None:
                 return run, totals
-            advance([run])
+            run.advance()
 
 
 def _padded_path(factors: Factors, k: int) -> Array:

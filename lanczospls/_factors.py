@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -51,11 +52,11 @@ class Factors:
         """Flip components so that each one's largest y loading is positive, as NIPALS has it."""
         C = self.y_loadings
         largest = C if C.shape[1] == 1 else C[np.arange(len(C)), np.abs(C).argmax(axis=1), None]
-        flipped, signs = largest < 0, np.copysign(1.0, largest)
+        signs = np.copysign(1.0, largest)
         for rows in (self.directions, C, self.scores, self.weights, self.loadings):
             if rows is not None:
-                np.negative(rows, out=rows, where=flipped)
-        self.triangle = self.triangle * (signs * signs.T) + 0.0  # + 0.0 turns −0 into 0
+                rows *= signs
+        self.triangle = self.triangle * (signs.dot(signs.T)) + 0.0  # + 0.0 turns −0 into 0
         if self.remainder is not None:
             self.remainder = self.remainder * signs[-1, 0]
 
@@ -73,13 +74,18 @@ class Factors:
             remainder=self.triangle[k - 1, k] * self.directions[k] if implied else None,
         )
 
+    def _bidiagonal(self) -> list[tuple[float, float]] | None:
+        """Each column's (θ, ρ), unless the triangle has other entries."""
+        R = self.triangle
+        rhos, thetas = R.diagonal().tolist(), [0.0, *R.diagonal(1).tolist()]
+        if np.count_nonzero(R) > len(rhos) + len(thetas) - thetas.count(0.0):
+            return None
+        return list(zip(thetas, rhos, strict=False))
+
     def _stream(self, k: int | None) -> Iterator[Array]:
         """The first k rotations."""
         R = self.triangle
-        rhos, thetas = R.diagonal().tolist(), [0.0, *R.diagonal(1).tolist()]
-        columns: Any = zip(thetas, rhos, strict=False)
-        if np.count_nonzero(R) > len(rhos) + len(thetas) - thetas.count(0.0):  # not bidiagonal
-            columns = (R[: j + 1, j] for j in range(len(R)))
+        columns: Any = self._bidiagonal() or (R[: j + 1, j] for j in range(len(R)))
         return map(Rotations().next, self.directions[:k], columns)
 
     def rotations(self, k: int | None = None) -> Array:
@@ -97,15 +103,21 @@ class Factors:
         """b_j = b_{j−1} + η_j d_j for j = 0 … k, as one (m, p) array updated in place."""
         b = np.zeros((self.y_loadings.shape[1], self.directions.shape[1]))
         yield b
-        # Numbers and vectors, where they will do, spare NumPy the broadcasting.
-        total, etas = (
-            (b[0], self.y_loadings[:, 0].tolist())
-            if len(b) == 1
-            else (b, self.y_loadings[:, :, None])
-        )
-        for eta, d in zip(etas, self._stream(k), strict=False):
-            total += eta * d
+        for eta, d in zip(self.y_loadings[:, :, None], self._stream(k), strict=False):
+            b += eta * d
             yield b
+
+    def last_coefficients(self, k: int) -> Array:
+        """b_k alone. Where substitution is cheap, b = V R⁻¹η reads the directions just once."""
+        columns = self._bidiagonal() if self.y_loadings.shape[1] == 1 else None
+        if columns is None:
+            return deque(self.coefficients(k), 1)[0]
+        x, coupled = self.y_loadings[:k, 0].tolist(), 0.0
+        for j in reversed(range(k)):
+            x[j] = (x[j] - coupled) / columns[j][1]
+            coupled = columns[j][0] * x[j]
+        # Not by BLAS, whose threads would go on spinning through the prediction that follows.
+        return np.einsum("k,kp->p", np.array(x), self.directions[:k])[None]
 
     def padded_coefficients(self, k: int) -> Iterator[Array]:
         """Exactly k + 1 of them: the last stands in for those that do not exist."""

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ._operators.problem import Problem
 from ._progress import Progress
 from ._threads import limit_blas
 from .algorithms._base import Algorithm
-from .algorithms._run import Run, advance, sweep_each
+from .algorithms._run import Run
 from .algorithms._stopping import EXPLANATIONS
 from .algorithms._table import as_algorithm, automatic, check_input, check_responses
 from .reorthogonalization import Strategy
@@ -169,8 +170,9 @@ def pls(
         if opened is not None:
             opened.start(problem)
         run = Run(problem, chosen, strategy, n_components)
+        sweep = None if opened is None else partial(opened.sweep, problem)
         while run.stop_reason is None:
-            advance([run], sweep_each if opened is None else opened.sweep)
+            run.advance(sweep)
             bar.update(run.k)
         model = build_model(run, data.labels, strategy)
     warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)
@@ -217,7 +219,7 @@ def _stream(
             # The limit is lifted between steps, while the user's own code runs.
             with blas_limit(data.matrix, algorithm):
                 k = run.k + 1
-                advance([run])
+                run.advance()
                 if run.k < k:
                     break
                 step = run.latest

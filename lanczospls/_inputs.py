@@ -16,9 +16,11 @@ from ._operators.matrix import Matrix
 from ._operators.scaling import Preprocessing
 from ._threads import Team
 
+_BOOLS = (bool, np.bool_)
+
 
 def positive_integer(value: Any, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be a positive integer, not {value!r}.")
     if int(value) < 1:
         raise ValueError(f"{name} must be a positive integer, not {value}.")
@@ -40,7 +42,7 @@ def component_count(k: Any, most: int) -> int:
 
 
 def flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _BOOLS):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
@@ -60,7 +62,7 @@ def _finite_floats(values: Any, name: str) -> Array:
             columns = [column_values(column, f"{name}'s column {n!r}") for n, column in named]
             values = np.array(columns, dtype=np.float64).T
     array = column_values(values, name).astype(np.float64)
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         first = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
         what = "NaN" if np.isnan(np.atleast_1d(array)[tuple(first)]) else "infinity"
         raise ValueError(
@@ -101,10 +103,11 @@ def check_responses(y: Any, n_rows: int | None) -> tuple[Array, bool, tuple[Any,
             f"X has {n_rows} rows but y has {len(values)}. They must have the same length, "
             "one row for each sample."
         )
+    Y = values[None] if values.ndim == 1 else np.ascontiguousarray(values.T)
     names = column_names(y)
     if names is None and comes_from(y, "pandas") and getattr(y, "name", None) is not None:
         names = (plain_name(y.name),)
-    return np.ascontiguousarray(np.atleast_2d(values.T)), values.ndim == 1, names
+    return Y, values.ndim == 1, names
 
 
 def check_weights(sample_weight: Any, n_rows: int, allow_all_zero: bool = False) -> Array | None:
@@ -129,7 +132,7 @@ def check_weights(sample_weight: Any, n_rows: int, allow_all_zero: bool = False)
 
 
 def check_preprocessing(center: Any, scale: Any, scale_y: Any, n_columns: int) -> Preprocessing:
-    if isinstance(scale, bool | np.bool_):
+    if isinstance(scale, _BOOLS):
         scale = bool(scale)
     else:
         scale = as_real_array(scale, "scale").astype(np.float64)

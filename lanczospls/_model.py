@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -120,7 +119,7 @@ class PLSModel(Diagnostics):
 
     def _coef_rows(self, k: Any) -> Array:
         """(m, p)"""
-        return self._scaling.coefficients(deque(self._factors.coefficients(self._count(k)), 1)[0])
+        return self._scaling.coefficients(self._factors.last_coefficients(self._count(k)))
 
     def coef(self, k: int | None = None) -> Array:
         """``X @ coef + intercept`` is the prediction. (p,) for a 1-D y, else (p, m)."""

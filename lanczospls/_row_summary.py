@@ -18,7 +18,7 @@ from ._operators import as_matrix
 from ._operators.summary import Summary, summarize
 from ._threads import Team
 from .algorithms._qr import Qr
-from .algorithms._run import Run, advance
+from .algorithms._run import Run
 from .reorthogonalization import Full
 
 
@@ -101,6 +101,6 @@ class RowSummary:
         wanted = check_preprocessing(center, scale, scale_y, self._n_columns)
         run = Run(self._summary.pose(self._n_columns, wanted, Team()), Qr(), Full(), n_components)
         while run.stop_reason is None:
-            advance([run])
+            run.advance()
         warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)
         return build_model(run, self._labels, Full())

@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -87,12 +87,13 @@ def allowed_threads() -> int:
     return int(min(limits))
 
 
-@contextmanager
-def limit_blas(n_threads: int | None) -> Iterator[None]:
+def limit_blas(n_threads: int | None) -> AbstractContextManager[None]:
     """Hold BLAS to ``n_threads``. Unlike threadpoolctl's own, these may overlap in any order."""
-    if n_threads is None:
-        yield
-        return
+    return nullcontext() if n_threads is None else _limited_blas(n_threads)
+
+
+@contextmanager
+def _limited_blas(n_threads: int) -> Iterator[None]:
     process, token = _process, object()
     try:
         with process.lock:

@@ -11,7 +11,8 @@ _SHORTEST_COMPILED = 8192
 def combine(team: Team | None, a: float, x: Array, b: float, y: Array, out: Array) -> Array:
     """a x + b y into the contiguous ``out``, which may be x but not y. With no team, by NumPy."""
     if team is None or len(x) < _SHORTEST_COMPILED:
-        np.multiply(x, a, out)
+        if a != 1 or out is not x:
+            np.multiply(x, a, out)
         out += b * y
         return out
     from ._kernels import basis

@@ -1,6 +1,7 @@
 """Turning what the user passed into real NumPy arrays, or saying why it cannot be done."""
 
 import os
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,12 @@ from .._numerics import Array
 
 def comes_from(value: Any, package: str) -> bool:
     """Whether a value's class, or a base of it, belongs to a package. Imports nothing."""
-    return any(f"{base.__module__}.".startswith(f"{package}.") for base in type(value).__mro__)
+    return _belongs(type(value), package)  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=256)
+def _belongs(kind: type, package: str) -> bool:
+    return any(f"{base.__module__}.".startswith(f"{package}.") for base in kind.__mro__)
 
 
 def check_real(dtype: Any, name: str) -> None:
@@ -53,7 +59,7 @@ def as_real_array(values: Any, name: str) -> Array:
     if array.ndim == 0 and array.dtype.kind in "OSU":
         remedy = " To read a file, use lanczospls.read." * isinstance(values, str | os.PathLike)
         raise TypeError(f"{name} is a {type(values).__name__}, not numbers in an array.{remedy}")
-    if array.dtype == object:
+    if array.dtype.kind == "O":
         array = _objects_as_numbers(array, name)
     check_real(array.dtype, name)
     return array

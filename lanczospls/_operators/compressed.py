@@ -63,7 +63,7 @@ class Compressed:
     def sweep(self, v: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
         parts, rows = self._parts(), row_arguments(self.n_lines, offset, root_weight, shift)
         self.team.run(sparse.sweep, self._scatter_bounds, self.arrays, read_only(v), rows, parts)
-        return Products(rows[-2], rows[-1], sum_parts(parts))
+        return rows[-2], rows[-1], sum_parts(parts)
 
     def transposed(self) -> Compressed:
         """A copy whose lines run the other way, with the narrowest indices that fit."""

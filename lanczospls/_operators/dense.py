@@ -110,6 +110,14 @@ class NumpyMatrix(_ArrayMatrix):
         )
         return product
 
+    def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
+        whole = self._whole
+        if whole is None or offset is not None or root_weight is not None or V.ndim > 1:
+            return super().sweep(V, offset, root_weight, shift)
+        z = whole.dot(V)
+        s = z - shift
+        return z, s, s.dot(whole)
+
     def multiply_squares(self, v: Array) -> Array:
         return np.concatenate([(panel * panel) @ v for _, panel in self._panels()])
 
@@ -192,7 +200,7 @@ class LineProducts(DenseMatrix):
             z[..., rows] = self._product(rows, V, False) - (0.0 if offset is None else offset)
             s[..., rows] = root * z[..., rows] - shift[..., rows]
             g += self._product(rows, root * s[..., rows], True)
-        return Products(z, s, g)
+        return z, s, g
 
     def _slab_rows(self) -> int:
         return _SLAB_BYTES // (self.shape[1] * self.layout(slice(0, 1))[0].itemsize)
@@ -212,7 +220,7 @@ class LineProducts(DenseMatrix):
         lines = self.lines(slice(0, self.shape[0]))
         kernel = dense.sweep_narrow if lines[0].itemsize < 8 else dense.sweep
         self.team.run(kernel, lines, n_lines, read_only(v), rows, parts)
-        return Products(rows[-2], rows[-1], sum_parts(parts))
+        return rows[-2], rows[-1], sum_parts(parts)
 
 
 class CompiledMatrix(_ArrayMatrix, LineProducts):

@@ -15,6 +15,8 @@ from .side_by_side import SideBySide
 
 def column_names(value: Any) -> tuple[Any, ...] | None:
     """The names of a data frame's columns, or None for anything else."""
+    if type(value) is np.ndarray:
+        return None
     # Asked of the class: pandas also offers labels as attributes.
     found = [name for name in ("column_names", "columns") if hasattr(type(value), name)]
     if not found:

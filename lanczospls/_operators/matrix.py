@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,10 +17,7 @@ SCRATCH = 1 << 18  # float64 elements of X that may be unpacked at a time
 _CANCELLATION = 32  # the factor by which a sum of squares may shrink on centring
 
 
-class Products(NamedTuple):
-    z: Array
-    s: Array
-    g: Array
+Products: TypeAlias = tuple[Array, Array, Array]  # z, s and g
 
 
 class NotFinite(ValueError):
@@ -95,9 +92,9 @@ class Matrix(ABC):
             z -= offset
         if root_weight is None:
             s = z - shift
-            return Products(z, s, self.multiply_transposed(s))
+            return z, s, self.multiply_transposed(s)
         s = root_weight * z - shift
-        return Products(z, s, self.multiply_transposed(root_weight * s))
+        return z, s, self.multiply_transposed(root_weight * s)
 
     @abstractmethod
     def moments(self, weights: Array, weighted_y: Array) -> Moments:

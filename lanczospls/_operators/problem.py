@@ -50,8 +50,8 @@ class Problem:
     lookahead: Lookahead | None = None
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`
 
-    def count_passes(self, count: int = 1) -> None:
-        self.n_passes += count * self.has_rows
+    def count_pass(self) -> None:
+        self.n_passes += self.has_rows
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -92,14 +92,14 @@ class Problem:
     def multiply_unweighted(self, W: Array) -> Array:
         V = self.scaled(W)
         Z = self.matrix.multiply(V)
-        self.count_passes()
+        self.count_pass()
         return Z if self.offset is None else Z - self.offset_of(V)[..., None]
 
     def multiply(self, W: Array) -> Array:
         return self.weighted(self.multiply_unweighted(W))
 
     def multiply_transposed(self, S: Array) -> Array:
-        self.count_passes()
+        self.count_pass()
         return self.finish(self.matrix.multiply_transposed(self.weighted(S)), S)
 
     def sweep(self, request: Sweep) -> Answer:
@@ -109,9 +109,12 @@ class Problem:
         if not back:
             z = self.multiply_unweighted(w)
             return Answer(self.weighted(z) - shift, None, z)
-        self.count_passes(self.matrix.reads_per_sweep)
+        self.n_passes += self.matrix.reads_per_sweep * self.has_rows
         if self.lookahead is not None:
             return Answer(*self.lookahead.sweep(self, w, shift))
+        if self.factor is None and self.offset is None:
+            z, s, g = self.matrix.sweep(w, None, self.root_weight, shift)
+            return Answer(s, g, z)
         v = self.scaled(w)
         z, s, g = self.matrix.sweep(v, self.offset_of(v), self.root_weight, shift)
         return Answer(s, self.finish(g, s), z)
@@ -126,7 +129,7 @@ class Problem:
             copy[rows] = self.scaled(block)
         if self.root_weight is not None:
             copy *= self.root_weight[:, None]
-        self.count_passes()
+        self.count_pass()
         return copy
 
 

@@ -17,7 +17,7 @@ from .._operators.problem import pose
 from .._operators.projection import Projection
 from .._progress import Progress
 from ..algorithms._base import Algorithm
-from ..algorithms._run import Run, advance, sweep_each
+from ..algorithms._run import Run, advance_together
 from ..algorithms._table import automatic
 from ..reorthogonalization import Strategy
 from ..reorthogonalization._names import as_strategy
@@ -70,7 +70,10 @@ class _Validation:
         in_lockstep = self.algorithm.access == "sweeps"
         held_out: list[list[Array]] = [[] for _ in folds]
         while any(run.stop_reason is None for run in runs):
-            advance(runs, lockstep if in_lockstep else sweep_each)
+            if in_lockstep:
+                advance_together(runs, lockstep)
+            else:
+                runs[0].advance()  # they come one at a time
             for run, fold, products in zip(runs, folds, held_out, strict=True):
                 if in_lockstep and fold is not None and run.k > len(products):
                     products.append(run.z[fold.test])

@@ -11,6 +11,7 @@ from .._numerics import Array
 from .._operators.matrix import Matrix
 from .._operators.problem import Problem, Sweep, pose
 from .._operators.scaling import Preprocessing
+from .._operators.small import pose_small
 from .._vectors import combine, reflect
 from ..reorthogonalization import Strategy
 from ..reorthogonalization._bases import Cleaner
@@ -48,11 +49,9 @@ class Workspace:
         self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
         self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
         self.gives_scores = keep_scores
-        self.givens: list[
-            tuple[float, float]
-        ] = []  # if T holds u: what makes scores of them
+        self.givens: list[tuple[float, float]] = []  # if T holds u: what makes scores of them
         self.cleaner = Cleaner(strategy, problem.matrix.kernel_team)
-        self.combine = partial(combine, problem.matrix.kernel_team)  # (a, x, b, y, out)
+        self.combine = partial(combine, self.cleaner.team)  # (a, x, b, y, out)
 
     def scores(self, k: int) -> Array | None:
         """The first k. Ask once the recursion has ended: they overwrite the u that it needs."""
@@ -82,7 +81,14 @@ class Algorithm(ABC):
         self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
     ) -> Problem:
         """Make the first pass."""
-        return pose(matrix, Y, None if weights is None else weights[None], wanted)[0]
+        if weights is not None:
+            return pose(matrix, Y, weights[None], wanted)[0]
+        problem = pose_small(matrix, Y, wanted)
+        if problem is None:
+            return pose(matrix, Y, None, wanted)[0]
+        if wanted.fingerprint:
+            problem.fingerprint = pose(matrix, Y, None, wanted)[0].fingerprint
+        return problem
 
     @abstractmethod
     def steps(self, problem: Problem, work: Workspace) -> Steps:

@@ -15,23 +15,23 @@ class Deflatable:
         self.nonzero_columns = self._transposed.any(axis=1)
 
     def times(self, v: Array) -> Array:
-        self._problem.count_passes()
+        self._problem.count_pass()
         return self._blas.dgemv(1.0, self._transposed, v, trans=1)
 
     def transposed_times(self, u: Array) -> Array:
-        self._problem.count_passes()
+        self._problem.count_pass()
         return self._blas.dgemv(1.0, self._transposed, u)
 
     def cross(self, Y: Array) -> Array:
         """YᵀX, for responses in the rows of Y."""
         if len(Y) == 1:
             return self.transposed_times(Y[0])[None]
-        self._problem.count_passes()
+        self._problem.count_pass()
         return self._blas.dgemm(1.0, self._transposed, Y.T).T
 
     def subtract_outer(self, u: Array, v: Array) -> None:
         """X −= u vᵀ."""
-        self._problem.count_passes()
+        self._problem.count_pass()
         self._transposed = self._blas.dger(-1.0, v, u, a=self._transposed, overwrite_a=True)
 
     def row(self, i: int) -> Array:

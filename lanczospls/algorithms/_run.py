@@ -29,7 +29,8 @@ class Run:
         keep_scores: bool = True,
     ) -> None:
         self.problem, self.algorithm, self.n_components = problem, algorithm, n_components
-        self.most = min(problem.max_rank, n_components or problem.max_rank)
+        rank = problem.max_rank
+        self.most = min(rank, n_components or rank)
         keep_scores = keep_scores and problem.has_rows
         self.work = Workspace(problem, strategy, self.most, keep_weights, keep_scores)
         self.rule = StoppingRule(problem)
@@ -38,24 +39,32 @@ class Run:
         self.request: Any = None  # the sweep that the recursion waits for
         self.latest: Any = None  # the latest component
         self.z: Any = None  # X times its direction, unweighted, if a sweep gave that
-        self._history: list[Component] = []  # without the directions
+        self._history: list[Any] = []  # each one's column, y loading and residual norm
         self._steps = algorithm.steps(problem, self.work)
+
+    def advance(self, sweep: Callable[[Sweep], Answer] | None = None) -> None:
+        """Go on to the next component or the end. X answers the sweeps, unless ``sweep`` does."""
+        answer = None
+        while self.resume(answer):
+            answer = self.problem.sweep(self.request) if sweep is None else sweep(self.request)
 
     def resume(self, answer: Answer | None = None) -> bool:
         """Go on to the next request (True), or to the next component or the end (False)."""
         if self.stop_reason is not None:
             return False
-        if answer is not None and answer.z is not None:
-            self.z = answer.z
+        products = None
+        if answer is not None:
+            products = answer[:2]
+            if answer.z is not None:
+                self.z = answer.z
         try:
-            message = self._steps.send(answer and answer[:2])
+            message: Any = self._steps.send(products)
         except StopIteration as end:
             self.stop_reason = end.value
             return False
         if type(message) is Sweep:
             self.request = message
             return True
-        assert isinstance(message, Component)
         self._consider(message)
         return False
 
@@ -68,7 +77,7 @@ class Run:
         self.k += 1
         self.latest = component
         if self.work.W.keep:
-            self._history.append(Component(None, *component[1:]))  # type: ignore[arg-type]
+            self._history.append(component[1:4])
         self.stop_reason = self.rule.after(component)
         if self.k == self.n_components:
             self.stop_reason = "n_components"
@@ -81,8 +90,9 @@ class Run:
     def factors(self) -> Factors:
         """What the run has found. The arrays are its own, so call this once it has stopped."""
         k, work, m = self.k, self.work, len(self.problem.Y)
+        columns, y_loadings, residual_norms = zip(*self._history, strict=True) if k else [()] * 3
         triangle = np.zeros((k, k))
-        for j, (_, column, *_) in enumerate(self._history):
+        for j, column in enumerate(columns):
             if isinstance(column, tuple):  # entry by entry is quicker for so few
                 triangle[j - 1, j] = column[0] if j and len(column) == 2 else 0.0
                 triangle[j, j] = column[-1]
@@ -92,8 +102,8 @@ class Run:
         return Factors(
             directions=(work.V if work.V.count else work.W).take(k),
             triangle=triangle,
-            y_loadings=np.array([c.y_loading for c in self._history]).reshape(k, m),
-            residual_norms=np.array([c.residual_norm for c in self._history]).reshape(k, m),
+            y_loadings=np.array(y_loadings).reshape(k, m),
+            residual_norms=np.array(residual_norms).reshape(k, m),
             scores=work.scores(k),
             weights=work.W.take(k) if work.V.count else None,
             loadings=None if from_bidiagonal else work.P.take(k),
@@ -101,11 +111,7 @@ class Run:
         )
 
 
-def sweep_each(problems: Sequence[Problem], requests: Sequence[Sweep]) -> list[Answer]:
-    return [problem.sweep(request) for problem, request in zip(problems, requests, strict=True)]
-
-
-def advance(runs: Sequence[Run], sweeper: Sweeper = sweep_each) -> None:
+def advance_together(runs: Sequence[Run], sweeper: Sweeper) -> None:
     """Take every run that has not stopped to its next component, sharing each pass."""
     waiting = [run for run in runs if run.resume()]
     while waiting:

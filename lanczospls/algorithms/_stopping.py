@@ -40,9 +40,9 @@ class StoppingRule:
         self._graininess = scaling.unscale_x(scaling.x_mean) * (EPS * scaling.weight**0.5)
         self._coarsest = norm(self._graininess)
         self._x_norm = self._d_norm = 0.0
-        self._negligible = (
-            10 * self._matrix.precision * self._noise
-        )  # a singular value that may be 0
+        self._eta_error = 0.0  # for unit d and y
+        # A singular value that may be 0.
+        self._negligible = 10 * self._matrix.precision * self._noise
         self._inverse = np.zeros((0, 0))  # of the triangle, for methods that are not bidiagonal
 
     def before_start(self, problem: Problem) -> str | None:
@@ -52,39 +52,44 @@ class StoppingRule:
             return "uncorrelated"
         return None
 
-    def _measure(self, column: tuple[float, ...] | Array) -> None:
-        """Update ‖X‖ and ‖d‖, for ρ > 0."""
-        if isinstance(column, tuple):
-            self._x_norm = max(self._x_norm, math.hypot(*column))
-            coupled = column[0] * self._d_norm if len(column) == 2 else 0.0
-            self._d_norm = math.hypot(1.0, coupled) / column[-1]
-            return
+    def _measure_triangle(self, column: Array) -> tuple[float, float]:
+        """The norms of a full column and of d, for ρ > 0."""
         k = len(column)
         inverse = np.zeros((k, k))
         inverse[:-1, :-1], inverse[-1, -1] = self._inverse, 1.0 / column[-1]
         inverse[:-1, -1] = self._inverse.dot(column[:-1] / -column[-1])
-        self._inverse, self._d_norm = inverse, norm(inverse[:, -1])
-        self._x_norm = max(self._x_norm, norm(column))
+        self._inverse = inverse
+        return norm(column), norm(inverse[:, -1])
+
+    def _raise_x_norm(self, x_norm: float) -> None:
+        precision = self._matrix.precision
+        self._x_norm = x_norm
+        self._negligible = max(self._negligible, max(1000 * EPS, 10 * precision) * x_norm)
+        self._eta_error = precision * max(10 * x_norm, self._noise / 10)
 
     def refuse(self, component: Component) -> str | None:
         """Why this component must not join the model, if it must not."""
-        rho, eta = component.column[-1], _size(component.y_loading)
+        column, eta = component.column, _size(component.y_loading)
+        rho = column[-1]
         if not math.isfinite(rho + eta):
             return "breakdown"
         if rho <= self._negligible:
             return "exhausted"
-        self._measure(component.column)
-        self._negligible = max(
-            self._negligible, max(1000 * EPS, 10 * self._matrix.precision) * self._x_norm
-        )
-        if self._d_norm * self._negligible >= 1:
+        if isinstance(column, tuple):
+            theta = column[0] if len(column) == 2 else 0.0
+            size, d_norm = math.hypot(theta, rho), math.hypot(1.0, theta * self._d_norm) / rho
+        else:
+            size, d_norm = self._measure_triangle(column)
+        self._d_norm = d_norm
+        if size > self._x_norm:
+            self._raise_x_norm(size)
+        if d_norm * self._negligible >= 1:
             return "exhausted"
-        if self._d_norm * self._coarsest >= 1 and (
-            self._d_norm * norm(self._graininess * component.direction) >= 1
+        if d_norm * self._coarsest >= 1 and (
+            d_norm * norm(self._graininess * component.direction) >= 1
         ):
             return "exhausted"
-        eta_error = self._matrix.precision * max(10 * self._x_norm, self._noise / 10) * self._d_norm
-        if eta <= eta_error * self.y_norm and eta <= self._residual / 10:
+        if eta <= self._eta_error * d_norm * self.y_norm and eta <= self._residual / 10:
             return "converged"
         return None
 

@@ -41,17 +41,16 @@ def _names(condition: Any) -> str:
 
 def as_algorithm(choice: Any) -> Algorithm | None:
     """None stands for "auto"."""
+    if isinstance(choice, str) and (choice == "auto" or choice in ALGORITHMS):
+        return ALGORITHMS.get(choice)
     if isinstance(choice, Algorithm):
         return choice
     known = f"'auto', {_names(lambda a: True)}"
-    if not isinstance(choice, str):
-        raise TypeError(
-            f"algorithm must be an object from lanczospls.algorithms or one of {known}, "
-            f"not {choice!r}."
-        )
-    if choice != "auto" and choice not in ALGORITHMS:
+    if isinstance(choice, str):
         raise ValueError(f"Unknown algorithm {choice!r}. Choose from {known}.")
-    return ALGORITHMS.get(choice)
+    raise TypeError(
+        f"algorithm must be an object from lanczospls.algorithms or one of {known}, not {choice!r}."
+    )
 
 
 def check_input(algorithm: Algorithm, matrix: Matrix) -> None:

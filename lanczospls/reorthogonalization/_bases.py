@@ -1,5 +1,6 @@
 """Orthonormal bases that grow under a strategy."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ class Cleaner:
     def __init__(self, strategy: Strategy, team: Team | None) -> None:
         self.sides = tuple(getattr(strategy, "sides", BOTH_SIDES))
         self.strategy = strategy.start() if hasattr(strategy, "start") else strategy
-        self.team, self._always = team, type(strategy) is Full
+        self.team, self.always = team, type(strategy) is Full
         self.inner_products = 0
 
     def _project_out(self, basis: Array, vector: Array) -> Array:
@@ -33,6 +34,16 @@ class Cleaner:
         components: Array = basis.dot(vector)
         vector -= components.dot(basis)
         return components
+
+    def orthogonalize(self, rows: Array, vector: Array) -> tuple[float, Array]:
+        """Returns the norm that is left, and how much of each row was removed."""
+        removed = self._project_out(rows, vector)
+        length = norm(vector)
+        # If much cancelled, its rounding errors matter. Twice is enough.
+        if math.hypot(*removed.tolist()) > length:
+            removed += self._project_out(rows, vector)
+            length = norm(vector)
+        return length, removed
 
     def _chosen_rows(self, candidate: Candidate) -> tuple[Any, Array]:
         selection: Any = self.strategy.select(candidate)
@@ -60,15 +71,11 @@ class Cleaner:
         if stack.count == 0 or side not in self.sides:
             return norm(vector), None, stack.count == 0
         selection, rows = EVERYTHING, stack.rows
-        if not self._always:
+        if not self.always:
             selection, rows = self._chosen_rows(Candidate(side, vector, rows, norms, rounding))
         if len(rows) == 0:
             return norm(vector), None, False
-        removed = self._project_out(rows, vector)
-        length = norm(vector)
-        if norm(removed) > length:  # much cancelled, so its rounding errors matter: twice is enough
-            removed += self._project_out(rows, vector)
-            length = norm(vector)
+        length, removed = self.orthogonalize(rows, vector)
         if selection is not EVERYTHING:
             chosen, removed = removed, np.zeros(stack.count)
             removed[selection] = chosen
@@ -92,12 +99,16 @@ class Bidiagonalization:
 
     def add_left(self, vector: Array) -> tuple[Array, float]:
         """Clean and normalize a vector of length n, which is overwritten."""
+        if self.cleaner.always:
+            return self._add_in_full(self.left, vector)
         length, self._removed, _ = self.cleaner.clean("scores", self.left, vector, self._norms)
         self._norms.append(length)
         return self._normalized(self.left, vector, length), length
 
     def add_right(self, vector: Array, rounding: float = 1.0) -> tuple[Array, float]:
         """Clean and normalize a weight, which is overwritten."""
+        if self.cleaner.always:
+            return self._add_in_full(self.right, vector)
         length, taken, whole = self.cleaner.clean(
             "weights", self.right, vector, self._norms, rounding
         )
@@ -110,9 +121,14 @@ class Bidiagonalization:
         self._norms.append(length)
         return self._normalized(self.right, vector, length), length
 
+    def _add_in_full(self, stack: Stack, vector: Array) -> tuple[Array, float]:
+        """With full reorthogonalization there is no strategy to ask, and nothing owed to g."""
+        length = self.cleaner.orthogonalize(stack.rows, vector)[0] if stack.count else norm(vector)
+        return self._normalized(stack, vector, length), length
+
     def _normalized(self, stack: Stack, vector: Array, length: float) -> Array:
         if self.cleaner.team is None:
-            return stack.push(vector, reciprocal(length))
+            return np.multiply(vector, reciprocal(length), stack.new_row())
         # The threads share the page faults of a new row, which cost more than the arithmetic.
         return combine(self.cleaner.team, reciprocal(length), vector, 0.0, vector, stack.new_row())
 

@@ -13,17 +13,17 @@ STRATEGIES: dict[str, Strategy] = {
     "one-sided-scores": OneSided("scores"),
     "none": NoReorthogonalization(),
 }
+_KNOWN = ", ".join(map(repr, STRATEGIES))
 
 
 def as_strategy(choice: Any) -> Strategy:
-    known = ", ".join(map(repr, STRATEGIES))
     if isinstance(choice, str):
         if choice not in STRATEGIES:
-            raise ValueError(f"Unknown reorthogonalization {choice!r}. Choose from {known}.")
+            raise ValueError(f"Unknown reorthogonalization {choice!r}. Choose from {_KNOWN}.")
         return STRATEGIES[choice]
     if isinstance(choice, type) or not callable(getattr(choice, "select", None)):
         raise TypeError(
-            f"reorthogonalization must be one of {known}, or an object with a method "
+            f"reorthogonalization must be one of {_KNOWN}, or an object with a method "
             f"select(candidate), not {choice!r}."
         )
     return choice
@@ -31,6 +31,6 @@ def as_strategy(choice: Any) -> Strategy:
 
 def strategy_name(strategy: Strategy) -> str:
     for name, known in STRATEGIES.items():
-        if known == strategy:
+        if known is strategy or known == strategy:
             return name
     return repr(strategy) if isinstance(strategy, Selective) else type(strategy).__name__

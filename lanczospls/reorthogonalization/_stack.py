@@ -28,7 +28,8 @@ class Stack:
         if self.count > len(self._array):
             wanted = max(2 * len(self._array), min(_FIRST_ROWS, _FIRST_ELEMENTS // self.length))
             grown = np.empty((max(self.count, min(wanted, self.most)), self.length))
-            grown[: len(self._array)] = self._array
+            if self.count > 1:
+                grown[: len(self._array)] = self._array
             self._array = grown
         return self._array[self.count - 1]
 

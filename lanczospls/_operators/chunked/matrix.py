@@ -160,7 +160,7 @@ class ChunkedMatrix(Matrix):
         if self.reads_per_sweep == 2:
             return super().sweep(V, offset, root_weight, shift)
         work, vectors = partial(_sweep, offset), Vectors(self.center, V)
-        return Products(*self.passes.run(work, vectors, (root_weight, shift), _join_sweeps))
+        return self.passes.run(work, vectors, (root_weight, shift), _join_sweeps)
 
     def reduce_rows(self, work: Callable[..., Any], per_row: tuple[Any, ...], join: Any) -> Any:
         return self.passes.run(work, Vectors(None), per_row, join)
