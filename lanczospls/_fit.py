@@ -17,15 +17,18 @@ from ._inputs import Data, Labels, check_data, make_team, positive_integer
 from ._model import PLSModel, Record
 from ._numerics import Array, norm
 from ._operators import as_matrix
+from ._operators.cholesky import CrossProducts, beats_recursion
 from ._operators.matrix import Matrix
 from ._operators.problem import Problem
+from ._operators.summary import Summary
 from ._progress import Progress
 from ._threads import limit_blas
 from .algorithms._base import Algorithm
+from .algorithms._qr import Qr
 from .algorithms._run import Run
 from .algorithms._stopping import EXPLANATIONS
 from .algorithms._table import as_algorithm, automatic, check_input, check_responses
-from .reorthogonalization import Strategy
+from .reorthogonalization import Full, Strategy
 from .reorthogonalization._names import as_strategy, strategy_name
 
 
@@ -70,6 +73,23 @@ def first_pass(data: Data, algorithm: Algorithm, fingerprint: bool = False) -> P
     return problem
 
 
+def _automatic_summary(data: Data, n_components: int) -> Problem | None:
+    """The problem of "qr", with scores, if Cholesky gives it faster and as accurately."""
+    matrix, Y, wanted = data.matrix, data.Y, data.preprocessing
+    if not (wanted.center and beats_recursion(matrix, len(Y), n_components)):
+        return None
+    products = CrossProducts.if_promising(matrix, Y, data.weights)
+    if products is None:
+        return None
+    summary = Summary.by_cholesky(products)
+    if summary is None:
+        matrix.opening_passes += 1
+        return None
+    problem = summary.pose(matrix.shape[1], wanted, matrix.team)
+    problem.row_scores = partial(summary.row_scores, matrix, Y)
+    return problem
+
+
 def warn_if_early(found: int, asked: int | None, reason: Any, stacklevel: int) -> None:
     if found == 0:
         message = f"The model has no component, and predicts a constant: {EXPLANATIONS[reason]}."
@@ -92,6 +112,9 @@ def build_model(run: Run, labels: Labels, strategy: Strategy) -> PLSModel:
         elif run.k:  # rows without weight have left no trace in the scores
             factors.scores = problem.multiply_unweighted(factors.rotations())
     factors.orient()
+    if problem.row_scores is not None and factors.scores is not None:
+        factors.scores = problem.row_scores(factors.scores)
+        problem.n_passes += run.k > 0
     record = Record(
         algorithm=run.algorithm.name,
         reorthogonalization=strategy_name(strategy) if run.algorithm.reorthogonalizes else "none",
@@ -157,16 +180,23 @@ def pls(
     matrix = data.matrix
     most = min(n_components, *matrix.shape)
     # A single pass leaves a checkpoint nothing to save.
-    chosen = chosen or automatic(matrix, len(data.Y), most if checkpoint is None else None)
+    may_factorize = chosen is None and checkpoint is None
+    chosen = chosen or automatic(matrix, len(data.Y), most if may_factorize else None)
     journal: AbstractContextManager[Any] = nullcontext()
     if checkpoint is not None:
         from ._checkpoint import Checkpoint, describe
 
         journal = Checkpoint(checkpoint, describe(data, chosen, strategy_name(strategy)))
     with journal as opened, Progress(most, progress) as bar, blas_limit(matrix, chosen):
-        if chosen.access == "sweeps":
-            matrix.expect_sweeps(most)
-        problem = first_pass(data, chosen, fingerprint=opened is not None)
+        problem = None
+        if may_factorize and type(strategy) is Full:  # another is asked for to see it at work on X
+            problem = _automatic_summary(data, most)
+        if problem is not None:
+            chosen = Qr()
+        else:
+            if chosen.access == "sweeps":
+                matrix.expect_sweeps(most)
+            problem = first_pass(data, chosen, fingerprint=opened is not None)
         if opened is not None:
             opened.start(problem)
         run = Run(problem, chosen, strategy, n_components)

@@ -106,6 +106,32 @@ def _limited_blas(n_threads: int) -> Iterator[None]:
             process.apply_blas_limits()
 
 
+def deal_out(function: Callable[[int, Any], None], items: list[Any], n_threads: int) -> None:
+    """Call ``function(i % n_threads, items[i])`` for each i, those with one remainder in order."""
+    errors: list[BaseException] = []
+
+    def work(hand: int) -> None:
+        try:
+            for item in items[hand::n_threads]:
+                if not errors:
+                    function(hand, item)
+        except BaseException as error:  # Ctrl-C too: it stops the others
+            errors.append(error)
+
+    helpers: list[threading.Thread] = []
+    with suppress(RuntimeError):  # no more threads can start; the caller does the work
+        for hand in range(n_threads - 1):
+            helper = threading.Thread(target=work, args=(hand,), daemon=True)
+            helper.start()
+            helpers.append(helper)
+    for hand in range(len(helpers), n_threads):
+        work(hand)
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]
+
+
 class Team:
     """The calling thread and its helpers. One fit owns a team and runs one kernel at a time."""
 

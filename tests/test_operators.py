@@ -42,6 +42,17 @@ def test_sweep_is_two_products(kind, shape, rng, compiled):
             assert error(g, (root * s) @ A) < 1e-13
 
 
+@pytest.mark.parametrize("shape", [(16, 3), (49, 8), (67, 33), (1031, 70)])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_sweep_of_a_narrow_type(shape, threads, rng, compiled):
+    X, v = rng.standard_normal(shape, np.float32), rng.random(shape[1])
+    (root, shift), center = rng.random((2, shape[0])), rng.random(shape[1])
+    z, s, g = as_matrix(X, Team(threads)).centered(center).sweep(v, 0.5, root, shift)
+    assert error(z, (X - center) @ v - 0.5) < 1e-13
+    assert error(s, root * z - shift) < 1e-13
+    assert error(g, (root * s) @ (X - center)) < 1e-13
+
+
 @pytest.mark.parametrize(
     "dtype", [bool, np.int8, np.uint16, np.int64, np.float32, np.float16, np.longdouble]
 )
@@ -167,3 +178,17 @@ def test_the_padding_of_scratch_rows_is_never_read(rng, compiled, monkeypatch):
     monkeypatch.setattr("lanczospls._operators.dense.aligned_rows", poisoned)
     X, U = rng.random((500, 5)), rng.random((2, 500))
     assert error(as_matrix(X, Team(2)).multiply_transposed(U), U @ X) < 1e-14
+
+
+@pytest.mark.parametrize("m", [None, 3])
+@pytest.mark.parametrize("scale", [False, True, np.arange(1.0, 15)])
+def test_the_short_first_pass_of_small_arrays_poses_the_general_problem(m, scale):
+    X, y = regression(m=m)
+    X[:, 0] += 1e9
+    X[0, 1] = 1e3
+    options = {"scale": scale, "scale_y": True}
+    short, general = (lp.pls(X, y, 5, sample_weight=w, **options) for w in (None, np.ones(60)))
+    for name in "scores", "loadings", "y_loadings", "explained_x", "explained_y", "residual_norms":
+        assert error(getattr(short, name), getattr(general, name)) < 1e-12, name
+    assert error(short.coef(), general.coef()) < 1e-13
+    assert error(short.intercept(), general.intercept()) < 1e-13

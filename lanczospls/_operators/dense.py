@@ -44,8 +44,11 @@ class DenseMatrix(StoredMatrix):
     is_dense = True
 
     @abstractmethod
-    def rows(self, selection: slice | list[int]) -> Array:
+    def rows(self, selection: slice | list[int] | Array) -> Array:
         """Some uncentred rows, as a new float64 array."""
+
+    def subtract_from_rows(self, rows: slice, center: Array, out: Array) -> None:
+        np.subtract(self.rows(rows), center, out)
 
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
         return ((rows, self.rows(rows)) for rows in blocks(self.shape[0], n_rows))
@@ -63,8 +66,11 @@ class _ArrayMatrix(DenseMatrix):
         self.array, self.team, self.nbytes = array, team, array.nbytes
         self.shape = (array.shape[0], array.shape[1])
 
-    def rows(self, selection: slice | list[int]) -> Array:
+    def rows(self, selection: slice | list[int] | Array) -> Array:
         return self.array[selection].astype(np.float64)
+
+    def subtract_from_rows(self, rows: slice, center: Array, out: Array) -> None:
+        np.subtract(self.array[rows], center, out, dtype=np.float64)
 
     def columns(self, indices: Array) -> Array:
         return self.array[:, indices].astype(np.float64, copy=False)
@@ -141,6 +147,10 @@ class LineProducts(DenseMatrix):
     def layout(self, rows: slice) -> tuple[Array, Any, int | None]:
         """``data``, ``starts`` and ``step`` of some consecutive rows, as in `_kernels.lines`."""
 
+    @cached_property
+    def itemsize(self) -> int:
+        return self.layout(slice(0, 1))[0].itemsize
+
     def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
         """Subtracting in the kernel takes a sixth longer, and gains nothing for small means."""
         return None if spread is not None and (np.abs(mean) <= 2 * spread).all() else mean
@@ -169,7 +179,8 @@ class LineProducts(DenseMatrix):
             down = min(tasks, most_lines)
             kernel, grid = dense.dot_lines, (down, min(tasks // down, most_positions))
             n_parts, length = grid[1], shape[0]
-        parts = aligned_rows(n_parts * len(block), length).reshape(n_parts, len(block), -1)
+        parts = aligned_rows(n_parts * len(block), length)
+        parts = parts.reshape(n_parts, len(block), parts.shape[1])
         self.team.run(kernel, grid, self.lines(rows), shape, block, plain, parts)
         product = np.ascontiguousarray(sum_parts(parts[:, :count, :length]))
         return product.reshape((*vectors.shape[:-1], length))
@@ -203,7 +214,7 @@ class LineProducts(DenseMatrix):
         return z, s, g
 
     def _slab_rows(self) -> int:
-        return _SLAB_BYTES // (self.shape[1] * self.layout(slice(0, 1))[0].itemsize)
+        return _SLAB_BYTES // (self.shape[1] * self.itemsize)
 
     def expect_sweeps(self, count: int, width: int = 1) -> None:
         if not self.by_rows and self._slab_rows() < min(_LOOKAHEAD_SLAB_ROWS, self.shape[0]):
@@ -218,7 +229,7 @@ class LineProducts(DenseMatrix):
         n_tasks = threads * (1 if threads == 1 else max(1, min(8, n_lines // (512 * threads))))
         parts, rows = np.empty((n_tasks, len(v))), row_arguments(n_lines, offset, root, shift)
         lines = self.lines(slice(0, self.shape[0]))
-        kernel = dense.sweep_narrow if lines[0].itemsize < 8 else dense.sweep
+        kernel = dense.sweep_narrow if self.itemsize < 8 else dense.sweep
         self.team.run(kernel, lines, n_lines, read_only(v), rows, parts)
         return rows[-2], rows[-1], sum_parts(parts)
 
@@ -253,7 +264,7 @@ class ColumnList(LineProducts):
         step = first.strides[0] // first.itemsize
         return kernel_view(first[rows.start :][:1]), self._starts, None if step == 1 else step
 
-    def rows(self, selection: slice | list[int]) -> Array:
+    def rows(self, selection: slice | list[int] | Array) -> Array:
         return np.array([array[selection] for array in self.arrays], dtype=np.float64).T
 
     def columns(self, indices: Array) -> Array:

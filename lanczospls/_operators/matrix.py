@@ -63,7 +63,7 @@ class Matrix(ABC):
     nbytes = 0  # in memory
     reads_per_sweep = 1
     sweeps_by_columns = 0  # how many are expected, if they are best made through a `Lookahead`
-    opening_passes = 0  # spent on finding the shape
+    opening_passes = 0  # spent before the first: on finding the shape, or on a shortcut that failed
 
     @property
     def kernel_team(self) -> Team | None:

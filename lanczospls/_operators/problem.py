@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,6 +47,7 @@ class Problem:
     factor: Array | None = None  # 0 for a constant column
     uncorrelated: bool = False  # whether YᵀX is nothing but rounding error
     has_rows: bool = True  # False where a summary stands in for the data
+    row_scores: Callable[[Array], Array] | None = None  # from its scores to the data's, if wanted
     n_passes: int = 1
     lookahead: Lookahead | None = None
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`

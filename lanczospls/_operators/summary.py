@@ -15,6 +15,7 @@ import numpy as np
 
 from .._numerics import LARGEST, Array, norm, row_norms
 from .._threads import Team
+from .cholesky import CrossProducts
 from .dense import dense_matrix
 from .matrix import SCRATCH, Matrix, too_large
 from .moments import center_block
@@ -44,9 +45,26 @@ class Summary:
     excess: Array
     weight: float
     count: int
+    readings: int = 1  # of the rows that were read most often
 
     @classmethod
     def of(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
+        products = None if squared else CrossProducts.if_promising(matrix, Y, weights)
+        if products is None:
+            return cls._by_blocks(squared, matrix, Y, weights)
+        summary = cls.by_cholesky(products)
+        return summary or replace(cls._by_blocks(squared, matrix, Y, weights), readings=2)
+
+    @classmethod
+    def by_cholesky(cls, products: CrossProducts) -> Summary | None:
+        found, weights, n = products.factorize(), products.weights, products.matrix.shape[0]
+        if found is None:
+            return None
+        weight, count = (n, n) if weights is None else (weights.sum(), np.count_nonzero(weights))
+        return cls(False, found[0], products.pilot, found[1], float(weight), int(count))
+
+    @classmethod
+    def _by_blocks(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
         width = matrix.shape[1] + len(Y)
         zeros = np.zeros(width)
         summary = cls(squared, np.zeros((width * squared, width)), zeros, zeros, 0.0, 0)
@@ -82,7 +100,8 @@ class Summary:
             pilot, excess = self.pilot, self.excess + gap * (other.weight / weight)
         else:
             pilot, excess = other.pilot, other.excess - gap * (self.weight / weight)
-        return Summary(self.squared, data, pilot, excess, weight, self.count + other.count)
+        count, readings = self.count + other.count, max(self.readings, other.readings)
+        return Summary(self.squared, data, pilot, excess, weight, count, readings)
 
     def _column_norms(self, data: Array) -> Array:
         return np.sqrt(np.diagonal(data)) if self.squared else row_norms(data.T)
@@ -116,9 +135,28 @@ class Summary:
         return replace(
             problem,
             has_rows=False,
+            n_passes=self.readings,
             uncorrelated=is_rounding_error(cross, norms[:p], Y),
             fingerprint=np.array(x) * [[1.0], [self.weight**-0.5]],
         )
+
+    def row_scores(self, matrix: Matrix, Y: Array, scores: Array) -> Array:
+        """From scores of the factor's rows to those of the rows themselves, in one pass.
+
+        The map is the Q of the factorization, [X Y] R⁻¹, so R must be one that `by_cholesky`
+        trusted. X times the rotations would be less orthogonal where columns differ in scale.
+        """
+        p, norms = matrix.shape[1], self._column_norms(self.data)
+        V = np.linalg.solve(self.data + np.diag(norms == 0), scores.T).T * (norms > 0)
+        center = matrix.choose_center(self.pilot[:p], norms[:p] / self.weight**0.5)
+        rest = self.excess.copy()
+        if center is None:
+            rest[:p] += self.pilot[:p]
+        result = matrix.centered(center).multiply(V[:, :p])
+        responses = np.vstack([Y - self.pilot[p:, None], np.ones(Y.shape[1])])
+        for row, factors in zip(result, np.c_[V[:, p:], -V.dot(rest)], strict=True):
+            row += factors.dot(responses)
+        return result
 
 
 def summarize(matrix: Matrix, Y: Array, weights: Array | None, squared: bool) -> Summary:

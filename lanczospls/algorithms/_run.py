@@ -31,7 +31,7 @@ class Run:
         self.problem, self.algorithm, self.n_components = problem, algorithm, n_components
         rank = problem.max_rank
         self.most = min(rank, n_components or rank)
-        keep_scores = keep_scores and problem.has_rows
+        keep_scores = keep_scores and (problem.has_rows or problem.row_scores is not None)
         self.work = Workspace(problem, strategy, self.most, keep_weights, keep_scores)
         self.rule = StoppingRule(problem)
         self.stop_reason = self.rule.before_start(problem)

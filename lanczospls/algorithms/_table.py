@@ -73,8 +73,8 @@ def check_responses(algorithm: Algorithm, n_responses: int) -> None:
 def automatic(matrix: Matrix, n_responses: int, n_components: int | None) -> Algorithm:
     """A recursion; or, given the number of components, "qr" where that is clearly cheaper.
 
-    Factorizing costs about 0.2 ns × p an entry, and reading one from storage 8 ns or so. In memory
-    a pass is ten times cheaper, and a small problem has nothing to gain for losing its scores.
+    Factorizing costs up to 0.2 ns × p an entry, and reading one from storage 8 ns or so. In memory
+    a pass is so much cheaper that only Cholesky competes, which depends on X's values: see `pls`.
     """
     n, width = matrix.shape[0], matrix.shape[1] + n_responses
     tall = matrix.has_dense_chunks and n >= max(10_000, 20 * width)
