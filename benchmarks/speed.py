@@ -77,8 +77,10 @@ def imdb_case():
     return race(X, y, 100, rounds=15, dense=X.astype(float).toarray())
 
 
-def tall_case():
+def tall_case(collinear=False):
     X, y = dense_problem(200_000, 500)
+    if collinear:
+        X[:, -1] = X[:, 0]
     X *= np.geomspace(1, 0.1, 500)  # or fewer than 30 components would exist
     return race(X, y, 30)
 
@@ -109,6 +111,7 @@ CASES = {
         lambda: dense_case(10_000, 30_000, "C", 100, True),
     ),
     "tall": ("dense 200000 × 500", tall_case),
+    "collinear": ("dense 200000 × 500, two columns collinear", lambda: tall_case(collinear=True)),
     "responses": (
         "dense 4000 × 12000, 10 responses",
         lambda: race(*dense_problem(4000, 12_000, 10), 30, leave_out=("plskit", "plain Bidiag2")),

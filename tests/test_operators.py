@@ -42,7 +42,7 @@ def test_sweep_is_two_products(kind, shape, rng, compiled):
             assert error(g, (root * s) @ A) < 1e-13
 
 
-@pytest.mark.parametrize("shape", [(16, 3), (49, 8), (67, 33), (1031, 70)])
+@pytest.mark.parametrize("shape", [(16, 3), (49, 8), (67, 33), (1031, 70), (50, 1031)])
 @pytest.mark.parametrize("threads", [1, 3])
 def test_sweep_of_a_narrow_type(shape, threads, rng, compiled):
     X, v = rng.standard_normal(shape, np.float32), rng.random(shape[1])

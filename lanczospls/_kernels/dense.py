@@ -15,6 +15,7 @@ from .lines import (
     four,
     group,
     spaced_group,
+    stream_ahead,
 )
 from .simd import LANES
 from .tasks import parallel, share
@@ -69,7 +70,7 @@ def sweep(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -
 
 
 @parallel
-def _sweep_narrow_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+def _sweep_overlapped(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
     (start, stop, gap), g = _quarters(task, len(parts), n_rows), parts[task]
     g[:] = 0.0
     if start == stop:
@@ -77,18 +78,15 @@ def _sweep_narrow_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, p
     earlier, u = spaced_group(matrix, start, gap, stop), (0.0, 0.0, 0.0, 0.0)
     for i in range(start, start + gap):
         lines = spaced_group(matrix, i, gap, stop)
-        z = dot_while_adding(matrix, lines, v, earlier, u, g)
+        z = dot_while_adding(matrix, lines, v, earlier, u, g, stream_ahead(matrix, i, stop, len(v)))
         earlier, u = lines, _finish_group(i, gap, stop, z, rows)
     add(matrix, earlier, 0, len(g), u, g, None, False)
 
 
 @kernel
-def sweep_narrow(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
-    """`sweep` for entries of under 8 bytes, whose arithmetic takes nearly as long as their reading.
-
-    It overlaps the two, which on float64 only crowds the cache.
-    """
-    _sweep_narrow_rows(board, len(parts), (matrix, n_rows, v, rows, parts))
+def sweep_overlapped(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+    """`sweep` with each group's second product done during the next group's first."""
+    _sweep_overlapped(board, len(parts), (matrix, n_rows, v, rows, parts))
 
 
 @inlined

@@ -203,12 +203,23 @@ def add_after_dot(matrix: Any, lines: Any, u: Any, out: Any, ahead: int) -> None
 
 
 @inlined
-def dot_while_adding(matrix: Any, lines: Any, v: Any, earlier: Any, u: Any, out: Any) -> Any:
+def stream_ahead(matrix: Any, line: int, stop: int, length: int) -> Any:
+    """How far ahead to prefetch: ``near`` up to the position ``turn``, then ``far``, a line on."""
+    count, rest = divmod(_STREAM_AHEAD // matrix[0].itemsize, length)
+    near = distance(matrix, line, count, stop) + rest
+    return near, length - rest, distance(matrix, line, count + 1, stop) + rest - length
+
+
+@inlined
+def dot_while_adding(
+    matrix: Any, lines: Any, v: Any, earlier: Any, u: Any, out: Any, ahead: Any
+) -> Any:
     """`dot` of whole lines and `add` of the ``earlier`` ones in one loop, so memory never idles."""
-    zero, ahead = splat(0.0), _STREAM_AHEAD // matrix[0].itemsize
+    zero, (near, turn, far) = splat(0.0), ahead
     sums, rest = (zero, zero, zero, zero), _add_rest(matrix, earlier, 0, len(v), u, out, False)
     for j in range(0, rest, LANES):
-        sums = _accumulate(_group_lanes(matrix, lines, j, ahead, False), load(v, j), sums)
+        x = _group_lanes(matrix, lines, j, near if j < turn else far, False)
+        sums = _accumulate(x, load(v, j), sums)
         _add_lanes(_group_lanes(matrix, earlier, j, None, False), u, out, j)
     return _totals(matrix, lines, rest, len(v), v, sums, False)
 

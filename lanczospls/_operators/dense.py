@@ -18,6 +18,7 @@ _SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the se
 _FEWEST_SLAB_ROWS = 512
 _LOOKAHEAD_SLAB_ROWS = 2048
 _FEWEST_TASK_ROWS = 16
+_LONGEST_OVERLAPPED = 1024
 
 
 def dense_matrix(array: Array, team: Team) -> StoredMatrix:
@@ -229,7 +230,9 @@ class LineProducts(DenseMatrix):
         n_tasks = threads * (1 if threads == 1 else max(1, min(8, n_lines // (512 * threads))))
         parts, rows = np.empty((n_tasks, len(v))), row_arguments(n_lines, offset, root, shift)
         lines = self.lines(slice(0, self.shape[0]))
-        kernel = dense.sweep_narrow if self.itemsize < 8 else dense.sweep
+        # Overlapping hides the arithmetic, but two groups of long float64 lines crowd the cache.
+        overlap = self.itemsize < 8 or len(v) <= _LONGEST_OVERLAPPED
+        kernel = dense.sweep_overlapped if overlap else dense.sweep
         self.team.run(kernel, lines, n_lines, read_only(v), rows, parts)
         return rows[-2], rows[-1], sum_parts(parts)
 
