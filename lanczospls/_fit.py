@@ -113,7 +113,9 @@ def build_model(run: Run, labels: Labels, strategy: Strategy) -> PLSModel:
             factors.scores = problem.multiply_unweighted(factors.rotations())
     factors.orient()
     if problem.row_scores is not None and factors.scores is not None:
-        factors.scores = problem.row_scores(factors.scores)
+        factors.scores = problem.row_scores(
+            factors.scores, problem.scaling.unscale_x(factors.rotations())
+        )
         problem.n_passes += run.k > 0
     record = Record(
         algorithm=run.algorithm.name,

@@ -179,7 +179,7 @@ class PLSModel(Diagnostics):
         """T (n, k), orthonormal (under the sample weights, if there were any)."""
         if self._factors.scores is None:
             raise AttributeError(
-                "This model holds no scores: it is from a summary of the rows ('qr', 'kernel') or "
+                "This model holds no scores: it is from a single pass ('qr', 'kernel') or "
                 "from 'lsqr', or was saved without them. model.transform(X) computes them from "
                 "the training X in one pass."
             )

@@ -103,6 +103,7 @@ def test_a_row_that_the_sample_misses_costs_a_pass_and_no_digits():
     exact = textbook(X, y, K)[0]
     model, by_qr = lp.pls(X, y, K), lp.pls(X, y, K, "qr")
     assert (model.algorithm, model.n_passes, by_qr.n_passes) == ("bidiag1", K + 2, 2)
+    assert lp.pls(da.from_array(X, (1501, -1)), y, K, "qr").n_passes == 1
     assert max(error(model.coef(), exact), error(by_qr.coef(), exact)) < 1e-11
 
 
@@ -128,6 +129,16 @@ def test_weights_that_leave_the_sample_empty():
     weights = np.arange(len(y)) >= len(y) - 30
     model = lp.pls(X, y, K, sample_weight=weights)
     assert error(model.coef(), textbook(X[-30:], y[-30:], K)[0]) < 1e-12
+
+
+def test_rows_without_weight_are_scored_by_their_x_alone(rng):
+    X, y = tall()
+    weights = np.arange(len(y)) >= 10
+    X[:, 0] = rng.choice([0.3, 0.1 + 0.2], len(y))  # constant but for rounding
+    X[:10, 0], y[:10] = 5.0, 9.96921e36
+    model = lp.pls(X, y, K, sample_weight=weights)
+    assert model.algorithm == "qr"
+    assert error(model.scores, lp.pls(X, y, K, "bidiag1", sample_weight=weights).scores) < 1e-11
 
 
 def test_options_that_ask_for_the_recursion(tmp_path):

@@ -47,7 +47,7 @@ class Problem:
     factor: Array | None = None  # 0 for a constant column
     uncorrelated: bool = False  # whether YᵀX is nothing but rounding error
     has_rows: bool = True  # False where a summary stands in for the data
-    row_scores: Callable[[Array], Array] | None = None  # from its scores to the data's, if wanted
+    row_scores: Callable[[Array, Array], Array] | None = None  # see `Summary`; if they are wanted
     n_passes: int = 1
     lookahead: Lookahead | None = None
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`

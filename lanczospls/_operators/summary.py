@@ -140,14 +140,18 @@ class Summary:
             fingerprint=np.array(x) * [[1.0], [self.weight**-0.5]],
         )
 
-    def row_scores(self, matrix: Matrix, Y: Array, scores: Array) -> Array:
+    def row_scores(self, matrix: Matrix, Y: Array, scores: Array, rotations: Array) -> Array:
         """From scores of the factor's rows to those of the rows themselves, in one pass.
 
         The map is the Q of the factorization, [X Y] R⁻¹, so R must be one that `by_cholesky`
-        trusted. X times the rotations would be less orthogonal where columns differ in scale.
+        trusted. X times the rotations is less orthogonal where columns differ in scale, but it
+        also holds for rows without weight, whose values R knows nothing of.
         """
         p, norms = matrix.shape[1], self._column_norms(self.data)
-        V = np.linalg.solve(self.data + np.diag(norms == 0), scores.T).T * (norms > 0)
+        if self.count == matrix.shape[0]:
+            V = np.linalg.solve(self.data + np.diag(norms == 0), scores.T).T * (norms > 0)
+        else:
+            V = np.hstack([rotations, np.zeros((len(rotations), len(Y)))])
         center = matrix.choose_center(self.pilot[:p], norms[:p] / self.weight**0.5)
         rest = self.excess.copy()
         if center is None:
@@ -160,8 +164,9 @@ class Summary:
 
 
 def summarize(matrix: Matrix, Y: Array, weights: Array | None, squared: bool) -> Summary:
-    """Read the matrix once."""
+    """Read the matrix once; rows in memory twice, if Cholesky fails on them."""
     n, width = matrix.shape[0], matrix.shape[1] + len(Y)
     what = "XᵀX" if squared else "The triangular factor of X"
     check_fits_in_memory(width if squared else min(n, width), width, what)
-    return matrix.reduce_rows(partial(Summary.of, squared), (Y, weights), Summary.merge)
+    summary = matrix.reduce_rows(partial(Summary.of, squared), (Y, weights), Summary.merge)
+    return replace(summary, readings=1) if matrix.is_chunked else summary  # a chunk is loaded once
