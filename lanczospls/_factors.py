@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -108,16 +107,21 @@ class Factors:
             yield b
 
     def last_coefficients(self, k: int) -> Array:
-        """b_k alone. Where substitution is cheap, b = V R⁻¹η reads the directions just once."""
-        columns = self._bidiagonal() if self.y_loadings.shape[1] == 1 else None
+        """b_k alone, as V R⁻¹C: substitution is on k numbers, and the directions are read once."""
+        R, solution = self.triangle, self.y_loadings[:k].copy()
+        columns = self._bidiagonal() if solution.shape[1] == 1 else None
         if columns is None:
-            return deque(self.coefficients(k), 1)[0]
-        x, coupled = self.y_loadings[:k, 0].tolist(), 0.0
-        for j in reversed(range(k)):
-            x[j] = (x[j] - coupled) / columns[j][1]
-            coupled = columns[j][0] * x[j]
+            for j in reversed(range(k)):
+                solution[j] = (solution[j] - R[j, j + 1 : k].dot(solution[j + 1 :])) / R[j, j]
+        else:
+            x, coupled = solution[:, 0].tolist(), 0.0
+            for j in reversed(range(k)):
+                x[j] = (x[j] - coupled) / columns[j][1]
+                coupled = columns[j][0] * x[j]
+            solution[:, 0] = x
         # Not by BLAS, whose threads would go on spinning through the prediction that follows.
-        return np.einsum("k,kp->p", np.array(x), self.directions[:k])[None]
+        result: Array = np.einsum("km,kp->mp", solution, self.directions[:k])
+        return result
 
     def padded_coefficients(self, k: int) -> Iterator[Array]:
         """Exactly k + 1 of them: the last stands in for those that do not exist."""

@@ -25,6 +25,11 @@ def norm(vector: Array) -> float:
 
 
 def row_norms(rows: Array) -> Array:
+    if len(rows) > 3 and rows.ndim == 2:
+        with np.errstate(over="ignore"):
+            lengths: Array = np.sqrt(np.vecdot(rows, rows))
+        if lengths[lengths.argmin()] > SMALLEST and lengths[lengths.argmax()] < LARGEST:
+            return lengths
     return np.array([norm(row) for row in rows])
 
 

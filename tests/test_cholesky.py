@@ -12,7 +12,7 @@ K = 9
 
 @pytest.fixture(autouse=True)
 def small_data_counts_as_large(compiled, monkeypatch):
-    monkeypatch.setattr("lanczospls._operators.cholesky._FEWEST_ENTRIES", 0)
+    monkeypatch.setattr("lanczospls._operators.cholesky._SHORTEST_RECURSION", 0)
     monkeypatch.setattr("lanczospls._operators.cholesky.SCRATCH", 5000)
 
 
@@ -146,7 +146,7 @@ def test_options_that_ask_for_the_recursion(tmp_path):
     for options in {"center": False}, {"reorthogonalization": "selective"}:
         assert lp.pls(X, y, K, **options).algorithm == "bidiag1"
     assert lp.pls(X, y, K, checkpoint=tmp_path / "c").algorithm == "bidiag1"
-    assert lp.pls(X, y, 3).algorithm == lp.pls(X[:500], y[:500], K).algorithm == "bidiag1"
+    assert lp.pls(X, y, 1).algorithm == lp.pls(X[:500], y[:500], K).algorithm == "bidiag1"
 
 
 @pytest.mark.parametrize("center", [True, False])

@@ -20,25 +20,26 @@ from .matrix import SCRATCH, Matrix
 from .moments import center_block
 
 _LEAST_EIGENVALUE = 0.01
-_FEWEST_ENTRIES = 1 << 22
+_SHORTEST_RECURSION = 2e7  # ns: below this there is nothing to gain
 # Rows, as multiples of the number of columns:
 _SAMPLE_ROWS = 4  # such a sample's λ can be as low as a quarter of the whole's
 _BLOCK_ROWS = 4
-_FEWEST_ROWS = 100
-_FEWEST_THREAD_ROWS = 24  # so that the threads' scratch arrays stay well below X's size
+_FEWEST_THREAD_ROWS = 16  # so that the threads' scratch arrays stay under a quarter of X
+_FULL_TEAM_ROWS = 100  # with fewer, cores may stand idle
 
 
-def beats_recursion(matrix: Matrix, n_responses: int, n_components: int) -> bool:
+def beats_recursion(matrix: Matrix, n_responses: int, k: int) -> bool:
     """Whether this factor and a pass for the scores take less time than a pass a component.
 
-    As measured: a pass costs as much as the cross products of 3 columns for each byte of an entry,
-    and the rest as much as 6 passes.
+    The costs are in ns a row, fitted to times on two cores for 10 to 1000 columns.
     """
-    if not isinstance(matrix, LineProducts):
-        return False
     n, width = matrix.shape[0], matrix.shape[1] + n_responses
-    is_tall = n >= _FEWEST_ROWS * width and n * width >= _FEWEST_ENTRIES
-    return is_tall and n_components >= 6 + width / (3 * matrix.itemsize)
+    if not isinstance(matrix, LineProducts) or n < 2 * _FEWEST_THREAD_ROWS * width:
+        return False
+    recursion = 0.19 * (k + 1) * (width * matrix.itemsize / 8 + 40 + k / 2)
+    products = (0.006 * width**2 + 1.35 * width + 15) * max(1.1, _FULL_TEAM_ROWS * width / n)
+    scores = k * (0.016 * width + 1.5)
+    return n * recursion >= _SHORTEST_RECURSION and products + scores < recursion
 
 
 def _correlations(products: Array, least_eigenvalue: float) -> tuple[Array, Array] | None:
@@ -97,7 +98,7 @@ class CrossProducts:
     def _of_all(self) -> Array:
         n, width = self.matrix.shape[0], len(self.pilot) + 1
         threads = max(1, min(self.matrix.team.size, n // (_FEWEST_THREAD_ROWS * width)))
-        height = min(max(_BLOCK_ROWS * width, SCRATCH // width), -(-n // threads))
+        height = min(max(_BLOCK_ROWS * width, SCRATCH // width), n // (8 * threads))
         order: Any = "C" if self.matrix.by_rows else "F"
         scratch = [np.empty((height, width), order=order) for _ in range(threads)]
         sums = np.zeros((threads, width, width))
