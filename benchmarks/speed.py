@@ -82,7 +82,7 @@ def tall_case(collinear=False):
     if collinear:
         X[:, -1] = X[:, 0]
     X *= np.geomspace(1, 0.1, 500)  # or fewer than 30 components would exist
-    return race(X, y, 30)
+    return race(X, y, 30, rounds=7)
 
 
 def huge_sparse(n=1_000_000):
@@ -100,6 +100,10 @@ def huge_sparse(n=1_000_000):
 
 CASES = {
     "gasoline": ("gasoline, 60 × 401, k = 10", lambda: race(*gasoline(), 10, rounds=9)),
+    "small": (
+        "dense 5000 × 100, k = 10",
+        lambda: race(*dense_problem(5000, 100), 10, rounds=9),
+    ),
     "imdb": ("IMDB, sparse 10000 × 30000, k = 100", imdb_case),
     "huge": ("sparse 10⁶ × 10⁶, 5 × 10⁷ entries", lambda: race(*huge_sparse(), 30)),
     "wide": ("dense 10000 × 30000", lambda: dense_case(10_000, 30_000)),

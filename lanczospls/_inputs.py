@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -150,8 +150,7 @@ def check_preprocessing(center: Any, scale: Any, scale_y: Any, n_columns: int) -
     return Preprocessing(flag(center, "center"), scale, flag(scale_y, "scale_y"))
 
 
-@dataclass(frozen=True)
-class Data:
+class Data(NamedTuple):
     """A fit's data, checked."""
 
     matrix: Matrix

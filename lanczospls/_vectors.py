@@ -24,8 +24,9 @@ def combine(team: Team | None, a: float, x: Array, b: float, y: Array, out: Arra
 def reflect(team: Team | None, rows: Array, reflections: list[tuple[float, float]]) -> None:
     """For each (c, s) in turn, rows i and i + 1, x and y, become c x + s y and s x − c y."""
     if team is None or rows.shape[1] < _SHORTEST_COMPILED:
-        entries = [entry for cos, sin in reflections for entry in (cos, sin, sin, -cos)]
-        for i, matrix in enumerate(np.array(entries).reshape(-1, 2, 2)):
+        matrix = np.empty((2, 2))
+        for i, (cos, sin) in enumerate(reflections):
+            matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1] = cos, sin, sin, -cos
             pair = rows[i : i + 2]
             pair[...] = matrix.dot(pair)
     elif reflections:

@@ -33,7 +33,7 @@ class Bidiag1(Algorithm):
             next_w, alpha = bases.add_right(work.combine(reciprocal(gamma), g, -gamma, w, out=g))
 
             rho = math.hypot(rho_bar, gamma)
-            cos, sin = rho_bar * reciprocal(rho), gamma * reciprocal(rho)
+            cos, sin = (rho_bar / rho, gamma / rho) if rho else (0.0, 0.0)
             next_theta, rho_bar = sin * alpha, -cos * alpha
             eta, eta_bar = cos * eta_bar, sin * eta_bar
             work.givens.append((cos, sin))

@@ -24,25 +24,21 @@ class Cleaner:
         self.team, self.always = team, type(strategy) is Full
         self.inner_products = 0
 
-    def _project_out(self, basis: Array, vector: Array) -> Array:
-        self.inner_products += len(basis)
-        if self.team is not None and basis.size >= _SMALLEST_COMPILED:
+    def orthogonalize(self, rows: Array, vector: Array, again: bool = True) -> tuple[float, Array]:
+        """Returns the norm that is left, and how much of each row was removed."""
+        self.inner_products += len(rows)
+        if self.team is None or rows.size < _SMALLEST_COMPILED:
+            removed = rows.dot(vector)
+            vector -= removed.dot(rows)
+        else:
             from .._kernels.basis import project_out
 
-            basis = np.ascontiguousarray(basis)
-            return self.team.run(project_out, self.team.size, basis, vector)
-        components: Array = basis.dot(vector)
-        vector -= components.dot(basis)
-        return components
-
-    def orthogonalize(self, rows: Array, vector: Array) -> tuple[float, Array]:
-        """Returns the norm that is left, and how much of each row was removed."""
-        removed = self._project_out(rows, vector)
+            removed = self.team.run(project_out, self.team.size, np.ascontiguousarray(rows), vector)
         length = norm(vector)
         # If much cancelled, its rounding errors matter. Twice is enough.
-        if math.hypot(*removed.tolist()) > length:
-            removed += self._project_out(rows, vector)
-            length = norm(vector)
+        if again and math.hypot(*removed.tolist()) > length:
+            length, more = self.orthogonalize(rows, vector, again=False)
+            removed += more
         return length, removed
 
     def _chosen_rows(self, candidate: Candidate) -> tuple[Any, Array]:
@@ -96,6 +92,7 @@ class Bidiagonalization:
         right.keep |= bool(cleaner.sides)
         self._norms: list[float] = []
         self._removed: Array | None = None
+        self._factor = np.empty(())  # NumPy takes as long to convert a float as to multiply by it
 
     def add_left(self, vector: Array) -> tuple[Array, float]:
         """Clean and normalize a vector of length n, which is overwritten."""
@@ -128,7 +125,8 @@ class Bidiagonalization:
 
     def _normalized(self, stack: Stack, vector: Array, length: float) -> Array:
         if self.cleaner.team is None:
-            return np.multiply(vector, reciprocal(length), stack.new_row())
+            self._factor[()] = reciprocal(length)
+            return np.multiply(vector, self._factor, stack.new_row())
         # The threads share the page faults of a new row, which cost more than the arithmetic.
         return combine(self.cleaner.team, reciprocal(length), vector, 0.0, vector, stack.new_row())
 

@@ -22,16 +22,17 @@ class Stack:
 
     def new_row(self) -> Array:
         """Room for one more vector. A stack that does not keep them only counts."""
-        self.count += 1
+        index = self.count
+        self.count = index + 1
         if not self.keep:
             return np.empty(self.length)
-        if self.count > len(self._array):
+        if index >= len(self._array):
             wanted = max(2 * len(self._array), min(_FIRST_ROWS, _FIRST_ELEMENTS // self.length))
             grown = np.empty((max(self.count, min(wanted, self.most)), self.length))
-            if self.count > 1:
+            if index:
                 grown[: len(self._array)] = self._array
             self._array = grown
-        return self._array[self.count - 1]
+        return self._array[index]
 
     def push(self, vector: Array, factor: float = 1.0) -> Array:
         """Add ``factor * vector``, and return it."""
