@@ -55,7 +55,7 @@ class Factors:
         for rows in (self.directions, C, self.scores, self.weights, self.loadings):
             if rows is not None:
                 rows *= signs
-        self.triangle = self.triangle * (signs.dot(signs.T)) + 0.0  # + 0.0 turns −0 into 0
+        self.triangle = self.triangle * signs.dot(signs.T) + 0.0  # + 0.0 turns −0 into 0
         if self.remainder is not None:
             self.remainder = self.remainder * signs[-1, 0]
 

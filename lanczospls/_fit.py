@@ -73,9 +73,11 @@ def first_pass(data: Data, algorithm: Algorithm, fingerprint: bool = False) -> P
     return problem
 
 
-def _automatic_summary(data: Data, n_components: int) -> Problem | None:
+def _automatic_summary(data: Data, n_components: int, strategy: Strategy) -> Problem | None:
     """The problem of "qr", with scores, if Cholesky gives it faster and as accurately."""
     matrix, Y, wanted = data.matrix, data.Y, data.preprocessing
+    if type(strategy) is not Full:  # whoever picks another wants to see it at work on X
+        return None
     if not (wanted.center and beats_recursion(matrix, len(Y), n_components)):
         return None
     products = CrossProducts.if_promising(matrix, Y, data.weights)
@@ -113,9 +115,8 @@ def build_model(run: Run, labels: Labels, strategy: Strategy) -> PLSModel:
             factors.scores = problem.multiply_unweighted(factors.rotations())
     factors.orient()
     if problem.row_scores is not None and factors.scores is not None:
-        factors.scores = problem.row_scores(
-            factors.scores, problem.scaling.unscale_x(factors.rotations())
-        )
+        rotations = problem.scaling.unscale_x(factors.rotations())
+        factors.scores = problem.row_scores(factors.scores, rotations)
         problem.n_passes += run.k > 0
     record = Record(
         algorithm=run.algorithm.name,
@@ -190,9 +191,7 @@ def pls(
 
         journal = Checkpoint(checkpoint, describe(data, chosen, strategy_name(strategy)))
     with journal as opened, Progress(most, progress) as bar, blas_limit(matrix, chosen):
-        problem = None
-        if may_factorize and type(strategy) is Full:  # another is asked for to see it at work on X
-            problem = _automatic_summary(data, most)
+        problem = _automatic_summary(data, most, strategy) if may_factorize else None
         if problem is not None:
             chosen = Qr()
         else:

@@ -86,7 +86,7 @@ class Algorithm(ABC):
         problem = pose_small(matrix, Y, wanted)
         if problem is None:
             return pose(matrix, Y, None, wanted)[0]
-        if wanted.fingerprint:
+        if wanted.fingerprint:  # but the same problem, so that a checkpoint changes no digit
             problem.fingerprint = pose(matrix, Y, None, wanted)[0].fingerprint
         return problem
 
