@@ -40,15 +40,16 @@ COLUMNS = [*DENSE_PEERS, "plain Bidiag2", LIMIT]
 SAME_MODEL = 1e-7
 # scikit-learn's inner iteration for several responses stops at its default tolerance.
 SAME_MODEL_ITERATED = 5e-2
+SAME_MODEL_ROUNDED = 1e-4  # X itself differs, by float32's rounding
 
 
-def race(X, y, k, rounds=3, dense=None, leave_out=(), **more):
+def race(X, y, k, rounds=3, dense=None, leave_out=()):
     """Seconds for each contender. ``dense`` is X for the peers that take nothing else."""
     is_sparse = scipy.sparse.issparse(X)
     floats = X.astype(float) if is_sparse else X
     dense = dense if is_sparse else X
     v = np.ones(X.shape[1])
-    fits = {OURS: lambda: peers.ours(X, y, k)} | more
+    fits = {OURS: lambda: peers.ours(X, y, k)}
     if dense is not None:
         fits |= {name: lambda fit=fit: fit(dense, y, k) for name, fit in DENSE_PEERS.items()}
     fits["plain Bidiag2"] = lambda: peers.plain_bidiag2(floats, y, k)
@@ -57,7 +58,7 @@ def race(X, y, k, rounds=3, dense=None, leave_out=(), **more):
     fits = {name: fit for name, fit in fits.items() if name not in leave_out}
     times, results = interleave(fits | {LIMIT: lambda: [floats @ v for _ in range(k)]}, rounds)
     for name in fits:
-        loose = name == "float32" or (name == "scikit-learn" and y.ndim > 1)
+        loose = name == "scikit-learn" and y.ndim > 1
         difference = error(results[name], results[OURS])
         assert difference < (SAME_MODEL_ITERATED if loose else SAME_MODEL), (name, difference)
     return times
@@ -69,7 +70,12 @@ def dense_case(n, p, order="C", offset=0, quick=False):
     X = np.asarray(X, order=order)
     narrow = X.astype(np.float32)
     leave_out = ["scikit-learn"] * quick
-    return race(X, y, 30, leave_out=leave_out, float32=lambda: peers.ours(narrow, y, 30))
+    times = race(X, y, 30, leave_out=leave_out)
+    # A race of their own allows these two quick ones more rounds.
+    pair = {OURS: lambda: peers.ours(X, y, 30), "float32": lambda: peers.ours(narrow, y, 30)}
+    both, results = interleave(pair, 11)
+    assert error(results["float32"], results[OURS]) < SAME_MODEL_ROUNDED
+    return times | {"float32": times[OURS] * both["float32"] / both[OURS]}
 
 
 def imdb_case():

@@ -27,13 +27,14 @@ def test_sweep_is_two_products(kind, shape, rng, compiled):
     for threads, block, sweeps in [
         (1, (), 1),
         (3, (), 99),
+        (2, (), 20),
         (2, (3,), 1),
         (2, (6,), 99),
         (2, (19,), 99),
     ]:
         for mu in (center, None):
             matrix = as_matrix(KINDS[kind](X), Team(threads))
-            matrix.expect_sweeps(sweeps)
+            matrix.expect_sweeps(sweeps, *block)
             V, (root, shift) = rng.random((*block, shape[1])), rng.random((2, *block, shape[0]))
             z, s, g = matrix.centered(mu).sweep(V, 0.5, root, shift)
             A = X if mu is None else X - mu
@@ -167,6 +168,20 @@ def test_products_with_vectors_too_long_for_the_cache(build, shape, rng):
     assert error(matrix.multiply(V), (X @ V.T).T) < 1e-14
     assert error(matrix.multiply_transposed(u), X.T @ u) < 1e-13
     assert error(matrix.backward(u, squared=True), (X * X).T @ u) < 1e-13
+
+
+@pytest.mark.parametrize("build", [sp.csr_array, sp.csc_array])
+@pytest.mark.parametrize("shape", [(65_536, 301), (203, 65_537)])
+@pytest.mark.parametrize("dtype", [bool, np.int8, np.float32])
+def test_products_of_a_long_fit_with_very_uneven_lines(build, shape, dtype, rng, compiled):
+    places = [np.append(rng.zipf(1.3, 200_000) % size, size - 1) for size in shape]
+    X = build((rng.integers(1, 9, 200_001), places), shape=shape).astype(dtype)
+    matrix, exact = as_matrix(X, Team(3)), X.astype(float)
+    matrix.expect_sweeps(100)
+    V, u = rng.random((2, shape[1])), rng.random(shape[0])
+    assert error(matrix.multiply(V), (exact @ V.T).T) < 1e-13
+    assert error(matrix.multiply_transposed(u), exact.T @ u) < 1e-13
+    assert error(matrix.backward(u, squared=True), (exact * exact).T @ u) < 1e-13
 
 
 def test_the_padding_of_scratch_rows_is_never_read(rng, compiled, monkeypatch):

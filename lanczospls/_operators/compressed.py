@@ -25,9 +25,9 @@ class Compressed:
         self.arrays = (read_only(pointers), read_only(unsigned), kernel_view(values))
         self.n_lines, self.length, self.team = len(pointers) - 1, length, team
         work = pointers + _LINE_COST * np.arange(len(pointers))
-        self.bounds = _balance(work, 1 if team.size == 1 else 8 * team.size)
+        self.bounds = balance(work, 1 if team.size == 1 else 8 * team.size)
         # A task that scatters needs an output of its own, so it must have the entries to pay.
-        self._scatter_bounds = _balance(work, max(1, min(team.size, len(values) // length)))
+        self._scatter_bounds = balance(work, max(1, min(team.size, len(values) // length)))
         self._table = np.empty(0)
 
     def dot(self, V: Array, squared: bool = False) -> Array:
@@ -77,6 +77,6 @@ class Compressed:
         return Compressed(pointers, indices, values, self.n_lines, self.team)
 
 
-def _balance(work: Array, n_tasks: int) -> Array:
+def balance(work: Array, n_tasks: int) -> Array:
     """The lines at which to cut a running total of work into equal shares."""
     return np.searchsorted(work, work[-1] * np.arange(n_tasks + 1) // n_tasks)

@@ -17,6 +17,8 @@ from .sparse_input import SMALL_NNZ
 
 _SWEEPS_TO_REPAY_A_TRANSPOSE = 16
 _SWEEPS_TO_REPAY_TILES = 6
+_SWEEPS_TO_REPAY_SLICES = 64
+_MOST_CACHED_ENTRIES = 1 << 22
 _LONGEST_CACHED = 1 << 17  # elements of a vector: a megabyte
 
 
@@ -113,7 +115,7 @@ class _CompiledSparseMatrix(SparseMatrix):
     """Along the stored lines a product gathers; across them it scatters, more slowly.
 
     For many sweeps a copy pays: the transpose, so that both products gather; or, if the vector
-    would miss the cache at every entry, tiles.
+    would miss the cache at every entry, tiles. A small matrix repays a copy in slices each way.
     """
 
     is_compiled = True
@@ -128,6 +130,9 @@ class _CompiledSparseMatrix(SparseMatrix):
         self._across: Callable[[Array, bool], Array] = self._stored.add
         self._has_copy = False
 
+    def _fits_in_cache(self) -> bool:
+        return bool(self.X.nnz <= _MOST_CACHED_ENTRIES and max(self.shape) <= _LONGEST_CACHED)
+
     def expect_sweeps(self, count: int, width: int = 1) -> None:
         stored = self._stored
         if self._has_copy:
@@ -137,6 +142,11 @@ class _CompiledSparseMatrix(SparseMatrix):
 
             tiled = Tiled(stored)
             self._along, self._across, self._has_copy = tiled.dot, tiled.add, True
+        elif width == 1 and count >= _SWEEPS_TO_REPAY_SLICES and self._fits_in_cache():
+            from .sliced import Sliced
+
+            self._along, self._across = Sliced(stored).dot, Sliced(stored.transposed()).dot
+            self._has_copy = True
         elif count * width >= _SWEEPS_TO_REPAY_A_TRANSPOSE and (
             width > 1 or stored.n_lines <= _LONGEST_CACHED
         ):

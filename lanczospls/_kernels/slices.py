@@ -1,0 +1,60 @@
+"""A sparse matrix in slices of eight lines, whose entries alternate: a lane works on each line.
+
+Lines are sorted by length, so a slice needs little padding, and no line ends in a mispredicted
+branch or a sum across lanes. This is the SELL format of Kreutzer et al. 2014.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .compiler import kernel
+from .simd import LANES, fma, gather, load, prefetch, splat, store
+from .tasks import parallel, share
+
+_AHEAD = 512  # entries
+
+
+@parallel
+def _fill(task: int, bounds: Any, matrix: Any, order: Any, sliced: Any) -> None:
+    (pointers, indices, values), (starts, new_indices, new_values) = matrix, sliced
+    for place in range(LANES * bounds[task], min(LANES * bounds[task + 1], len(order))):
+        line, target = order[place], np.uint64(starts[place // LANES] + place % LANES)
+        for entry in range(np.uint64(pointers[line]), np.uint64(pointers[line + 1])):
+            new_indices[target], new_values[target] = indices[entry], values[entry]
+            target += np.uint64(LANES)
+
+
+@kernel
+def fill(board: Any, bounds: Any, matrix: Any, order: Any, sliced: Any) -> None:
+    """Copy the lines, taken in ``order``, into the zeroed slices."""
+    _fill(board, len(bounds) - 1, (bounds, matrix, order, sliced))
+
+
+@parallel
+def _dot(task: int, bounds: Any, sliced: Any, v: Any, squared: bool, sums: Any) -> None:
+    starts, indices, values = sliced
+    for number in range(bounds[task], bounds[task + 1]):
+        lanes = splat(0.0)
+        for entry in range(starts[number], starts[number + 1], LANES):
+            prefetch(indices, entry + _AHEAD), prefetch(values, entry + _AHEAD)
+            x = load(values, entry)
+            lanes = fma(x * x if squared else x, gather(v, indices, entry), lanes)
+        store(sums, number * LANES, lanes)
+
+
+@parallel
+def _unsort(task: int, n_tasks: int, sums: Any, places: Any, out: Any) -> None:
+    start, stop = share(task, n_tasks, len(out), LANES)
+    for line in range(np.uint64(start), np.uint64(stop)):
+        out[line] = sums[places[line]]
+
+
+@kernel
+def dot_lines(
+    board: Any, threads: int, bounds: Any, sliced: Any, places: Any, v: Any, squared: bool, out: Any
+) -> None:
+    """Each line, or its square, times v. ``places`` says where each stands in the order."""
+    sums = np.empty(LANES * (len(sliced[0]) - 1))
+    _dot(board, len(bounds) - 1, (bounds, sliced, v, squared, sums))
+    _unsort(board, threads, (threads, sums, places, out))
