@@ -201,7 +201,7 @@ def footprint(folder):
         "sparse 10⁶ × 10⁶: peak memory of the process",
         f"{megabytes(peaks[n])}, {ratio:.2f} × (X + bases)",
     )
-    times, _ = interleave(fits, 3)
+    times, _ = interleave(fits, 7)
     growth = (
         f"{times[n] / times[n // 10]:.1f} × the time, {peaks[n] / peaks[n // 10]:.1f} × the memory"
     )

@@ -161,3 +161,9 @@ def test_an_operator_costs_one_product_each_way_a_component():
     (X, y), calls = regression(), []
     model = lp.pls(operator(X, calls), y, 6)
     assert (calls.count("matvec"), calls.count("rmatvec"), model.n_passes) == (6, 8, 7)
+
+
+def test_a_long_sparse_fit_keeps_the_digits_of_a_short_one(imdb):
+    """They multiply with different copies of X."""
+    short, long = (lp.pls(imdb.X, imdb.y, k).coef_path()[:60] for k in (60, 100))
+    assert path_error(long, short) < 4e-14

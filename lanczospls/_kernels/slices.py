@@ -13,6 +13,7 @@ from .simd import LANES, fma, gather, load, prefetch, splat, store
 from .tasks import parallel, share
 
 _AHEAD = 512  # entries
+_RUN = 32 * LANES  # entries summed apart: one running sum for a long line would lose a digit
 
 
 @parallel
@@ -35,11 +36,14 @@ def fill(board: Any, bounds: Any, matrix: Any, order: Any, sliced: Any) -> None:
 def _dot(task: int, bounds: Any, sliced: Any, v: Any, squared: bool, sums: Any) -> None:
     starts, indices, values = sliced
     for number in range(bounds[task], bounds[task + 1]):
-        lanes = splat(0.0)
-        for entry in range(starts[number], starts[number + 1], LANES):
-            prefetch(indices, entry + _AHEAD), prefetch(values, entry + _AHEAD)
-            x = load(values, entry)
-            lanes = fma(x * x if squared else x, gather(v, indices, entry), lanes)
+        lanes, stop = splat(0.0), starts[number + 1]
+        for first in range(starts[number], stop, _RUN):
+            run = splat(0.0)
+            for entry in range(first, min(first + _RUN, stop), LANES):
+                prefetch(indices, entry + _AHEAD), prefetch(values, entry + _AHEAD)
+                x = load(values, entry)
+                run = fma(x * x if squared else x, gather(v, indices, entry), run)
+            lanes = lanes + run
         store(sums, number * LANES, lanes)
 
 
