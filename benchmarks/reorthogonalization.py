@@ -30,8 +30,12 @@ STRATEGIES = ["full", "selective", "one-sided", "one-sided-scores", "none"]
 
 
 def streaming_memory(X, y, k, strategy):
+    def stream():
+        deque(lp.iter_pls(X, y, k, reorthogonalization=strategy), 0)
+
+    stream()  # or compiling a kernel would count
     tracemalloc.start()
-    deque(lp.iter_pls(X, y, k, reorthogonalization=strategy), 0)
+    stream()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
