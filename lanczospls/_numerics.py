@@ -12,6 +12,11 @@ EPS = 2.0**-52
 SMALLEST, LARGEST = 1e-140, 1e140
 
 
+def spacing(dtype: np.dtype[Any]) -> float:
+    """The relative gap between neighbouring numbers of a type, once they are read as float64."""
+    return max(EPS, float(np.finfo(dtype).eps)) if dtype.kind == "f" else EPS
+
+
 def norm(vector: Array) -> float:
     """The 2-norm of a vector, or the Frobenius norm of a matrix, whatever its magnitude."""
     result = math.sqrt(np.vdot(vector, vector))  # unlike `@`, vdot does not warn of overflow

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array, aligned_rows, blocks, kernel_input, read_only, sum_parts
+from .._numerics import Array, aligned_rows, blocks, kernel_input, read_only, spacing, sum_parts
 from .._threads import Team
 from .matrix import SCRATCH, Matrix, Products, StoredMatrix, row_arguments
 
@@ -65,7 +65,7 @@ class DenseMatrix(StoredMatrix):
 class _ArrayMatrix(DenseMatrix):
     def __init__(self, array: Array, team: Team) -> None:
         self.array, self.team, self.nbytes = array, team, array.nbytes
-        self.shape = (array.shape[0], array.shape[1])
+        self.shape, self.rounding = (array.shape[0], array.shape[1]), spacing(array.dtype)
 
     def rows(self, selection: slice | list[int] | Array) -> Array:
         return self.array[selection].astype(np.float64)
@@ -258,7 +258,7 @@ class ColumnList(LineProducts):
 
     def __init__(self, arrays: list[Array], team: Team) -> None:
         self.arrays, self.team = arrays, team
-        self.shape = (len(arrays[0]), len(arrays))
+        self.shape, self.rounding = (len(arrays[0]), len(arrays)), spacing(arrays[0].dtype)
         addresses = np.array([array.ctypes.data for array in arrays], dtype=np.int64)
         self._starts = (addresses - addresses[0]) // arrays[0].itemsize
 

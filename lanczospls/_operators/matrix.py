@@ -53,6 +53,7 @@ class Matrix(ABC):
     team: Team
     kind: str  # for messages
     column_names: tuple[Any, ...] | None = None
+    row_labels: Any = None  # the index of a frame or the like, to hold against y's
     center: Array | None = None
     is_dense = False  # whether subtracting a full centre is free
     is_chunked = False
@@ -60,6 +61,7 @@ class Matrix(ABC):
     is_compiled = False  # whether the kernels do the work, so BLAS threads would be in the way
     has_dense_chunks = False
     precision = EPS  # of its products
+    rounding: float | Array = EPS  # the relative spacing of the stored entries, or of each column's
     nbytes = 0  # in memory
     reads_per_sweep = 1
     sweeps_by_columns = 0  # how many are expected, if they are best made through a `Lookahead`

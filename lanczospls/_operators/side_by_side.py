@@ -19,6 +19,9 @@ class SideBySide(Matrix):
     def __init__(self, parts: list[Matrix], columns: list[Array]) -> None:
         self.parts, self.columns, self.team = parts, columns, parts[0].team
         self.shape = (parts[0].shape[0], sum(map(len, columns)))
+        self.rounding = np.empty(self.shape[1])
+        for part, indices in self._each():
+            self.rounding[indices] = part.rounding
         self.is_dense = all(part.is_dense for part in parts)
         self.is_compiled = any(part.is_compiled for part in parts)
         self.kind = next((part for part in parts if not part.is_dense), parts[0]).kind

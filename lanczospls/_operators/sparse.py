@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array, blocks
+from .._numerics import Array, blocks, spacing
 from .._threads import Team
 from .dense import dense_matrix
 from .matrix import Matrix, NotFinite, Products, StoredMatrix
@@ -35,6 +35,7 @@ class SparseMatrix(StoredMatrix):
     def __init__(self, X: Any, team: Team) -> None:
         self.X, self.team, self.shape = X, team, X.shape
         self.nbytes = X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
+        self.rounding = spacing(X.dtype)
         self.full_columns: tuple[Array, Matrix] | None = None
 
     @abstractmethod
