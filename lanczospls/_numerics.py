@@ -10,6 +10,9 @@ Array: TypeAlias = np.ndarray[Any, Any]
 EPS = 2.0**-52
 # Sums of squares of numbers in this range neither overflow nor lose digits to underflow.
 SMALLEST, LARGEST = 1e-140, 1e140
+# Terms that are added in one run. Few distinct values, as in one-hot columns, round the same way
+# again and again, so that a sum's error grows with its length and not with the root of it.
+RUN = 1024
 
 
 def spacing(dtype: np.dtype[Any]) -> float:
@@ -71,6 +74,16 @@ def sum_parts(parts: Array) -> Array:
     """Add up the tasks' partial results, in a fixed order."""
     result: Array = parts[0] if len(parts) == 1 else np.add.reduce(parts)
     return result
+
+
+def combine_rows(U: Array, block: Array) -> Array:
+    """``U @ block``, summed in runs."""
+    if len(block) <= RUN:
+        return U.dot(block)
+    whole = len(block) // RUN * RUN
+    factors = U[..., :whole].reshape(-1, whole // RUN, RUN).swapaxes(0, 1)
+    parts = factors @ block[:whole].reshape(-1, RUN, block.shape[1])
+    return parts.sum(axis=0).reshape(*U.shape[:-1], -1) + U[..., whole:].dot(block[whole:])
 
 
 def blocks(length: int, size: int) -> list[slice]:

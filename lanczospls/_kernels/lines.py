@@ -21,6 +21,7 @@ from .simd import LANES, fma, load, load_one, load_strided, prefetch, splat, sto
 
 GROUP = 4  # lines taken together, which share each load of the vector
 _STREAM_AHEAD = 2048  # bytes
+_RUN = 256 * LANES  # positions that are summed apart: see `_numerics.RUN`
 
 
 def _start(starts: Any, line: int) -> Any:
@@ -128,8 +129,11 @@ def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: Any, square
     """The products of four lines, or of their squares, with ``v`` over ``low:high``."""
     zero, rest = splat(0.0), high - (high - low) % LANES
     sums = (zero, zero, zero, zero)
-    for j in range(low, rest, LANES):
-        sums = _accumulate(_group_lanes(matrix, lines, j, ahead, squared), load(v, j), sums)
+    for first in range(low, rest, _RUN):
+        run = (zero, zero, zero, zero)
+        for j in range(first, min(first + _RUN, rest), LANES):
+            run = _accumulate(_group_lanes(matrix, lines, j, ahead, squared), load(v, j), run)
+        sums = (sums[0] + run[0], sums[1] + run[1], sums[2] + run[2], sums[3] + run[3])
     return _totals(matrix, lines, rest, high, v, sums, squared)
 
 

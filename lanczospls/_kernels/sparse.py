@@ -15,6 +15,7 @@ from .tasks import parallel, share
 # How many entries ahead to prefetch the matrix itself, and the rows of a table that it points to.
 _STREAM_AHEAD = 512
 _TABLE_AHEAD = np.uint64(24)
+_RUN = 256  # terms that are summed apart: see `_numerics.RUN`
 
 
 @inlined
@@ -29,11 +30,14 @@ def _dot(matrix: Any, line: int, v: Any, squared: bool) -> Any:
     start, stop = np.int64(pointers[line]), np.int64(pointers[line + 1])
     rest = stop - (stop - start) % LANES
     sums = splat(0.0)
-    for entry in range(start, rest, LANES):
-        prefetch(indices, entry + _STREAM_AHEAD)
-        prefetch(values, entry + _STREAM_AHEAD)
-        x = load(values, entry)
-        sums = fma(x * x if squared else x, gather(v, indices, entry), sums)
+    while start < rest:
+        run, end = splat(0.0), min(start + _RUN * LANES, rest)
+        for entry in range(start, end, LANES):
+            prefetch(indices, entry + _STREAM_AHEAD)
+            prefetch(values, entry + _STREAM_AHEAD)
+            x = load(values, entry)
+            run = fma(x * x if squared else x, gather(v, indices, entry), run)
+        sums, start = sums + run, end
     result = total(sums)
     for position in range(np.uint64(rest), np.uint64(stop)):
         value = np.float64(values[position])
@@ -104,18 +108,23 @@ def _dot_range_many(
     pointers, indices, values = matrix
     width, last = table.shape[1], np.uint64(len(indices) - 1)
     for line in range(bounds[task], bounds[task + 1]):
-        low = high = splat(0.0)
-        for entry in _entries(pointers, line):
-            value = load_one(values, np.int64(entry))
-            x, row = splat(value * value if squared else value), np.int64(indices[entry]) * width
-            later = np.int64(indices[min(entry + _TABLE_AHEAD, last)]) * width
-            prefetch(table, later)
-            low = fma(x, load(table, row), low)
-            if width > LANES:
-                prefetch(table, later + LANES)
-                high = fma(x, load(table, row + LANES), high)
-        store(sums[task], 0, low)
-        store(sums[task], LANES, high)
+        all_low = all_high = splat(0.0)
+        start, stop = np.int64(pointers[line]), np.int64(pointers[line + 1])
+        while start < stop:
+            low, high, end = splat(0.0), splat(0.0), min(start + _RUN, stop)
+            for entry in range(np.uint64(start), np.uint64(end)):
+                value = load_one(values, np.int64(entry))
+                x = splat(value * value if squared else value)
+                row = np.int64(indices[entry]) * width
+                later = np.int64(indices[min(entry + _TABLE_AHEAD, last)]) * width
+                prefetch(table, later)
+                low = fma(x, load(table, row), low)
+                if width > LANES:
+                    prefetch(table, later + LANES)
+                    high = fma(x, load(table, row + LANES), high)
+            all_low, all_high, start = all_low + low, all_high + high, end
+        store(sums[task], 0, all_low)
+        store(sums[task], LANES, all_high)
         for f in range(len(out)):
             out[f, line] = sums[task, f]
 

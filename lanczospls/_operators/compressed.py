@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._kernels import sparse, sparse_structure
-from .._numerics import Array, aligned_rows, blocks, kernel_input, read_only, sum_parts
+from .._numerics import RUN, Array, aligned_rows, blocks, kernel_input, read_only, sum_parts
 from .._threads import Team
 from .dense import kernel_view
 from .matrix import Products, row_arguments
 
 _LINE_COST = 12  # what starting a line costs, in entries
+_ENTRIES_TO_REPAY_A_RUN = 32  # for each position of its output
 _FEWEST_SIDE_BY_SIDE = 4
 _MOST_SIDE_BY_SIDE = 16
 
@@ -27,7 +28,10 @@ class Compressed:
         work = pointers + _LINE_COST * np.arange(len(pointers))
         self.bounds = balance(work, 1 if team.size == 1 else 8 * team.size)
         # A task that scatters needs an output of its own, so it must have the entries to pay.
-        self._scatter_bounds = balance(work, max(1, min(team.size, len(values) // length)))
+        affordable = len(values) // length
+        runs = min(self.n_lines // RUN, affordable // _ENTRIES_TO_REPAY_A_RUN)
+        self._scatter_bounds = balance(work, max(1, runs, min(team.size, affordable)))
+        self.longest_scatter = int(np.diff(self._scatter_bounds).max())
         self._table = np.empty(0)
 
     def dot(self, V: Array, squared: bool = False) -> Array:

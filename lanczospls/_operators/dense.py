@@ -9,7 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array, aligned_rows, blocks, kernel_input, read_only, spacing, sum_parts
+from .._numerics import (
+    RUN,
+    Array,
+    aligned_rows,
+    blocks,
+    combine_rows,
+    kernel_input,
+    read_only,
+    spacing,
+    sum_parts,
+)
 from .._threads import Team
 from .matrix import SCRATCH, Matrix, Products, StoredMatrix, row_arguments
 
@@ -18,6 +28,7 @@ _SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the se
 _FEWEST_SLAB_ROWS = 512
 _LOOKAHEAD_SLAB_ROWS = 2048
 _FEWEST_TASK_ROWS = 16
+_ROWS_TO_REPAY_A_PART = 64  # for each vector, so that partial sums stay small beside X
 _LONGEST_OVERLAPPED = 1024
 
 
@@ -111,9 +122,9 @@ class NumpyMatrix(_ArrayMatrix):
     def multiply_transposed(self, U: Array) -> Array:
         whole = self._whole
         product: Any = (
-            sum(U[..., rows] @ panel for rows, panel in self._panels())
+            sum(combine_rows(U[..., rows], panel) for rows, panel in self._panels())
             if whole is None
-            else U.dot(whole)
+            else combine_rows(U, whole)
         )
         return product
 
@@ -123,7 +134,7 @@ class NumpyMatrix(_ArrayMatrix):
             return super().sweep(V, offset, root_weight, shift)
         z = whole.dot(V)
         s = z - shift
-        return z, s, s.dot(whole)
+        return z, s, combine_rows(s, whole)
 
     def multiply_squares(self, v: Array) -> Array:
         return np.concatenate([(panel * panel) @ v for _, panel in self._panels()])
@@ -131,7 +142,7 @@ class NumpyMatrix(_ArrayMatrix):
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
         totals: Any = None
         for rows, panel in self._panels():
-            sums = U[:, rows].dot(panel)
+            sums = combine_rows(U[:, rows], panel)
             scratch = None if self.center is None else panel  # uncentred, it may be X itself
             parts = sums, weights[:, rows].dot(np.square(panel, out=scratch))
             totals = parts if totals is None else (totals[0] + parts[0], totals[1] + parts[1])
@@ -174,7 +185,8 @@ class LineProducts(DenseMatrix):
         most_lines, most_positions = max(1, shape[0] // 32), max(1, shape[1] // 2048)
         if transposed == self.by_rows:  # cut first where the tasks need no parts of their own
             across = min(tasks, most_positions)
-            kernel, grid = dense.add_lines, (min(tasks // across, most_lines), across)
+            runs = shape[0] // max(2 * RUN, _ROWS_TO_REPAY_A_PART * len(block)) if transposed else 1
+            kernel, grid = dense.add_lines, (max(runs, min(tasks // across, most_lines)), across)
             n_parts, length = grid[0], shape[1]
         else:
             down = min(tasks, most_lines)
@@ -228,6 +240,7 @@ class LineProducts(DenseMatrix):
         n_lines, threads = len(shift), self.team.size
         # Spare tasks even out a slow thread, but each has its own g to clear and to add up.
         n_tasks = threads * (1 if threads == 1 else max(1, min(8, n_lines // (512 * threads))))
+        n_tasks = max(n_tasks, n_lines // (2 * RUN))  # a term of the sum is a group of lines
         parts, rows = np.empty((n_tasks, len(v))), row_arguments(n_lines, offset, root, shift)
         lines = self.lines(slice(0, self.shape[0]))
         # Overlapping hides the arithmetic, but two groups of long float64 lines crowd the cache.

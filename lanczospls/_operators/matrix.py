@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from .._numerics import EPS, LARGEST, Array, blocks
+from .._numerics import EPS, LARGEST, RUN, Array, blocks, combine_rows
 from .._threads import Team
 from .moments import Moments, center_block, stack_rows
 
@@ -62,6 +62,7 @@ class Matrix(ABC):
     has_dense_chunks = False
     precision = EPS  # of its products
     rounding: float | Array = EPS  # the relative spacing of the stored entries, or of each column's
+    longest_sum = RUN  # of the runs of terms in which Xᵀu is added up
     nbytes = 0  # in memory
     reads_per_sweep = 1
     sweeps_by_columns = 0  # how many are expected, if they are best made through a `Lookahead`
@@ -190,7 +191,7 @@ class StoredMatrix(Matrix):
                 wanted = missed[f, indices]
                 block, where = columns[:, wanted], indices[wanted]
                 moments.pilot[f, where], moments.excess[f, where] = center_block(block, weights[f])
-                moments.cross[f][:, where] = Y[f] @ block
+                moments.cross[f][:, where] = combine_rows(Y[f], block)
                 moments.squares[f, where] = weights[f] @ (block * block)
 
 

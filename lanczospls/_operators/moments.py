@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import Array, reciprocals
+from .._numerics import Array, combine_rows, reciprocals
 
 _TINY = 1e-300
 
@@ -78,6 +78,6 @@ def center_block(block: Array, weights: Array) -> tuple[Array, Array]:
     """Centre a float64 block in place, a constant column to exact zeros. Returns pilot, excess."""
     pilot = block[weights.argmax()].copy()
     block -= pilot
-    excess = (weights @ block) / weights.sum()
+    excess = combine_rows(weights, block) / weights.sum()
     block -= excess
     return pilot, excess

@@ -26,6 +26,10 @@ class SideBySide(Matrix):
         self.is_compiled = any(part.is_compiled for part in parts)
         self.kind = next((part for part in parts if not part.is_dense), parts[0]).kind
 
+    @property
+    def longest_sum(self) -> int:  # type: ignore[override]
+        return max(part.longest_sum for part in self.parts)
+
     def _each(self) -> Iterator[tuple[Matrix, Array]]:
         return zip(self.parts, self.columns, strict=True)
 

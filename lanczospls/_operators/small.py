@@ -5,7 +5,7 @@ They fit in the scratch panel, so they are centred and scaled there: a sweep is 
 
 import numpy as np
 
-from .._numerics import Array, norm
+from .._numerics import Array, combine_rows, norm
 from .dense import NumpyMatrix
 from .matrix import SCRATCH, Matrix
 from .problem import Problem, is_rounding_error
@@ -18,7 +18,7 @@ def _centered(array: Array, shares: Array) -> tuple[Array, Columns]:
     """Twice, since the first mean is rounded at the size of the entries and not of their spread."""
     mean = shares.dot(array)
     block = array - mean
-    excess = shares.dot(block)
+    excess = combine_rows(shares, block)
     block -= excess
     return block, Columns(mean + excess, np.sqrt(shares.dot(block * block) * len(shares)))
 
@@ -46,7 +46,7 @@ def pose_small(matrix: Matrix, Y: Array, wanted: Preprocessing) -> Problem | Non
         X /= scaling.x_scale
     Y = np.ascontiguousarray((Y / scaling.y_scale if wanted.scale_y else Y).T)
     assert x.deviation is not None
-    cross, norms = Y.dot(X), scaling.unscale_x(x.deviation)
+    cross, norms = combine_rows(Y, X), scaling.unscale_x(x.deviation)
     problem = Problem(NumpyMatrix(X, matrix.team), scaling, Y, cross, norm(norms))
     problem.uncorrelated = is_rounding_error(cross, norms, Y)
     return problem

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array, blocks, spacing
+from .._numerics import RUN, Array, blocks, spacing
 from .._threads import Team
 from .dense import dense_matrix
 from .matrix import Matrix, NotFinite, Products, StoredMatrix
@@ -94,22 +94,37 @@ class SparseMatrix(StoredMatrix):
             raise NotFinite(int(rows[first]), int(columns[first]), self.X.data[entries[first]])
 
 
+def _with_values(X: Any, values: Array) -> Any:
+    return type(X)((values, X.indices, X.indptr), shape=X.shape)
+
+
 class _ScipyMatrix(SparseMatrix):
     def __init__(self, X: Any, team: Team) -> None:
         super().__init__(X, team)
-        self._as_float = self._with_values(X.data.astype(np.float64, copy=False))
-        self._transposed = self._as_float.T
+        self._as_float = _with_values(X, X.data.astype(np.float64, copy=False))
+        self._pieces = self._as_float.T
+        self._first_pieces: Array | None = None
+        if X.shape[0] > RUN and np.bincount(self._as_float.nonzero()[1], minlength=1).max() > RUN:
+            self._cut_long_columns()
 
-    def _with_values(self, values: Array) -> Any:
-        return type(self.X)((values, self.X.indices, self.X.indptr), shape=self.shape)
+    def _cut_long_columns(self) -> None:
+        """Make each run of a column's entries a row of the transpose."""
+        lines = self._pieces.tocsr()
+        pointers = np.sort(np.r_[lines.indptr, np.arange(RUN // 4, lines.nnz + 1, RUN // 4)])
+        self._first_pieces = np.arange(self.shape[1]) + lines.indptr[:-1] // (RUN // 4)
+        shape = (len(pointers) - 1, self.shape[0])
+        self._pieces = type(lines)((lines.data, lines.indices, pointers), shape=shape)
 
     def forward(self, V: Array, squared: bool = False) -> Array:
-        X = self._with_values(self._as_float.data**2) if squared else self._as_float
+        X = _with_values(self._as_float, self._as_float.data**2) if squared else self._as_float
         return np.ascontiguousarray((X @ V.T).T)
 
     def backward(self, U: Array, squared: bool = False) -> Array:
-        transposed = self._with_values(self._as_float.data**2).T if squared else self._transposed
-        return np.ascontiguousarray((transposed @ U.T).T)
+        pieces = _with_values(self._pieces, self._pieces.data**2) if squared else self._pieces
+        sums = pieces @ U.T
+        if self._first_pieces is not None:
+            sums = np.add.reduceat(sums, self._first_pieces)
+        return np.ascontiguousarray(sums.T)
 
 
 class _CompiledSparseMatrix(SparseMatrix):
@@ -130,6 +145,7 @@ class _CompiledSparseMatrix(SparseMatrix):
         self._along: Callable[[Array, bool], Array] = self._stored.dot
         self._across: Callable[[Array, bool], Array] = self._stored.add
         self._has_copy = False
+        self.longest_sum = max(RUN, self._stored.longest_scatter) if self._by_rows else RUN
 
     def _fits_in_cache(self) -> bool:
         return bool(self.X.nnz <= _MOST_CACHED_ENTRIES and max(self.shape) <= _LONGEST_CACHED)
@@ -138,11 +154,14 @@ class _CompiledSparseMatrix(SparseMatrix):
         stored = self._stored
         if self._has_copy:
             return
-        if stored.length > _LONGEST_CACHED and count * width >= _SWEEPS_TO_REPAY_TILES:
+        # Tiles add up a column in one run; and well filled lines are read in order anyway.
+        scattered = stored.length > _LONGEST_CACHED and self.X.nnz < RUN * stored.n_lines
+        if scattered and count * width >= _SWEEPS_TO_REPAY_TILES:
             from .tiled import Tiled
 
             tiled = Tiled(stored)
             self._along, self._across, self._has_copy = tiled.dot, tiled.add, True
+            self.longest_sum = self.shape[0]
         elif width == 1 and count >= _SWEEPS_TO_REPAY_SLICES and self._fits_in_cache():
             from .sliced import Sliced
 

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from .._numerics import LARGEST, Array, norm, row_norms
+from .._numerics import LARGEST, RUN, Array, norm, row_norms
 from .._threads import Team
 from .cholesky import CrossProducts
 from .dense import dense_matrix
@@ -69,7 +69,7 @@ class Summary:
         zeros = np.zeros(width)
         summary = cls(squared, np.zeros((width * squared, width)), zeros, zeros, 0.0, 0)
         # Each block is factorized together with the triangle, so it should be the taller one.
-        for rows, block in matrix.row_blocks(max(4 * SCRATCH // width, 2 * width)):
+        for rows, block in matrix.row_blocks(max(min(4 * SCRATCH // width, 8 * RUN), 2 * width)):
             if not max(block.max(), -block.min()) < LARGEST:
                 matrix.check_finite()
                 raise too_large()

@@ -1,6 +1,8 @@
 """The private dense copy of X that the deflating methods overwrite."""
 
-from .._numerics import Array
+import numpy as np
+
+from .._numerics import RUN, Array, blocks
 from .._operators.problem import Problem
 
 
@@ -20,7 +22,8 @@ class Deflatable:
 
     def transposed_times(self, u: Array) -> Array:
         self._problem.count_pass()
-        return self._blas.dgemv(1.0, self._transposed, u)
+        gemv, X = self._blas.dgemv, self._transposed
+        return np.sum([gemv(1.0, X[:, rows], u[rows]) for rows in blocks(len(u), 2 * RUN)], axis=0)
 
     def cross(self, Y: Array) -> Array:
         """YᵀX, for responses in the rows of Y."""
