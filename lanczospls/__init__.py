@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ._estimators import PLSRegression as PLSRegression
     from ._estimators import PLSRegressionCV as PLSRegressionCV
     from ._files import read as read
-    from ._fit import EarlyStopWarning as EarlyStopWarning
     from ._fit import iter_pls as iter_pls
     from ._fit import pls as pls
     from ._model import PLSModel as PLSModel
@@ -26,12 +25,15 @@ if TYPE_CHECKING:
     from ._row_summary import RowSummary as RowSummary
     from ._svd import pls_svd as pls_svd
     from ._validation.folds import cross_validate as cross_validate
+    from ._warnings import AccuracyWarning as AccuracyWarning
+    from ._warnings import EarlyStopWarning as EarlyStopWarning
 
 __version__ = "0.1.0"
 
 _SUBMODULES = ("algorithms", "datasets", "plot", "reorthogonalization")
 _HOMES = {
-    "EarlyStopWarning": "_fit",
+    "AccuracyWarning": "_warnings",
+    "EarlyStopWarning": "_warnings",
     "PLSModel": "_model",
     "RowSummary": "_row_summary",
     "compare": "_compare",
@@ -48,6 +50,7 @@ _HOMES = {
 
 # Without the estimators, so that `import *` needs no extra.
 __all__ = [
+    "AccuracyWarning",
     "EarlyStopWarning",
     "PLSModel",
     "RowSummary",

@@ -24,6 +24,7 @@ from ._inputs import Data
 from ._numerics import EPS, Array, norm, reciprocal
 from ._operators.problem import Answer, Problem, Sweep
 from .algorithms._base import Algorithm
+from .algorithms._qr import stable_recursion
 
 _MAGIC = b"lanczospls checkpoint\n"
 _VERSION = 1
@@ -44,6 +45,10 @@ def _framed(payload: bytes) -> bytes:
     return _FRAME.pack(len(payload), zlib.crc32(payload)) + payload
 
 
+def _entry(algorithm: Algorithm) -> dict[str, Any]:
+    return {"name": algorithm.name, **asdict(algorithm)}  # type: ignore[call-overload]
+
+
 def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict[str, Any]:
     """All that the model depends on, but for the entries of X and the number of components."""
     if algorithm.access not in ("sweeps", "summary"):
@@ -54,7 +59,7 @@ def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict
     wanted = data.preprocessing
     return {
         "shape": [int(length) for length in data.matrix.shape],
-        "algorithm": {"name": algorithm.name, **asdict(algorithm)},  # type: ignore[call-overload]
+        "algorithm": _entry(algorithm),
         "reorthogonalization": reorthogonalization,
         "center": wanted.center,
         "scale": _digest(wanted.scale),
@@ -67,7 +72,11 @@ def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict
 class Checkpoint:
     """Answers sweeps from the journal while it lasts; then from X, adding them to it."""
 
-    def __init__(self, path: str | os.PathLike[str], description: dict[str, Any]) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], description: dict[str, Any], is_auto: bool
+    ) -> None:
+        # "auto" settles on one of these after the first pass, or goes on with the journal's.
+        self._candidates = [stable_recursion(1), stable_recursion(2)] if is_auto else []
         self.path, self.description = Path(path), description
         self._file: BinaryIO | None = None
         self._replaying = True
@@ -115,6 +124,8 @@ class Checkpoint:
         fingerprint = self._next_record()
         if not header or fingerprint is None:
             raise self._refuse("its beginning is damaged")
+        if header["algorithm"] in map(_entry, self._candidates):
+            self.description["algorithm"] = header["algorithm"]
         if changed := [name for name, value in self.description.items() if header[name] != value]:
             raise self._refuse(f"it is from other data or options ({', '.join(changed)})")
         self._fingerprint = np.frombuffer(fingerprint, "<f8")
@@ -134,16 +145,17 @@ class Checkpoint:
             payload += part
         return bytes(payload) if zlib.crc32(payload) == checksum else None
 
-    def start(self, problem: Problem) -> None:
-        """Once the first pass is made: check that X is the journal's, or begin a journal."""
+    def start(self, problem: Problem, algorithm: Algorithm) -> Algorithm:
+        """After the first pass: check that X is the journal's, or begin one. Returns its method."""
         ours = problem.fingerprint
         assert ours is not None
         if self._file is None:
+            self.description["algorithm"] = _entry(algorithm)
             header = json.dumps({"version": _VERSION, **self.description}).encode()
             with replacing(self.path) as file:
                 file.write(_MAGIC + _framed(header) + _framed(_bytes(ours)))
             self._open()
-            return
+            return algorithm
         theirs = self._fingerprint.reshape(-1, ours.shape[1])
         sizes, rows = ours[1], list(range(len(ours)))
         if not (ours[1].any() and theirs[1].any()):
@@ -155,6 +167,8 @@ class Checkpoint:
         tolerance = _SAME_DATA * sizes + 16 * EPS * np.abs(ours[0])
         if not (np.abs(ours[rows] - theirs[rows]) <= tolerance).all():
             raise self._refuse("it is from other data (the values of X differ)")
+        recorded = self.description["algorithm"]
+        return next((a for a in self._candidates if _entry(a) == recorded), algorithm)
 
     def sweep(self, problem: Problem, request: Sweep) -> Answer:
         if not problem.has_rows:  # X is read only once, so no pass is left to save

@@ -10,10 +10,9 @@ import numpy as np
 
 from ._factors import Factors
 from ._numerics import Array, reciprocal, row_norms
-from ._operators.matrix import RowFunction
-from ._operators.projection import Projection
-from ._operators.row_norms import ProjectionWithNorms
-from ._operators.scaling import Scaling, degrees_of_freedom
+from ._operators.matrix import Matrix
+from ._operators.scaling import Scaling, are_shares, degrees_of_freedom
+from ._q_residuals import q_residuals
 
 
 def _check_confidence(confidence: Any) -> None:
@@ -38,7 +37,7 @@ class Diagnostics(ABC):
     def _count(self, k: Any) -> int: ...
 
     @abstractmethod
-    def _map_rows(self, X: Any, function: RowFunction) -> Any: ...
+    def _new_rows(self, X: Any) -> tuple[Matrix, Array | None]: ...
 
     def vip(self, k: int | None = None) -> Array:
         """Variable importance in projection: (p,). Its squares average 1."""
@@ -67,7 +66,8 @@ class Diagnostics(ABC):
         from scipy.special import betaincinv, fdtri
 
         _check_confidence(confidence)
-        k, n = self._count(k), degrees_of_freedom(self._scaling.weight, self._scaling.count) + 1
+        k, scaling = self._count(k), self._scaling
+        n = scaling.count if are_shares(scaling.weight) else scaling.weight
         if not 0 < k < n - 1:
             raise ValueError(
                 f"A limit for T² needs from 1 to n − 2 components, and k = {k}, n = {n:g}. "
@@ -80,17 +80,9 @@ class Diagnostics(ABC):
     def q_residuals(self, X: Any, k: int | None = None) -> Any:
         """‖x − P t‖² for each centred and scaled row of X, in one pass: its distance to the model.
 
-        The residual is not formed, so the error is about 1e-16 · ‖x‖². A ``LinearOperator`` cannot
-        give the lengths of its rows.
+        A ``LinearOperator`` cannot give the lengths of its rows.
         """
-        k, scaling = self._count(k), self._scaling
-        R, P = self._factors.rotations(k), self._factors.all_loadings()[:k]
-        # ‖x − Pᵀt‖² = ‖x‖² − tᵀ(2 P x − P Pᵀ t), and both factors are linear in x.
-        V = scaling.unscale_x(np.vstack([R, 2 * P - (P @ P.T) @ R]))
-        inverse_variance = scaling.unscale_x(np.ones(P.shape[1])) ** 2
-        projection = Projection(V, scaling.x_mean, scaling.x_spread)
-        Z = self._map_rows(X, ProjectionWithNorms(projection, inverse_variance))
-        return np.maximum(Z[:, -1] - (Z[:, :k] * Z[:, k:-1]).sum(axis=1), 0.0)
+        return q_residuals(*self._new_rows(X), self._factors, self._scaling, self._count(k))
 
     def q_limit(self, X: Any, k: int | None = None, confidence: float = 0.95) -> float:
         """The control limit of Q: a scaled χ² with the mean and variance of Q over the rows of X.

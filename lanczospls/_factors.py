@@ -18,20 +18,21 @@ class Rotations:
     """
 
     def __init__(self) -> None:
-        self._earlier: list[Array] = []
+        self._earlier, self._count = np.empty((0, 0)), 0
 
     def next(self, direction: Array, column: Sequence[float] | Array) -> Array:
+        k = self._count
+        self._count += 1
         if isinstance(column, tuple):
-            coupled = len(column) == 2 and self._earlier
-            d = (direction - column[0] * self._earlier[-1] if coupled else direction) / column[-1]
-            self._earlier = [d]
+            coupled = len(column) == 2 and k
+            d = (direction - column[0] * self._earlier if coupled else direction) / column[-1]
+            self._earlier = d
             return d
-        d = direction.copy()
-        for earlier, entry in zip(self._earlier, column, strict=False):
-            d -= entry * earlier
-        d /= column[-1]
-        self._earlier.append(d)
-        return d
+        if k == len(self._earlier):
+            earlier, self._earlier = self._earlier, np.empty((2 * k + 1, len(direction)))
+            self._earlier[:k] = earlier.reshape(k, len(direction))
+        self._earlier[k] = (direction - np.dot(column[:-1], self._earlier[:k])) / column[-1]
+        return self._earlier[k]
 
 
 @dataclass

@@ -23,17 +23,13 @@ from ._operators.problem import Problem
 from ._operators.summary import Summary
 from ._progress import Progress
 from ._threads import limit_blas
+from ._warnings import AccuracyWarning, accuracy_doubt, warn_about
 from .algorithms._base import Algorithm
 from .algorithms._qr import Qr
 from .algorithms._run import Run
-from .algorithms._stopping import EXPLANATIONS
-from .algorithms._table import as_algorithm, automatic, check_input, check_responses
+from .algorithms._table import as_algorithm, automatic, check_input, check_responses, revised
 from .reorthogonalization import Full, Strategy
 from .reorthogonalization._names import as_strategy, strategy_name
-
-
-class EarlyStopWarning(UserWarning):
-    """The data have fewer components than were asked for."""
 
 
 @dataclass(frozen=True)
@@ -90,19 +86,6 @@ def _automatic_summary(data: Data, n_components: int, strategy: Strategy) -> Pro
     problem = summary.pose(matrix.shape[1], wanted, matrix.team)
     problem.row_scores = partial(summary.row_scores, matrix, Y)
     return problem
-
-
-def warn_if_early(found: int, asked: int | None, reason: Any, stacklevel: int) -> None:
-    if found == 0:
-        message = f"The model has no component, and predicts a constant: {EXPLANATIONS[reason]}."
-    elif asked is not None and found < asked:
-        message = (
-            f"Only {found} of the {asked} components asked for exist: {EXPLANATIONS[reason]}. "
-            f"The model answers for any larger k with its {found}-component coefficients."
-        )
-    else:
-        return
-    warnings.warn(message, EarlyStopWarning, stacklevel=stacklevel + 1)
 
 
 def build_model(run: Run, labels: Labels, strategy: Strategy) -> PLSModel:
@@ -183,13 +166,14 @@ def pls(
     matrix = data.matrix
     most = min(n_components, *matrix.shape)
     # A single pass leaves a checkpoint nothing to save.
-    may_factorize = chosen is None and checkpoint is None
+    is_auto = chosen is None
+    may_factorize = is_auto and checkpoint is None
     chosen = chosen or automatic(matrix, len(data.Y), most if may_factorize else None)
     journal: AbstractContextManager[Any] = nullcontext()
     if checkpoint is not None:
         from ._checkpoint import Checkpoint, describe
 
-        journal = Checkpoint(checkpoint, describe(data, chosen, strategy_name(strategy)))
+        journal = Checkpoint(checkpoint, describe(data, chosen, strategy_name(strategy)), is_auto)
     with journal as opened, Progress(most, progress) as bar, blas_limit(matrix, chosen):
         problem = _automatic_summary(data, most, strategy) if may_factorize else None
         if problem is not None:
@@ -198,15 +182,17 @@ def pls(
             if chosen.access == "sweeps":
                 matrix.expect_sweeps(most)
             problem = first_pass(data, chosen, fingerprint=opened is not None)
+        if is_auto:
+            chosen = revised(chosen, problem, strategy)
         if opened is not None:
-            opened.start(problem)
+            chosen = opened.start(problem, chosen)
         run = Run(problem, chosen, strategy, n_components)
         sweep = None if opened is None else partial(opened.sweep, problem)
         while run.stop_reason is None:
             run.advance(sweep)
             bar.update(run.k)
         model = build_model(run, data.labels, strategy)
-    warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)
+    warn_about(run, data.labels.column_names, stacklevel=2)
     return model
 
 
@@ -233,18 +219,23 @@ def iter_pls(
         n_components = positive_integer(n_components, "n_components")
     strategy = as_strategy(reorthogonalization)
     data, chosen = prepare(X, y, algorithm, n_threads, sample_weight, center, scale, scale_y)
-    chosen = chosen or automatic(data.matrix, len(data.Y), None)
     return _stream(data, chosen, strategy, n_components, progress)
 
 
 def _stream(
-    data: Data, algorithm: Algorithm, strategy: Strategy, n_components: int | None, progress: bool
+    data: Data,
+    chosen: Algorithm | None,
+    strategy: Strategy,
+    n_components: int | None,
+    progress: bool,
 ) -> Iterator[Step]:
+    algorithm = chosen or automatic(data.matrix, len(data.Y), None)
     with blas_limit(data.matrix, algorithm):
         problem = first_pass(data, algorithm)
+        algorithm = chosen or revised(algorithm, problem, strategy)
         run = Run(problem, algorithm, strategy, n_components, keep_weights=False, keep_scores=False)
     scaling, labels = problem.scaling, data.labels
-    rotations, b = Rotations(), np.zeros(problem.cross.shape)
+    rotations, b, doubt = Rotations(), np.zeros(problem.cross.shape), None
     with Progress(run.most, progress) as bar:
         while run.stop_reason is None:
             # The limit is lifted between steps, while the user's own code runs.
@@ -258,6 +249,8 @@ def _stream(
                 coef = scaling.coefficients(b)
                 intercept = labels.per_response(scaling.intercept(coef))
             bar.update(k)
+            if doubt is None and (doubt := accuracy_doubt(run, labels.column_names)):
+                warnings.warn(doubt, AccuracyWarning, stacklevel=2)  # the user may not go on
             residual_norm = norm(step.residual_norm * scaling.y_scale)
             yield Step(k, labels.responses_last(coef.T), intercept, residual_norm)
-    warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)
+    warn_about(run, labels.column_names, stacklevel=2, has_warned=doubt is not None)

@@ -13,7 +13,7 @@ from ._diagnostics import Diagnostics
 from ._factors import Factors
 from ._inputs import Labels, component_count, new_rows
 from ._numerics import Array, read_only, row_norms
-from ._operators.matrix import RowFunction
+from ._operators.matrix import Matrix, RowFunction
 from ._operators.projection import Projection
 from ._operators.scaling import Scaling
 
@@ -139,8 +139,11 @@ class PLSModel(Diagnostics):
         result: Array = self._labels.responses_last(path[1:])
         return result
 
+    def _new_rows(self, X: Any) -> tuple[Matrix, Array | None]:
+        return new_rows(X, self._labels, len(self._scaling.x_mean))
+
     def _map_rows(self, X: Any, function: RowFunction) -> Any:
-        matrix, order = new_rows(X, self._labels, len(self._scaling.x_mean))
+        matrix, order = self._new_rows(X)
         return matrix.map_rows(function if order is None else function.columns(order))
 
     def _project(self, X: Any, V: Array) -> Any:
@@ -223,7 +226,7 @@ class PLSModel(Diagnostics):
         if truncation not in ("scores", "weights"):
             raise ValueError(f'truncation must be "scores" or "weights", not {truncation!r}.')
         A, B = (self.rotations, self.loadings) if truncation == "scores" else [self.weights] * 2
-        matrix, order = new_rows(X, self._labels, len(A))
+        matrix, order = self._new_rows(X)
         matrix.resolve()
         kept = np.s_[:, : self._count(k)]
         return residual_operator(matrix, order, self._scaling, A[kept], B[kept])

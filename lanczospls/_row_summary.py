@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ._fit import build_model, warn_if_early
+from ._fit import build_model
 from ._inputs import (
     Labels,
     brief,
@@ -17,6 +17,7 @@ from ._model import PLSModel
 from ._operators import as_matrix
 from ._operators.summary import Summary, summarize
 from ._threads import Team
+from ._warnings import warn_about
 from .algorithms._qr import Qr
 from .algorithms._run import Run
 from .reorthogonalization import Full
@@ -102,5 +103,5 @@ class RowSummary:
         run = Run(self._summary.pose(self._n_columns, wanted, Team()), Qr(), Full(), n_components)
         while run.stop_reason is None:
             run.advance()
-        warn_if_early(run.k, n_components, run.stop_reason, stacklevel=2)
+        warn_about(run, self._labels.column_names, stacklevel=2)
         return build_model(run, self._labels, Full())

@@ -9,7 +9,7 @@ PACKAGE = Path(lp.__file__).parent
 LAYERS = [
     "_kernels _threads _vectors _numerics _extras _atomic _progress _tables __version__",
     "_operators reorthogonalization",
-    "algorithms _model _model_file _factors _diagnostics _geometry _inputs",
+    "algorithms _model _model_file _factors _diagnostics _geometry _inputs _q_residuals _warnings",
     "_fit _validation _row_summary _svd _checkpoint datasets",
     "_estimators _compare _comparison _drawing",
     "_cli _files plot __main__ __init__",

@@ -38,6 +38,17 @@ def _table(model: PLSModel, validation: CrossValidation | None, chosen: int) -> 
     return format_table([*header, ""], rows)
 
 
+def _why_none(model: PLSModel, validation: CrossValidation | None) -> str:
+    least = 0 if validation is None else min(validation.best("min"), model.n_components)
+    if least == 0:
+        pooled = " of the responses taken together" if len(model.y_loadings) > 1 else ""
+        return f"No component lowers the error{pooled}, so the model predicts a constant."
+    return (
+        f"The error is least at k = {least}, but within one standard error of that at k = 0, so "
+        f"the model predicts a constant. Use --rule min to keep {least}."
+    )
+
+
 def run(arguments: Namespace) -> None:
     outputs = {f"--{name}": getattr(arguments, name) for name in ("output", "checkpoint", "plot")}
     common.check_outputs([arguments.X, arguments.Y], outputs)
@@ -74,7 +85,7 @@ def run(arguments: Namespace) -> None:
         final.save(arguments.output, scores=not arguments.small)
         print(f"\n{_table(model, validation, chosen)}\n\nChosen k = {chosen} ({how})")
         if chosen == 0:
-            common.tell("No component improves on the mean, so that is what the model predicts.")
+            common.tell(_why_none(model, validation))
         common.tell(f"Saved the model to {arguments.output}")
         if figure is not None:
             left, right = figure.subplots(1, 2)

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import EPS, Array, blocks, norm
+from .._numerics import EPS, Array, blocks, norm, spacing
 from .._threads import Team
 from .matrix import SCRATCH, Matrix
 from .moments import Moments, stack_rows
 
 _ROUNDING = 64 * EPS  # of a sum, relative to the sum of its terms' magnitudes
+_SINGLE = spacing(np.dtype(np.float32))
+# How far from adjoint the products may be, relative to the centred X, as in an iterative solve.
+_MISMATCH, _SINGLE_MISMATCH = 1e-6, 1e-3
 
 
 class MatrixFree(Matrix):
@@ -22,9 +25,12 @@ class MatrixFree(Matrix):
     def __init__(self, operator: Any, team: Team) -> None:
         self.operator, self.team = operator, team
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
-        self._tolerance = 1e-3 if operator.dtype == np.float32 else 1e-6
-        self._norm = 0.0  # the largest stretch seen so far
-        self._latest: dict[str, tuple[Array, Array]] = {}
+        self.longest_sum = self.shape[0]
+        self._tolerance = _MISMATCH
+        if operator.dtype == np.float32:
+            self._tolerance, self.rounding = _SINGLE_MISMATCH, _SINGLE
+        self._norm = self._centered_norm = 0.0  # the largest stretches seen so far
+        self._latest: dict[str, tuple[Array, Array, bool]] = {}
 
     def _apply(self, method: str, vector: Array) -> Array:
         try:
@@ -38,7 +44,7 @@ class MatrixFree(Matrix):
         if result.dtype.kind == "c":
             raise TypeError(f"X's {method} returned complex numbers. PLS needs real data.")
         if result.dtype == np.float32:
-            self._tolerance, self.precision = 1e-3, float(np.finfo(np.float32).eps)
+            self._tolerance, self.precision = _SINGLE_MISMATCH, _SINGLE
         result = result.astype(np.float64).ravel()
         if not np.isfinite(result).all():
             axis = "row" if method == "matvec" else "column"
@@ -54,11 +60,19 @@ class MatrixFree(Matrix):
         length = norm(vector)
         if length == 0:
             return
-        self._latest[method] = vector / length, result / length
+        with np.errstate(over="ignore"):
+            is_single = np.array_equal(result, result.astype(np.float32))
+        self._latest[method] = vector / length, result / length, is_single
         self._norm = max(self._norm, norm(result) / length)
+        if method == "matvec":
+            self._centered_norm = max(self._centered_norm, norm(result - result.mean()) / length)
         if len(self._latest) == 2:
-            (v, forward), (u, backward) = self._latest["matvec"], self._latest["rmatvec"]
-            if abs(forward @ u - v @ backward) > self._tolerance * self._norm:
+            v, forward, single_forward = self._latest["matvec"]
+            u, backward, single_backward = self._latest["rmatvec"]
+            # A large mean excuses the rounding that it causes, and no more.
+            unit, terms = _SINGLE if single_forward or single_backward else EPS, max(self.shape)
+            rounding = (unit * (8 + terms**0.5) + EPS * terms / 10) * self._norm
+            if abs(forward @ u - v @ backward) > self._tolerance * self._centered_norm + rounding:
                 raise ValueError(
                     "X's rmatvec is not the adjoint of its matvec: for unit vectors u and v, "
                     f"u·(X v) = {forward @ u:.9g} but (Xᵀu)·v = {v @ backward:.9g}. "

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics import EPS, LARGEST, SMALLEST, Array, norm, row_norms
+from .._numerics import EPS, LARGEST, SMALLEST, Array, norm, reciprocal, row_norms
 from .._vectors import combine
 from .lookahead import Lookahead
 from .matrix import SCRATCH, Matrix
 from .moments import Moments, center_block
 from .scaling import Columns, Preprocessing, Scaling, is_constant
+
+_GRADED = 1e5  # the ratio of columns' norms from which a method's errors must follow each column
+_PROBES = 8  # random products, which give a column's norm within a factor of 2 or so
+_FARTHEST_CENTER = 100  # in spreads from a fold's mean: subtracting the rest later costs digits
 
 
 class Sweep(NamedTuple):
@@ -41,7 +46,8 @@ class Problem:
     scaling: Scaling
     Y: Array  # (m, n)
     cross: Array  # (m, p): YᵀX
-    x_norm: float | None  # Frobenius
+    norms: Array | None  # of the columns; a LinearOperator cannot give them
+    rounding: float | Array  # see `Matrix.rounding`
     root_weight: Array | None = None
     offset: Array | None = None
     factor: Array | None = None  # 0 for a constant column
@@ -49,6 +55,7 @@ class Problem:
     has_rows: bool = True  # False where a summary stands in for the data
     row_scores: Callable[[Array, Array], Array] | None = None  # see `Summary`; if they are wanted
     n_passes: int = 1
+    rough_norms: Array | None = None  # a LinearOperator's, if they seemed to differ widely
     lookahead: Lookahead | None = None
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`
 
@@ -62,6 +69,23 @@ class Problem:
     @property
     def max_rank(self) -> int:
         return min(self.scaling.count - self.scaling.centered, self.shape[1])
+
+    @property
+    def x_norm(self) -> float | None:
+        """Frobenius."""
+        return None if self.norms is None else norm(self.norms)
+
+    @cached_property
+    def column_sizes(self) -> Array | None:
+        """The columns' norms before the offset is subtracted, which set their rounding errors."""
+        if self.norms is None or self.offset is None:
+            return self.rough_norms if self.norms is None else self.norms
+        return np.hypot(self.norms, self.scaled(self.offset) * self.scaling.weight**0.5)
+
+    @cached_property
+    def is_graded(self) -> bool:
+        """Whether some columns are so large that errors relative to ‖X‖ would swamp others."""
+        return self.column_sizes is not None and _differ_widely(self.column_sizes)
 
     @property
     def noise(self) -> float:
@@ -135,6 +159,26 @@ class Problem:
         return copy
 
 
+def _differ_widely(sizes: Array) -> bool:
+    largest, smallest = sizes[sizes.argmax()], sizes[sizes.argmin()]
+    if smallest == 0:
+        smallest = sizes.min(where=sizes > 0, initial=np.inf)
+    return bool(largest > _GRADED * smallest)
+
+
+def _estimate_norms(problems: list[Problem]) -> None:
+    """Only where the first pass hints at graded columns, since it takes several products."""
+    last = problems[-1]
+    means = last.scaled(np.abs(last.scaling.x_mean)) * last.scaling.weight**0.5
+    if not _differ_widely(means + np.abs(last.cross).max(axis=0) * reciprocal(norm(last.Y))):
+        return
+    probes = last.weighted(np.random.default_rng(0).standard_normal((_PROBES, last.shape[0])))
+    norms = row_norms(last.matrix.multiply_transposed(probes).T) / _PROBES**0.5
+    last.count_pass()
+    for problem in problems:
+        problem.rough_norms = problem.scaled(norms)
+
+
 def pose(matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing) -> list[Problem]:
     """Make the first pass, and pose one problem for each row of ``weights``. Y is (m, n)."""
     rows = np.ones((1, matrix.shape[0])) if weights is None else weights
@@ -145,12 +189,13 @@ def pose(matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing)
     moments = matrix.moments(rows, targets if weights is None else targets * rows[:, None])
     means = moments.pilot + moments.excess
     spreads = None if moments.squares is None else np.sqrt(moments.squares / moments.weight)
-    if wanted.center:
-        matrix = matrix.centered(_shared_center(matrix, means, spreads))
+    views = _centered_views(matrix, means, spreads) if wanted.center else [matrix] * len(rows)
     problems = [
-        _pose_one(matrix, moments, f, None if weights is None else rows[f], Y, responses[f], wanted)
-        for f in range(len(rows))
+        _pose_one(view, moments, f, None if weights is None else rows[f], Y, responses[f], wanted)
+        for f, view in enumerate(views)
     ]
+    if spreads is None:
+        _estimate_norms(problems)
     if wanted.fingerprint:
         spread = 0 * means[0] if spreads is None else spreads[0]
         problems[0].fingerprint = np.array(
@@ -172,12 +217,21 @@ def center_responses(Y: Array, weights: Array) -> tuple[Array, Array]:
     return pilot + excess, centered
 
 
-def _shared_center(matrix: Matrix, means: Array, spreads: Array | None) -> Array | None:
-    """Follow, for each column, the fold with the least spread: it has the most digits to lose."""
+def _centered_views(matrix: Matrix, means: Array, spreads: Array | None) -> list[Matrix]:
+    """One for each fold. Folds share a view, and so their passes, unless its centre is far off."""
     if spreads is None or len(means) == 1:
-        return matrix.choose_center(means[0], None if spreads is None else spreads[0])
+        center = matrix.choose_center(means[0], None if spreads is None else spreads[0])
+        return [matrix.centered(center)] * len(means)
+    # Follow, for each column, the fold with the least spread: it has the most digits to lose.
+    spreads = np.where(spreads > 0, spreads, np.inf)
     tightest = spreads.argmin(axis=0), np.arange(means.shape[1])
-    return matrix.choose_center(means[tightest], spreads[tightest])
+    shared = matrix.centered(matrix.choose_center(means[tightest], spreads[tightest]))
+    gaps = np.abs(means if shared.center is None else means - shared.center)
+    far = (gaps > _FARTHEST_CENTER * spreads).any(axis=1)
+    return [
+        matrix.centered(matrix.choose_center(mean, spread)) if is_far else shared
+        for mean, spread, is_far in zip(means, spreads, far, strict=True)
+    ]
 
 
 def _pose_one(
@@ -196,7 +250,8 @@ def _pose_one(
     if root_weight is not None:
         centered_y = centered_y * root_weight
     pilot, excess, cross = moments.pilot[f], moments.excess[f], moments.cross[f, : len(Y)]
-    x = Columns(pilot + excess, None if moments.squares is None else np.sqrt(moments.squares[f]))
+    deviation = None if moments.squares is None else np.sqrt(moments.squares[f])
+    x = Columns(pilot + excess, deviation, matrix.rounding)
     y = Columns(y_mean, row_norms(centered_y))
     check_magnitudes(x, y, cross, wanted)
     scaling = Scaling.choose(wanted, x, y, weight, count)
@@ -204,9 +259,11 @@ def _pose_one(
     offset = constant = None
     if wanted.center:
         offset = x.mean if matrix.center is None else (pilot - matrix.center) + excess
+        constant = is_constant(x, weight) if moments.constant is None else moments.constant[f]
+        if not (x.mean[constant].any() or offset[constant].any()):
+            constant = None  # they are exact zeros, in every product too
         if scaling.x_spread is not None and (np.abs(offset) <= 256 * EPS * scaling.x_spread).all():
             offset = None  # it would enter the coefficients squared
-        constant = is_constant(x, weight) if moments.constant is None else moments.constant[f]
         Y = centered_y * ~is_constant(y, weight)[:, None]
     else:
         Y = Y if root_weight is None else Y * root_weight
@@ -220,11 +277,12 @@ def _pose_one(
     if wanted.scale_y:
         Y, cross = Y / scaling.y_scale[:, None], cross / scaling.y_scale[:, None]
 
-    problem = Problem(matrix, scaling, Y, cross, None, root_weight, offset, factor)
+    problem = Problem(
+        matrix, scaling, Y, cross, norms, matrix.rounding, root_weight, offset, factor
+    )
     if matrix.sweeps_by_columns:
         problem.lookahead = Lookahead(matrix.sweeps_by_columns, matrix.shape)
     if norms is not None:
-        problem.x_norm = norm(norms)
         problem.uncorrelated = is_rounding_error(cross, norms, Y)
     return problem
 
@@ -239,7 +297,7 @@ def is_rounding_error(cross: Array, column_norms: Array, Y: Array) -> bool:
 def column_factors(scaling: Scaling, constant: Array | None) -> Array | None:
     """1/scale, and 0 for the constant columns, lest rounding give them a coefficient."""
     factor = None if scaling.x_scale is None else 1.0 / scaling.x_scale
-    if constant is None or not np.count_nonzero(scaling.x_mean[constant]):
+    if constant is None:
         return factor
     return np.where(constant, 0.0, 1.0 if factor is None else factor)
 

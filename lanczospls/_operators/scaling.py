@@ -24,11 +24,17 @@ class Columns(NamedTuple):
 
     mean: Array
     deviation: Array | None
+    rounding: float | Array = EPS  # the relative spacing of the entries as they were stored
+
+
+def are_shares(weight: float) -> bool:
+    """Whether weights with this total are too small to count as repeated rows."""
+    return weight < 2
 
 
 def degrees_of_freedom(weight: float, count: int) -> float:
-    """n − 1, with weights counting as repeated rows. Weights too small to be counts are shares."""
-    if weight >= 2:
+    """n − 1, with weights counting as repeated rows. For shares, in their units."""
+    if not are_shares(weight):
         return weight - 1
     return weight * (count - 1) / count if count > 1 else weight
 
@@ -36,7 +42,7 @@ def degrees_of_freedom(weight: float, count: int) -> float:
 def is_constant(columns: Columns, weight: float) -> Array:
     """Which columns vary by no more than the rounding of their mean."""
     assert columns.deviation is not None
-    return columns.deviation <= np.abs(columns.mean) * (2 * EPS * weight**0.5)
+    return columns.deviation <= np.abs(columns.mean) * (2 * columns.rounding * weight**0.5)
 
 
 def _standard_deviations(columns: Columns, weight: float, count: int) -> Array:

@@ -5,7 +5,7 @@ They fit in the scratch panel, so they are centred and scaled there: a sweep is 
 
 import numpy as np
 
-from .._numerics import Array, combine_rows, norm
+from .._numerics import EPS, Array, combine_rows
 from .dense import NumpyMatrix
 from .matrix import SCRATCH, Matrix
 from .problem import Problem, is_rounding_error
@@ -14,13 +14,13 @@ from .scaling import Columns, Preprocessing, Scaling, is_constant
 _SMALLEST, _LARGEST = 1e-100, 1e100  # well inside the range that the general way accepts
 
 
-def _centered(array: Array, shares: Array) -> tuple[Array, Columns]:
+def _centered(array: Array, shares: Array, rounding: float | Array = EPS) -> tuple[Array, Columns]:
     """Twice, since the first mean is rounded at the size of the entries and not of their spread."""
     mean = shares.dot(array)
     block = array - mean
     excess = combine_rows(shares, block)
     block -= excess
-    return block, Columns(mean + excess, np.sqrt(shares.dot(block * block) * len(shares)))
+    return block, Columns(mean + excess, np.sqrt(shares.dot(block * block) * len(shares)), rounding)
 
 
 def _is_ordinary(columns: Columns, n: int) -> bool:
@@ -37,7 +37,9 @@ def pose_small(matrix: Matrix, Y: Array, wanted: Preprocessing) -> Problem | Non
     n = matrix.shape[0]
     shares = np.full(n, 1 / n)
     with np.errstate(all="ignore"):
-        X, x = _centered(np.ascontiguousarray(matrix.array, dtype=np.float64), shares)
+        X, x = _centered(
+            np.ascontiguousarray(matrix.array, dtype=np.float64), shares, matrix.rounding
+        )
         Y, y = _centered(Y.T, shares)
     if not (_is_ordinary(x, n) and _is_ordinary(y, n)):
         return None
@@ -47,6 +49,6 @@ def pose_small(matrix: Matrix, Y: Array, wanted: Preprocessing) -> Problem | Non
     Y = np.ascontiguousarray((Y / scaling.y_scale if wanted.scale_y else Y).T)
     assert x.deviation is not None
     cross, norms = combine_rows(Y, X), scaling.unscale_x(x.deviation)
-    problem = Problem(NumpyMatrix(X, matrix.team), scaling, Y, cross, norm(norms))
+    problem = Problem(NumpyMatrix(X, matrix.team), scaling, Y, cross, norms, matrix.rounding)
     problem.uncorrelated = is_rounding_error(cross, norms, Y)
     return problem

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from .._numerics import LARGEST, RUN, Array, norm, row_norms
+from .._numerics import EPS, LARGEST, RUN, Array, row_norms
 from .._threads import Team
 from .cholesky import CrossProducts
 from .dense import dense_matrix
@@ -46,6 +46,7 @@ class Summary:
     weight: float
     count: int
     readings: int = 1  # of the rows that were read most often
+    rounding: float | Array = EPS  # of X's columns; see `Matrix.rounding`
 
     @classmethod
     def of(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
@@ -61,7 +62,8 @@ class Summary:
         if found is None:
             return None
         weight, count = (n, n) if weights is None else (weights.sum(), np.count_nonzero(weights))
-        return cls(False, found[0], products.pilot, found[1], float(weight), int(count))
+        factor, excess, rounding = *found, products.matrix.rounding
+        return cls(False, factor, products.pilot, excess, float(weight), int(count), 1, rounding)
 
     @classmethod
     def _by_blocks(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
@@ -82,7 +84,7 @@ class Summary:
                 data = block.T @ block if squared else block
                 part = cls(squared, data, pilot, excess, float(w.sum()), int(np.count_nonzero(w)))
                 summary = summary.merge(part)
-        return summary
+        return replace(summary, rounding=matrix.rounding)
 
     def _plus(self, data: Array, row: Array) -> Array:
         if self.squared:
@@ -101,27 +103,25 @@ class Summary:
         else:
             pilot, excess = other.pilot, other.excess - gap * (self.weight / weight)
         count, readings = self.count + other.count, max(self.readings, other.readings)
-        return Summary(self.squared, data, pilot, excess, weight, count, readings)
+        rounding = np.maximum(self.rounding, other.rounding)
+        return Summary(self.squared, data, pilot, excess, weight, count, readings, rounding)
 
     def _column_norms(self, data: Array) -> Array:
         return np.sqrt(np.diagonal(data)) if self.squared else row_norms(data.T)
 
     def pose(self, p: int, wanted: Preprocessing, team: Team) -> Problem:
         """The problem for the first p columns as X. For cross products its matrix is XᵀX."""
-        every = Columns(self.pilot + self.excess, self._column_norms(self.data))
-        assert every.deviation is not None
-        x, y = (
-            Columns(every.mean[part], every.deviation[part]) for part in (slice(p), slice(p, None))
-        )
+        mean, deviation = self.pilot + self.excess, self._column_norms(self.data)
+        x, y = Columns(mean[:p], deviation[:p], self.rounding), Columns(mean[p:], deviation[p:])
         scaling = Scaling.choose(wanted, x, y, self.weight, self.count)
         factor = 1 / np.concatenate(
             [np.ones(p) if scaling.x_scale is None else scaling.x_scale, scaling.y_scale]
         )
         data = self.data
         if wanted.center:
-            factor[is_constant(every, self.weight)] = 0.0
+            factor[np.r_[is_constant(x, self.weight), is_constant(y, self.weight)]] = 0.0
         else:
-            data = self._plus(0 * data if self.squared else data[:0], self.weight**0.5 * every.mean)
+            data = self._plus(0 * data if self.squared else data[:0], self.weight**0.5 * mean)
         check_magnitudes(
             x, y, data[p:, :p] if self.squared else data[:, p:].T @ data[:, :p], wanted
         )
@@ -131,13 +131,13 @@ class Summary:
             X, Y, cross = data[:p, :p], norms[p:, None], data[p:, :p]
         else:
             X, Y, cross = data[:, :p], data[:, p:].T.copy(), data[:, p:].T @ data[:, :p]
-        problem = Problem(dense_matrix(X.copy(), team), scaling, Y, cross, norm(norms[:p]))
+        problem = Problem(dense_matrix(X.copy(), team), scaling, Y, cross, norms[:p], self.rounding)
         return replace(
             problem,
             has_rows=False,
             n_passes=self.readings,
             uncorrelated=is_rounding_error(cross, norms[:p], Y),
-            fingerprint=np.array(x) * [[1.0], [self.weight**-0.5]],
+            fingerprint=np.array([mean[:p], deviation[:p] * self.weight**-0.5]),
         )
 
     def row_scores(self, matrix: Matrix, Y: Array, scores: Array, rotations: Array) -> Array:

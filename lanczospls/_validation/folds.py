@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._factors import Factors
-from .._fit import blas_limit, build_model, prepare, warn_if_early
+from .._fit import blas_limit, build_model, prepare
 from .._inputs import Data, positive_integer
 from .._model import accumulate_predictions
 from .._numerics import Array, blocks
@@ -16,9 +17,10 @@ from .._operators.lockstep import Lockstep
 from .._operators.problem import pose
 from .._operators.projection import Projection
 from .._progress import Progress
+from .._warnings import AccuracyWarning, accuracy_doubt, warn_about
 from ..algorithms._base import Algorithm
 from ..algorithms._run import Run, advance_together
-from ..algorithms._table import automatic
+from ..algorithms._table import automatic, revised
 from ..reorthogonalization import Strategy
 from ..reorthogonalization._names import as_strategy
 from .result import CrossValidation
@@ -31,9 +33,15 @@ _MOST_PADDING = 1000  # results have a row for each k asked for, unless that is 
 
 class _Validation:
     def __init__(
-        self, data: Data, algorithm: Algorithm, strategy: Strategy, n_components: int
+        self,
+        data: Data,
+        chosen: Algorithm | None,
+        strategy: Strategy,
+        n_components: int,
+        n_folds: int,
     ) -> None:
-        self.data, self.algorithm, self.strategy = data, algorithm, strategy
+        self.data, self.chosen, self.strategy = data, chosen, strategy
+        self.algorithm = chosen or automatic(data.matrix, len(data.Y), None)
         self.n_components = n_components
         self.most = min(n_components, *data.matrix.shape)
         self.k = n_components if n_components <= _MOST_PADDING else self.most
@@ -41,6 +49,9 @@ class _Validation:
         self.jackknife = Jackknife(self.most, (len(data.Y), data.matrix.shape[1]))
         self.n_passes = data.matrix.opening_passes
         self.final: Any = None
+        self.doubt: str | None = None  # about the accuracy of a fold
+        # The jackknife's totals may be larger than all the factors that they would replace.
+        self.absorbs = n_folds * min(2, self.algorithm.bases_of_length_p) > 4 * len(data.Y)
 
     def batch_size(self, budget: int) -> int:
         """How many fits the budget holds: their bases, and a dozen or so vectors a response."""
@@ -59,26 +70,39 @@ class _Validation:
         else:
             problems = pose(data.matrix, data.Y, weights, data.preprocessing)
         return [
-            Run(problem, self.algorithm, self.strategy, self.n_components, keep_scores=fold is None)
+            Run(
+                problem,
+                self.chosen or revised(self.algorithm, problem, self.strategy),
+                self.strategy,
+                self.n_components,
+                keep_scores=fold is None,
+            )
             for problem, fold in zip(problems, folds, strict=True)
         ]
 
     def fit(self, folds: list[Fold | None], report: Callable[[int], None]) -> None:
         """Run some folds in lockstep. None stands for the model on all rows."""
-        self.jackknife.absorb()
-        runs, lockstep = self._start(folds), Lockstep()
+        if self.absorbs:
+            self.jackknife.absorb()
+        runs = self._start(folds)
+        groups: dict[int, list[Run]] = {}  # of the folds that see X through the same centre
+        for run in runs:
+            groups.setdefault(id(run.problem.matrix), []).append(run)
+        locksteps = [Lockstep() for _ in groups]
         in_lockstep = self.algorithm.access == "sweeps"
         held_out: list[list[Array]] = [[] for _ in folds]
         while any(run.stop_reason is None for run in runs):
             if in_lockstep:
-                advance_together(runs, lockstep)
+                for group, lockstep in zip(groups.values(), locksteps, strict=True):
+                    advance_together(group, lockstep)
             else:
                 runs[0].advance()  # they come one at a time
             for run, fold, products in zip(runs, folds, held_out, strict=True):
                 if in_lockstep and fold is not None and run.k > len(products):
                     products.append(run.z[fold.test])
             report(max(run.k for run in runs))
-        self.n_passes += lockstep.n_passes + (1 if in_lockstep else runs[0].problem.n_passes)
+        self.n_passes += sum(lockstep.n_passes for lockstep in locksteps)
+        self.n_passes += runs[-1].problem.n_passes
         for run, fold, products in zip(runs, folds, held_out, strict=True):
             if fold is None:
                 self.final = run
@@ -86,6 +110,7 @@ class _Validation:
                 self._record(run, fold, products if in_lockstep else None)
 
     def _record(self, run: Run, fold: Fold, products: list[Array] | None) -> None:
+        self.doubt = self.doubt or accuracy_doubt(run, self.data.labels.column_names)
         factors, scaling = run.factors(), run.problem.scaling
         if products is None:
             scores = self._scores_by_another_pass(factors, run)[fold.test]
@@ -150,9 +175,7 @@ def cross_validate(
     )
     data, chosen = prepare(X, y, algorithm, n_threads, sample_weight, center, scale, scale_y)
     folds = make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights)
-    result = validate(data, folds, n_components, chosen, strategy, progress, budget)
-    warn_if_early(result.model.n_components, n_components, result.model.stop_reason, stacklevel=2)
-    return result
+    return validate(data, folds, n_components, chosen, strategy, progress, budget, warns_early=True)
 
 
 def validate(
@@ -163,11 +186,12 @@ def validate(
     strategy: Strategy,
     progress: bool = False,
     budget: int = _MEMORY_BUDGET,
+    warns_early: bool = False,
 ) -> CrossValidation:
-    algorithm = algorithm or automatic(data.matrix, len(data.Y), None)
-    validation = _Validation(data, algorithm, strategy, n_components)
-    fits, most = [*folds, None], validation.most
-    batches = blocks(len(fits), validation.batch_size(budget))
+    validation = _Validation(data, algorithm, strategy, n_components, len(folds))
+    fits, most, algorithm = [*folds, None], validation.most, validation.algorithm
+    n_batches = len(blocks(len(fits), validation.batch_size(budget)))
+    batches = blocks(len(fits), -(-len(fits) // n_batches))
     with Progress(len(batches) * most, progress) as bar, blas_limit(data.matrix, algorithm):
         if algorithm.access == "sweeps":
             data.matrix.expect_sweeps(most, len(fits))
@@ -176,5 +200,10 @@ def validate(
         final = validation.final
         final.problem.n_passes = validation.n_passes
         model = build_model(final, data.labels, strategy)
+    doubt = accuracy_doubt(final, data.labels.column_names) or validation.doubt
+    if doubt is not None:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    if warns_early:
+        warn_about(final, data.labels.column_names, stacklevel=3, has_warned=True)
     y_scale = final.problem.scaling.y_scale
     return CrossValidation(model, validation.errors, validation.jackknife, data.labels, y_scale)

@@ -50,6 +50,7 @@ class Workspace:
         self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
         self.gives_scores = keep_scores
         self.givens: list[tuple[float, float]] = []  # if T holds u: what makes scores of them
+        self.overlap = 0.0  # of the latest score with any other, where none is orthogonalized
         self.cleaner = Cleaner(strategy, problem.matrix.kernel_team)
         self.combine = partial(combine, self.cleaner.team)  # (a, x, b, y, out)
 
@@ -66,12 +67,26 @@ class Workspace:
         return Stack(length, self.most)
 
 
+class Stability(NamedTuple):
+    """How a method's rounding errors grow. The limits are measured against exact arithmetic."""
+
+    condition: float  # the κ = ‖X‖‖d‖ up to which it keeps eight digits of the fitted values
+    columnwise: bool = False  # whether errors are relative to each column, and not to ‖X‖
+    stable: bool = True
+
+
+NORMWISE = Stability(5e6)
+COLUMNWISE = Stability(1e20, columnwise=True)
+UNSTABLE = Stability(3e3, stable=False)  # errors grow as κ²
+
+
 class Algorithm(ABC):
     """A method and its options. Subclasses are frozen dataclasses."""
 
     name: ClassVar[str]
     several_responses: ClassVar[bool] = False
     reorthogonalizes: ClassVar[bool] = False
+    stability: ClassVar[Stability] = NORMWISE
     bases_of_length_p: ClassVar[int] = 4  # at most; cross-validation budgets for them
     # How it reaches X: by yielding sweeps; through a summary of the rows; by products of its own;
     # or by overwriting a dense copy.

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._numerics import norm
 from .._operators.problem import Problem
-from ._base import Algorithm, Component, Steps, Workspace
+from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._deflation import Deflatable
 from ._directions import unit
 
@@ -17,6 +17,7 @@ from ._directions import unit
 @dataclass(frozen=True)
 class Bidiag2Deflating(Algorithm):
     name = "bidiag2-deflating"
+    stability = UNSTABLE
     access = "copy"
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from .._numerics import reciprocal
 from .._operators.problem import Problem
-from ._base import Algorithm, Steps, Workspace
+from ._base import UNSTABLE, Algorithm, Steps, Workspace
 from ._direct_scores import DirectScores
 from ._directions import unit
 
@@ -16,6 +16,7 @@ from ._directions import unit
 @dataclass(frozen=True)
 class DirectOrthonormal(Algorithm):
     name = "direct-orthonormal"
+    stability = UNSTABLE
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         scores = DirectScores(problem, work)

@@ -30,6 +30,7 @@ class DirectScores:
         s, g = yield Sweep(self._v, np.zeros(self.residual.shape[1]))
         self._rho = norm(s)
         inverse = reciprocal(self._rho)
+        self.work.overlap = np.abs(self.work.P.rows.dot(self._v)).max(initial=0.0) * inverse
         self._t = self.work.T.push(s, inverse)
         return Score(self._v * inverse, self._t, self.work.P.push(g, inverse), self._rho * size)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._operators.problem import Problem
-from ._base import Algorithm, Steps, Workspace
+from ._base import UNSTABLE, Algorithm, Steps, Workspace
 from ._direct_scores import DirectScores
 from ._directions import unit
 
@@ -17,6 +17,7 @@ from ._directions import unit
 @dataclass(frozen=True)
 class Dspls(Algorithm):
     name = "dspls"
+    stability = UNSTABLE
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         scores, s = DirectScores(problem, work), problem.cross[0].copy()

@@ -13,7 +13,7 @@ from .._operators.matrix import Matrix
 from .._operators.problem import Problem
 from .._operators.scaling import Preprocessing
 from .._operators.summary import summarize
-from ._base import Algorithm, Component, Steps, Workspace
+from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._directions import leading_direction, unit
 
 
@@ -40,6 +40,7 @@ def less_explained(residual_norms: Array, c: Array) -> Array:
 @dataclass(frozen=True)
 class Kernel(Algorithm):
     name = "kernel"
+    stability = UNSTABLE
     several_responses = True
     access = "summary"
 

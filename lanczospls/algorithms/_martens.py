@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from .._numerics import norm
 from .._operators.problem import Problem
-from ._base import Algorithm, Component, Steps, Workspace
+from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._deflation import Deflatable
 from ._directions import gram_schmidt, unit
 
@@ -18,6 +18,7 @@ from ._directions import gram_schmidt, unit
 @dataclass(frozen=True)
 class Martens(Algorithm):
     name = "martens"
+    stability = UNSTABLE
     access = "copy"
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:

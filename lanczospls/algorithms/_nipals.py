@@ -13,7 +13,7 @@ import numpy as np
 
 from .._numerics import Array, reciprocal, row_norms
 from .._operators.problem import Problem
-from ._base import Algorithm, Component, Steps, Workspace
+from ._base import NORMWISE, UNSTABLE, Algorithm, Component, Stability, Steps, Workspace
 from ._deflation import Deflatable
 from ._directions import leading_direction, unit
 
@@ -40,6 +40,13 @@ class Nipals(Algorithm):
     @property
     def several_responses(self) -> bool:  # type: ignore[override]
         return self.solve != "bidiagonal"
+
+    @property
+    def stability(self) -> Stability:  # type: ignore[override]
+        if not self.deflate_y:
+            return UNSTABLE
+        # Deflation leaves ε of a large column behind, and the next weight takes that up.
+        return NORMWISE if self.solve == "bidiagonal" else Stability(5e8, columnwise=True)
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         work.W.keep = work.P.keep = True

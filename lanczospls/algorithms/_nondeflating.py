@@ -10,13 +10,14 @@ import numpy as np
 
 from .._numerics import reciprocal, row_norms
 from .._operators.problem import Problem, Sweep
-from ._base import Algorithm, Component, Steps, Workspace
+from ._base import COLUMNWISE, Algorithm, Component, Steps, Workspace
 from ._directions import leading_direction
 
 
 @dataclass(frozen=True)
 class Nondeflating(Algorithm):
     name = "nondeflating"
+    stability = COLUMNWISE
     several_responses = True
     reorthogonalizes = True
 

@@ -7,18 +7,19 @@ from .._operators.matrix import Matrix
 from .._operators.problem import Problem
 from .._operators.scaling import Preprocessing
 from .._operators.summary import summarize
-from ._base import Algorithm, Steps, Workspace
+from ._base import COLUMNWISE, Algorithm, Steps, Workspace
 from ._bidiag1 import Bidiag1
 from ._nondeflating import Nondeflating
 
 
-def stable_recursion(n_responses: int) -> Algorithm:
-    return Bidiag1() if n_responses == 1 else Nondeflating()
+def stable_recursion(n_responses: int, is_graded: bool = False) -> Algorithm:
+    return Bidiag1() if n_responses == 1 and not is_graded else Nondeflating()
 
 
 @dataclass(frozen=True)
 class Qr(Algorithm):
     name = "qr"
+    stability = COLUMNWISE
     several_responses = True
     reorthogonalizes = True
     access = "summary"
@@ -31,4 +32,4 @@ class Qr(Algorithm):
         )
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
-        return stable_recursion(len(problem.Y)).steps(problem, work)
+        return stable_recursion(len(problem.Y), problem.is_graded).steps(problem, work)

@@ -29,11 +29,12 @@ class Run:
         keep_scores: bool = True,
     ) -> None:
         self.problem, self.algorithm, self.n_components = problem, algorithm, n_components
+        self.strategy = strategy
         rank = problem.max_rank
         self.most = min(rank, n_components or rank)
         keep_scores = keep_scores and (problem.has_rows or problem.row_scores is not None)
         self.work = Workspace(problem, strategy, self.most, keep_weights, keep_scores)
-        self.rule = StoppingRule(problem)
+        self.rule = StoppingRule(problem, self.work, algorithm.stability.columnwise)
         self.stop_reason = self.rule.before_start(problem)
         self.k = 0
         self.request: Any = None  # the sweep that the recursion waits for

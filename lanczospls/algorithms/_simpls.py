@@ -10,7 +10,7 @@ import numpy as np
 
 from .._numerics import EPS, norm
 from .._operators.problem import Problem
-from ._base import Algorithm, Steps, Workspace
+from ._base import UNSTABLE, Algorithm, Steps, Workspace
 from ._direct_scores import DirectScores
 from ._directions import gram_schmidt, leading_direction, unit
 
@@ -18,6 +18,7 @@ from ._directions import gram_schmidt, leading_direction, unit
 @dataclass(frozen=True)
 class Simpls(Algorithm):
     name = "simpls"
+    stability = UNSTABLE
     several_responses = True
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:

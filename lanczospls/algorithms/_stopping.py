@@ -3,21 +3,23 @@
 Past that point a rank-deficient X lets a recursion find its null space, and b blows up. LSQR's
 test of ‖Xᵀr‖ against ‖X‖‖r‖ misses this when the fit is nearly exact, and the same test against
 ‖X‖‖y‖ cuts ill-conditioned problems short. These tests use κ = ‖X‖‖d_k‖ instead, with both norms
-estimated from the small triangular matrix.
+estimated from the small triangular matrix. For graded columns with norms c, and a method whose
+errors follow each column, κ = ‖c ∘ d_k‖.
 """
 
 import math
 
 import numpy as np
 
-from .._numerics import EPS, Array, norm
+from .._numerics import EPS, Array, norm, reciprocals
 from .._operators.problem import Problem
-from ._base import Component
+from ._base import Component, Workspace
+from ._rounding import Rounding, size_of
 
 EXPLANATIONS = {
     "n_components": "all the components asked for were found",
     "exact_fit": "the fit is exact",
-    "exhausted": "X has no direction left",
+    "exhausted": "X has no direction left that could improve the fit",
     "converged": "a further component would be smaller than its own rounding error",
     "lost_orthogonality": "there can be no more, though without reorthogonalization these fall "
     "short of the least squares solution",
@@ -27,19 +29,17 @@ EXPLANATIONS = {
 }
 
 
-def _size(value: float | Array) -> float:
-    return abs(value) if isinstance(value, float) else norm(value)
-
-
 class StoppingRule:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, work: Workspace, columnwise: bool) -> None:
         self.y_norm = self._residual = norm(problem.Y)
-        self._noise, self._matrix = problem.noise, problem.matrix
-        scaling = problem.scaling
-        # Entries far from 0 were rounded when they were stored, and centring exposes that.
-        self._graininess = scaling.unscale_x(scaling.x_mean) * (EPS * scaling.weight**0.5)
-        self._coarsest = norm(self._graininess)
-        self._x_norm = self._d_norm = 0.0
+        self._noise, self._matrix, self._work = problem.noise, problem.matrix, work
+        self.rounding = Rounding(problem, self.y_norm)
+        self.by_columns = columnwise and problem.is_graded
+        if self.by_columns:
+            self._unexplained = problem.cross.copy()  # RᵀX, for the residuals R
+        self.x_norm = self._d_norm = 0.0
+        self.largest_d_norm = self.largest_overlap = 0.0  # of the components that were accepted
+        self.cancellation = 0.0  # Σ |η| κ / ‖y‖, by columns
         self._eta_error = 0.0  # for unit d and y
         # A singular value that may be 0.
         self._negligible = 10 * self._matrix.precision * self._noise
@@ -63,16 +63,18 @@ class StoppingRule:
 
     def _raise_x_norm(self, x_norm: float) -> None:
         precision = self._matrix.precision
-        self._x_norm = x_norm
+        self.x_norm = x_norm
         self._negligible = max(self._negligible, max(1000 * EPS, 10 * precision) * x_norm)
         self._eta_error = precision * max(10 * x_norm, self._noise / 10)
 
     def refuse(self, component: Component) -> str | None:
         """Why this component must not join the model, if it must not."""
-        column, eta = component.column, _size(component.y_loading)
+        column, eta = component.column, size_of(component.y_loading)
         rho = column[-1]
         if not math.isfinite(rho + eta):
             return "breakdown"
+        if self.by_columns:
+            return self._refuse_by_columns(component, eta) if rho > 0 else "exhausted"
         if rho <= self._negligible:
             return "exhausted"
         if isinstance(column, tuple):
@@ -81,21 +83,42 @@ class StoppingRule:
         else:
             size, d_norm = self._measure_triangle(column)
         self._d_norm = d_norm
-        if size > self._x_norm:
+        if size > self.x_norm:
             self._raise_x_norm(size)
         if d_norm * self._negligible >= 1:
             return "exhausted"
-        if d_norm * self._coarsest >= 1 and (
-            d_norm * norm(self._graininess * component.direction) >= 1
-        ):
-            return "exhausted"
         if eta <= self._eta_error * d_norm * self.y_norm and eta <= self._residual / 10:
             return "converged"
-        return None
+        self.rounding.waiting.append(component)
+        if self._work.W.keep and eta > self._residual * d_norm * self.rounding.bound(self.x_norm):
+            return None
+        return self.rounding.refuse(self.x_norm)
+
+    def _refuse_by_columns(self, component: Component, eta: float) -> str | None:
+        rounding, precision = self.rounding, self._matrix.precision
+        rounding.waiting.append(component)
+        reason = rounding.refuse(0.0)
+        self.x_norm, self._d_norm = rounding.largest, rounding.d_norm
+        if reason == "exhausted" or rounding.kappa * max(1000 * EPS, 10 * precision) >= 1:
+            return "exhausted"
+        if eta <= min(10 * precision * rounding.kappa * self.y_norm, self._residual / 10):
+            reason = "converged"
+        # While the large columns converge, steps are tiny although the small ones are untouched.
+        return reason if self.correlations().max() <= 1 else None
+
+    def correlations(self) -> Array:
+        """Each column's product with the residuals, in units of what rounding can explain."""
+        allowed = self.rounding.of_columns() * self.y_norm
+        return np.abs(self._unexplained).max(axis=0) * reciprocals(allowed)
 
     def after(self, component: Component) -> str | None:
         """Why no further component is worth a pass, if none is."""
-        self._residual = _size(component.residual_norm)
+        self._residual = size_of(component.residual_norm)
+        self.largest_d_norm = max(self.largest_d_norm, self._d_norm)
+        self.largest_overlap = max(self.largest_overlap, self._work.overlap)
+        if self.by_columns:
+            self._unexplained -= np.outer(component.y_loading, self._work.P.rows[-1])
+            self.cancellation += size_of(component.y_loading) * self.rounding.kappa / self.y_norm
         if self._residual <= 10 * EPS * self.y_norm:
             return "exact_fit"
         if component.next_theta is not None and abs(component.next_theta) <= self._negligible:

@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import Any
 
 from .._operators.matrix import Matrix
+from .._operators.problem import Problem
+from ..reorthogonalization import Strategy
+from ..reorthogonalization._names import keeps_both_sides
 from ._base import Algorithm
 from ._qr import Qr, stable_recursion
 
@@ -86,3 +89,10 @@ def automatic(matrix: Matrix, n_responses: int, n_components: int | None) -> Alg
     ):
         return Qr()
     return stable_recursion(n_responses)
+
+
+def revised(algorithm: Algorithm, problem: Problem, strategy: Strategy) -> Algorithm:
+    """What "auto" takes in place of its first choice, once the first pass has measured X."""
+    if algorithm.access == "sweeps" and keeps_both_sides(strategy):
+        return stable_recursion(len(problem.Y), problem.is_graded)
+    return algorithm

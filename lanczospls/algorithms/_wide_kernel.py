@@ -14,7 +14,7 @@ from .._operators.matrix import Matrix
 from .._operators.problem import Problem
 from .._operators.scaling import Preprocessing
 from .._operators.summary import check_fits_in_memory
-from ._base import Algorithm, Component, Steps, Workspace
+from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._kernel import deflate_cross_products
 
 _BLOCK = 1 << 23  # elements of X that are unpacked at a time
@@ -34,6 +34,7 @@ def _row_products(problem: Problem) -> Array:
 @dataclass(frozen=True)
 class WideKernel(Algorithm):
     name = "wide-kernel"
+    stability = UNSTABLE
     several_responses = True
     access = "products"
 

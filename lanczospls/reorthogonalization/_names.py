@@ -29,6 +29,11 @@ def as_strategy(choice: Any) -> Strategy:
     return choice
 
 
+def keeps_both_sides(strategy: Strategy) -> bool:
+    """Whether it is known to keep both bases orthogonal, whatever the data."""
+    return type(strategy) in (Full, Selective)
+
+
 def strategy_name(strategy: Strategy) -> str:
     for name, known in STRATEGIES.items():
         if known is strategy or known == strategy:

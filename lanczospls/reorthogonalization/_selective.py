@@ -16,9 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import EPS, Array, norm
+from .._numerics import EPS, Array, norm, reciprocal
 from ._protocol import Candidate, Selection
 from ._simple import EVERYTHING
+
+_HARMLESS_CONDITION = 1000  # the estimates exceed the true loss by about this much
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class _Estimates:
         self.tolerance = tolerance
         self.older = np.array([1.0])  # ω_{0,·}
         self.newer = np.array([0.0, 1.0])  # ω_{1,·}; entries for the other side stay 0
-        self.x_norm = 0.0
+        self.x_norm, self.smallest = 0.0, math.inf
         self.longest = 0
         self.clean_next = False
 
@@ -65,13 +67,17 @@ class _Estimates:
         # β_0 is the length of the starting vector, and no part of the bidiagonal matrix.
         beta = np.array([0.0, *candidate.norms[1:], norm(candidate.vector)])
         self.x_norm = max(self.x_norm, math.hypot(beta[-2], beta[-1]))
+        self.smallest = min(self.smallest, beta[-1])
         self.longest = max(self.longest, len(candidate.vector))
         unit = EPS * math.sqrt(self.longest) / 2
         noise = unit * self.x_norm * candidate.rounding
 
         clean = self.clean_next or beta[-1] <= noise
         omega = np.zeros(len(beta)) if clean else self._advance(beta, noise)
-        clean = clean or norm(omega) * math.sqrt(len(candidate.basis)) > self.tolerance
+        # X magnifies a trace of a dominant direction, and the fit's error is then that much larger.
+        magnified = max(1.0, self.x_norm * reciprocal(self.smallest) / _HARMLESS_CONDITION)
+        loss = norm(omega) * math.sqrt(len(candidate.basis))
+        clean = clean or loss * magnified > self.tolerance
         if clean:
             omega[(len(beta) - 1) % 2 :: 2] = unit
         # The next vector is made from this one's uncleaned predecessor, so it is cleaned too.

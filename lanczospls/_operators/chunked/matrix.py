@@ -15,7 +15,7 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.utils import parse_bytes
 
-from ..._numerics import Array
+from ..._numerics import Array, spacing
 from ..._threads import Team
 from ..arrays import check_real, check_shape
 from ..matrix import Matrix, Products, RowFunction
@@ -56,19 +56,25 @@ class _Survey:
 
     moments: Moments
     band_bytes: list[int]
+    longest_sum: int
 
     @classmethod
     def of(cls, matrix: Matrix, weights: Array, weighted_y: Array) -> _Survey:
-        return cls(matrix.moments(weights, weighted_y), [matrix.nbytes])
+        return cls(matrix.moments(weights, weighted_y), [matrix.nbytes], matrix.longest_sum)
 
     def above(self, other: _Survey) -> _Survey:
-        return _Survey(self.moments.merge(other.moments), self.band_bytes + other.band_bytes)
+        moments, longest = (
+            self.moments.merge(other.moments),
+            max(self.longest_sum, other.longest_sum),
+        )
+        return _Survey(moments, self.band_bytes + other.band_bytes, longest)
 
     def beside(self, other: _Survey) -> _Survey:
         left, right = self.moments.pilot.shape[1], other.moments.pilot.shape[1]
         columns = [np.arange(left), left + np.arange(right)]
         moments = Moments.side_by_side([self.moments, other.moments], columns)
-        return _Survey(moments, list(map(operator.add, self.band_bytes, other.band_bytes)))
+        band_bytes = list(map(operator.add, self.band_bytes, other.band_bytes))
+        return _Survey(moments, band_bytes, max(self.longest_sum, other.longest_sum))
 
 
 def _sources(value: Any) -> set[Any]:
@@ -112,6 +118,7 @@ class ChunkedMatrix(Matrix):
                 "X's number of columns is unknown. Call X.compute_chunk_sizes() first."
             )
         self.array, self.shape, self.team, self.local_only = array, array.shape, team, local_only
+        self.rounding = spacing(array.dtype)
         self.has_dense_chunks = isinstance(array._meta, np.ndarray)
         self.is_compiled = not array.size < 1 << 18
 
@@ -146,6 +153,7 @@ class ChunkedMatrix(Matrix):
         survey = self.passes.run(_Survey.of, Vectors(None), per_row, _Survey.above, _Survey.beside)
         too_large = max(survey.band_bytes) > parse_bytes(dask.config.get(*_BAND_SIZE))
         self.reads_per_sweep = 2 if too_large and len(self.passes.bands[0]) > 1 else 1
+        self.longest_sum = survey.longest_sum
         return survey.moments
 
     def multiply(self, V: Array) -> Array:
