@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+import scipy.sparse
 from helpers import MAIN_KINDS, error, regression, separate_columns
 
 import lanczospls as lp
@@ -63,3 +64,15 @@ def test_residuals_follow_the_models_columns():
     a, b = model.x_residuals(frame), model.x_residuals(frame.iloc[:, np.roll(range(14), 3)])
     assert error(b @ np.eye(14), a @ np.eye(14)) < 1e-13
     assert error(b.T @ y, a.T @ y) < 1e-13
+
+
+def test_residuals_multiply_whatever_scipy_passes(rng):
+    model = lp.pls(X, y, 3, scale=True)
+    E, expected = model.x_residuals(X), X0 - model.scores @ model.loadings.T
+    for A, B in (E, expected), (E.H, expected.T), (E.T, expected.T):
+        V = rng.random((B.shape[1],) * 2) + 1j * rng.random((B.shape[1],) * 2)
+        for given in V, V[0], V[:, :1], V.real > 0.5:
+            assert error(A @ given, B @ given) < 1e-12
+        assert error(A._matvec(V), V @ B.T) < 1e-12  # a batch of rows, from SciPy 1.18 on
+        assert error(A._matmat(np.stack([V, 2 * V])), B @ np.stack([V, 2 * V])) < 1e-12
+    assert error(E @ scipy.sparse.eye_array(14), expected) < 1e-12
