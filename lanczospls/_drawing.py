@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._extras import require
+from ._inputs.values import plain_array
 from ._model import PLSModel
 from ._numerics import Array
 
@@ -52,9 +53,11 @@ def draw_rows(ax: Any, x: Array, y: Array, color: Any = None) -> None:
         else:
             ax.figure.colorbar(ax.hexbin(x, y, bins="log", **cells), ax=ax, label="rows")
         return
-    title, color = getattr(color, "name", None), np.asarray(color)
+    title, color = getattr(color, "name", None), plain_array(color, "color")
     if color.shape != x.shape:
         raise ValueError(f"color must have one value for each of the {len(x)} rows.")
+    if color.dtype.kind == "O":  # text with gaps cannot be sorted
+        color = color.astype(str)
     classes, codes = np.unique(color, return_inverse=True)
     if color.dtype.kind in "iuf" and len(classes) > _MOST_CLASSES:
         few = len(x) <= _MOST_POINTS

@@ -5,14 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ._fit import build_model, warn_if_early
-from ._inputs import (
-    Labels,
-    brief,
-    check_preprocessing,
-    check_responses,
-    check_weights,
-    positive_integer,
-)
+from ._inputs import Labels, check_preprocessing, positive_integer
+from ._inputs.matching import brief, check_row_order, spelling
+from ._inputs.values import check_responses, check_weights
 from ._model import PLSModel
 from ._operators import as_matrix
 from ._operators.summary import Summary, summarize
@@ -45,6 +40,7 @@ class RowSummary:
     def update(self, X: Any, y: Any, sample_weight: Any = None) -> RowSummary:
         """Add rows, of any kind that `pls` takes, and return self. An error changes nothing."""
         matrix = as_matrix(X, Team(), allow_no_rows=True)
+        check_row_order(X=matrix, y=y, sample_weight=sample_weight)
         y, sample_weight = matrix.resolve(y, sample_weight)
         n, p = matrix.shape
         Y, y_is_vector, response_names = check_responses(y, n)
@@ -78,8 +74,10 @@ class RowSummary:
             (self._labels.column_names, labels.column_names),
             (self._labels.response_names, labels.response_names),
         ):
-            if ours is not None and theirs is not None and ours != theirs:
-                moved = [name for name, known in zip(theirs, ours, strict=True) if name != known]
+            if ours is None or theirs is None or ours == theirs:
+                continue
+            pairs = zip(theirs, ours, strict=True)
+            if moved := [name for name, known in pairs if spelling(name) != spelling(known)]:
                 raise ValueError(
                     f"The new rows' columns differ from the summary's at {brief(moved)}. "
                     "Pass the same columns in the same order."
@@ -90,6 +88,12 @@ class RowSummary:
             self._summary, self._n_columns, self._labels = summary, p, labels
         else:
             self._summary = self._summary.merge(summary)
+            # Names that come late are kept too, or the rows after them could not be checked.
+            self._labels = Labels(
+                self._labels.y_is_vector,
+                self._labels.column_names or labels.column_names,
+                self._labels.response_names or labels.response_names,
+            )
 
     def fit(
         self, n_components: int, center: bool = True, scale: Any = False, scale_y: bool = False
@@ -98,7 +102,8 @@ class RowSummary:
         n_components = positive_integer(n_components, "n_components")
         if self._summary is None or self.n_rows == 0:
             raise ValueError("The summary has no rows yet. Call update(X, y) first.")
-        wanted = check_preprocessing(center, scale, scale_y, self._n_columns)
+        names = self._labels.column_names
+        wanted = check_preprocessing(center, scale, scale_y, self._n_columns, names)
         run = Run(self._summary.pose(self._n_columns, wanted, Team()), Qr(), Full(), n_components)
         while run.stop_reason is None:
             run.advance()

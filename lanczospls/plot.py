@@ -16,7 +16,8 @@ from ._drawing import (
     response_index,
     response_name,
 )
-from ._inputs import check_responses
+from ._inputs.matching import check_row_order
+from ._inputs.values import new_responses
 from ._model import PLSModel
 from ._validation.result import CrossValidation
 
@@ -65,6 +66,7 @@ def scores(
     pair = _indices(model, components)
     if len(pair) != 2:
         raise ValueError(f"components must be a pair, such as (1, 2), not {components}.")
+    check_row_order(X=X, color=color)
     T = model.scores if X is None else np.asarray(model.transform(X, max(pair) + 1))
     ax = get_axes(ax)
     draw_rows(ax, T[:, pair[0]], T[:, pair[1]], color)
@@ -115,7 +117,9 @@ def predicted(
     else:
         values, kind, k = np.asarray(model.predict(X, k)), "predicted", model._count(k)
     i = response_index(model, response)
-    measured, values = check_responses(y, len(values))[0][i], values.reshape(len(values), -1)[:, i]
+    check_row_order(X=X, y=y)
+    Y = new_responses(y, len(values), model._labels.response_names, len(model.y_loadings))
+    measured, values = Y[i], values.reshape(len(values), -1)[:, i]
     known, name, ax = np.isfinite(values), response_name(model, i), get_axes(ax)
     draw_rows(ax, measured[known], values[known])
     ax.axline((measured.mean(), measured.mean()), slope=1, color="0.3", linewidth=1)

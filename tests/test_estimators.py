@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from helpers import error, operator, python, regression, separate_columns
-from sklearn import cross_decomposition
+from sklearn import config_context, cross_decomposition
 from sklearn.base import clone
 from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
@@ -121,3 +121,49 @@ def test_a_missing_extra_is_named():
                 print(str(error).split()[-1])
     """
     assert python(script).split() == ['".[sklearn]"', '".[plot]"']
+
+
+def test_metadata_reaches_the_splitter():
+    (X, y), groups, weights = regression(), np.arange(60) % 6, np.linspace(1, 2, 60)
+    expected = lp.PLSRegressionCV(3, cv=GroupKFold(3)).fit(X, y, weights, groups).cv_results_.rmse
+    with pytest.raises(TypeError, match="enable_metadata_routing"):
+        lp.PLSRegressionCV(3).fit(X, y, site=groups)
+    with config_context(enable_metadata_routing=True):
+        for name in "groups", "site":
+            cv = GroupKFold(3).set_split_request(groups=True if name == "groups" else name)
+            step = lp.PLSRegressionCV(3, cv=cv).set_fit_request(sample_weight=True)
+            for steps in (
+                [clone(step)],
+                [clone(step), lp.PLSRegression(1).set_fit_request(sample_weight=False)],
+            ):
+                fitted = make_pipeline(*steps).fit(X, y, sample_weight=weights, **{name: groups})
+                assert error(fitted[0].cv_results_.rmse, expected) == 0
+        for inner in (
+            lp.PLSRegressionCV(3, cv=GroupKFold(2)),
+            lp.PLSRegressionCV(3, cv="loo").set_fit_request(groups=True),
+        ):
+            cross_val_score(
+                inner, X, y, cv=GroupKFold(3), params={"groups": groups}, error_score="raise"
+            )
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+def test_what_pls_refuses_is_refused(estimator):
+    X, y = regression()
+    y, first = (y > 3).astype(float), np.arange(60) == 0
+    fitted = clone(estimator).fit(X, y)
+    for message, arguments in {
+        "X has masked": (np.ma.masked_greater(X, 3), y),
+        "y has masked": (X, np.ma.array(y, mask=first)),
+        "NaN.*row 0": (X, np.where(first, np.nan, y)),
+        "60 rows but y has 59": (X, y[1:]),
+        "sample_weight has masked": (X, y, np.ma.array(np.ones(60), mask=first)),
+        "negative at row 0": (X, y, np.where(first, -1, 1)),
+    }.items():
+        for call in clone(estimator).fit, fitted.score:
+            with pytest.raises(ValueError, match=message):
+                call(*arguments)
+    with pytest.raises(ValueError, match="NaN"):
+        fitted.fit(np.full((60, 3), np.nan), y)
+    assert fitted.n_features_in_ == 14  # a fit that fails changes nothing
+    assert len(fitted.predict(X[:0])) == 0

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._inputs import positive_integer
+from .._inputs.matching import check_row_order
+from .._inputs.values import check_weights
 from .._model import PLSModel
 from .._numerics import Array
 from .._operators import as_matrix
 from .._operators.matrix import Matrix
 from .._threads import Team
+from .features import check_features, record_features
 
 
 class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -24,18 +28,13 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
-    def _wrap(self, X: Any, reset: bool) -> Matrix:
-        """Record or check X's feature names and count. scikit-learn's own check would load it."""
-        if not reset:
-            check_is_fitted(self, "model_")
-        matrix = as_matrix(X, Team())
-        named = matrix.column_names is not None and not matrix.is_chunked
-        stand_in = X if named and hasattr(X, "columns") else np.empty((0, matrix.shape[1]))
-        if matrix.column_names is not None and stand_in is not X:
-            import pandas  # dask data frames and AnnData both need it
-
-            stand_in = pandas.DataFrame(stand_in, columns=matrix.column_names)
-        validate_data(self, stand_in, reset=reset, skip_check_array=True)
+    def _wrap(self, X: object, reset: bool) -> Matrix:
+        """X for a new fit, or else checked against the last one."""
+        if reset:
+            return as_matrix(X, Team())
+        check_is_fitted(self, "model_")
+        matrix = as_matrix(X, Team(), allow_no_rows=True)
+        check_features(self, matrix)
         return matrix
 
     def _check_size(self, matrix: Matrix, bounded: bool) -> None:
@@ -58,6 +57,7 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         W, lengths = model.weights[:, :found], np.diagonal(model.bidiagonal)[:found]
         signs = np.sign(W[np.abs(W).argmax(axis=0), np.arange(found)])
         self.model_, self._n_features_out, self._lengths = model, k, signs * lengths
+        record_features(self, model)
         self.x_weights_ = self._padded(W * signs)
         self.x_loadings_ = self._padded(model.loadings[:, :found] / self._lengths)
         self.y_loadings_ = self._padded(model.y_loadings[:, :found] / self._lengths)
@@ -75,11 +75,18 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         matrix = self._wrap(X, reset=False)
         return self.model_.predict(matrix, self._n_features_out)
 
-    @staticmethod
-    def _score(metric: Any, predictions: Any, y: Any, sample_weight: Any) -> float:
-        """scikit-learn's metrics need lengths, which lazy vectors may not know."""
-        weights = None if sample_weight is None else np.asarray(sample_weight)
-        return float(metric(np.asarray(y), np.asarray(predictions), sample_weight=weights))
+    def _score(
+        self, metric: Callable[..., float], X: object, y: object, sample_weight: object
+    ) -> float:
+        """y and the weights are read as in a fit. Lazy predictions may not know their length."""
+        check_row_order(X=X, y=y, sample_weight=sample_weight)
+        predictions = np.asarray(self.predict(X))
+        n = len(predictions)
+        truth, weights = self._truth(y, n), check_weights(sample_weight, n)
+        return float(metric(truth, predictions, sample_weight=weights))
+
+    def _truth(self, y: object, n_rows: int) -> Array:
+        raise NotImplementedError
 
     def transform(self, X: Any) -> Any:
         """The scores of X's rows."""

@@ -11,6 +11,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from .._fit import pls
+from .._inputs.matching import check_row_order
+from .._inputs.values import check_length, check_weights, read_labels
+from .._numerics import Array
 from .base import BasePLS
 
 
@@ -27,11 +30,9 @@ class PLSClassifier(ClassifierMixin, BasePLS):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> PLSClassifier:
         matrix = self._wrap(X, reset=True)
+        check_row_order(X=matrix, y=y, sample_weight=sample_weight)
         y, sample_weight = matrix.resolve(y, sample_weight)
-        if y is None:
-            raise ValueError("PLSClassifier requires y to be passed, but the target y is None.")
-        y = column_or_1d(y, warn=True)
-        assert_all_finite(y, input_name="y")
+        y = self._truth(y, matrix.shape[0])
         check_classification_targets(y)
         self._check_size(matrix, bounded=True)
         classes, codes = np.unique(y, return_inverse=True)
@@ -42,12 +43,19 @@ class PLSClassifier(ClassifierMixin, BasePLS):
         targets = (
             2.0 * codes - 1 if len(classes) == 2 else codes[:, None] == np.arange(len(classes))
         )
-        model = pls(
-            matrix, targets, self.n_components, scale=self.scale, sample_weight=sample_weight
-        )
+        weights = check_weights(sample_weight, len(y))
+        model = pls(matrix, targets, self.n_components, scale=self.scale, sample_weight=weights)
         self._adopt(model, self.n_components)
         self.classes_ = classes
         return self
+
+    def _truth(self, y: object, n_rows: int) -> Array:
+        if y is None:
+            raise ValueError("PLSClassifier requires y to be passed, but the target y is None.")
+        labels = column_or_1d(read_labels(y, "y"), warn=True)
+        assert_all_finite(labels, input_name="y")
+        check_length(len(labels), n_rows)
+        return labels
 
     def decision_function(self, X: Any) -> Any:
         """(n, classes); for two classes (n,), positive for the second. Not probabilities."""
@@ -55,7 +63,7 @@ class PLSClassifier(ClassifierMixin, BasePLS):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The fraction of labels that are predicted."""
-        return self._score(accuracy_score, self.predict(X), y, sample_weight)
+        return self._score(accuracy_score, X, y, sample_weight)
 
     def predict(self, X: Any) -> Any:
         """The labels; lazy for a dask X."""

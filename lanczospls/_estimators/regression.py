@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from sklearn import get_config
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._fit import pls
-from .._inputs import check_data, check_responses
+from .._inputs import check_data
+from .._inputs.matching import check_row_order, find_places
+from .._inputs.values import finite_floats, new_responses
 from .._numerics import Array, reciprocals
 from .._validation.folds import validate
 from .._validation.result import check_rule
@@ -31,7 +35,11 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
     @property
     def _scale_y(self) -> bool:
         """scikit-learn scales y along with X."""
-        return bool(np.ndim(self.scale) or self.scale)
+        return bool(self.scale) if isinstance(self.scale, bool | np.bool_) else True
+
+    def _truth(self, y: object, n_rows: int | None) -> Array:
+        model = self.model_
+        return new_responses(y, n_rows, model._labels.response_names, len(model.y_loadings)).T
 
     def predict(self, X: Any) -> Any:
         """``X @ coef_.T + intercept_``; a vector if y was one."""
@@ -39,7 +47,7 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R², averaged over the responses."""
-        return self._score(r2_score, self.predict(X), y, sample_weight)
+        return self._score(r2_score, X, y, sample_weight)
 
 
 class PLSRegression(_Regressor):
@@ -86,13 +94,16 @@ class PLSRegression(_Regressor):
         self.n_iter_ = [1] * model.n_components
         return self
 
-    def _standardized(self, y: Any) -> Array:
-        scaling, Y = self.model_._scaling, check_responses(y, None)[0].T
-        if Y.shape[1] != len(scaling.y_mean):
-            raise ValueError(
-                f"y has {Y.shape[1]} responses, but the fit had {len(scaling.y_mean)}."
-            )
-        return (Y - scaling.y_mean) / scaling.y_scale
+    def _standardized(self, y: object) -> Array:
+        scaling = self.model_._scaling
+        return (self._truth(y, None) - scaling.y_mean) / scaling.y_scale
+
+    def _read_scores(self, scores: object, name: str) -> Array:
+        """Columns that are named as ``set_output`` names them are matched by name."""
+        values, names = finite_floats(scores, name)
+        values = check_array(values, input_name=name)
+        places = None if names is None else find_places(names, tuple(self.get_feature_names_out()))
+        return values if places is None else values[:, places.argsort()]
 
     def predict(self, X: Any, copy: bool = True) -> Any:
         """``X @ coef_.T + intercept_``; a vector if y was one."""
@@ -103,6 +114,7 @@ class PLSRegression(_Regressor):
         x_scores = self._x_scores(self._wrap(X, reset=False))
         if y is None:
             return x_scores
+        check_row_order(X=X, y=y)
         return x_scores, self._standardized(y) @ self.y_rotations_
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
@@ -114,10 +126,10 @@ class PLSRegression(_Regressor):
         check_is_fitted(self, "model_")
         scaling = self.model_._scaling
         x_scale = 1.0 if scaling.x_scale is None else scaling.x_scale
-        rebuilt = check_array(X, input_name="X") @ self.x_loadings_.T * x_scale + scaling.x_mean
+        rebuilt = self._read_scores(X, "X") @ self.x_loadings_.T * x_scale + scaling.x_mean
         if y is None:
             return rebuilt
-        y = check_array(y, input_name="y")
+        y = self._read_scores(y, "y")
         return rebuilt, y @ self.y_loadings_.T * scaling.y_scale + scaling.y_mean
 
 
@@ -138,13 +150,40 @@ class PLSRegressionCV(_Regressor):
         self.rule = rule
         self.scale = scale
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> PLSRegressionCV:
+    def get_metadata_routing(self) -> MetadataRouter:
+        """With routing enabled, a splitter in ``cv`` gets the metadata that it requests."""
+        own, router = super().get_metadata_routing(), MetadataRouter(owner=type(self).__name__)
+        if hasattr(self.cv, "split") and not isinstance(self.cv, str):
+            if own.fit.requests.get("groups") is None:  # then it is for the splitter to say
+                own.fit.add_request(param="groups", alias=False)
+            mapping = MethodMapping()
+            for caller in "fit", "fit_transform":
+                mapping.add(caller=caller, callee="split")
+            router.add(splitter=self.cv, method_mapping=mapping)
+        return router.add_self_request(own)
+
+    def _for_splitter(self, params: dict[str, object]) -> dict[str, object]:
+        if not params:
+            return {}
+        if not get_config()["enable_metadata_routing"]:
+            raise TypeError(
+                f"fit got the unexpected arguments {list(params)}. To pass them to the splitter, "
+                "call sklearn.set_config(enable_metadata_routing=True)."
+            )
+        return dict(process_routing(self, "fit", **params)["splitter"]["split"])
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **params: object
+    ) -> PLSRegressionCV:
         check_rule(self.rule)
+        metadata = self._for_splitter(params)
+        groups = metadata.pop("groups", groups)
         matrix = self._wrap(X, reset=True)
         data = check_data(matrix, y, sample_weight, True, self.scale, self._scale_y)
         self._check_size(matrix, bounded=False)
         cv = 5 if self.cv is None else self.cv
-        folds = make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights)
+        y = data.labels.responses_last(data.Y.T)
+        folds = make_folds(cv, X, y, groups, data.weights, metadata)
         self.cv_results_ = validate(data, folds, self.n_components, None, Full())
         model = self.cv_results_.model
         self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))

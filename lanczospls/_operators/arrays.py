@@ -8,8 +8,11 @@ import numpy as np
 
 from .._numerics import Array
 
+_LISTS = (list, tuple, np.ndarray)
+_NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
 
-def comes_from(value: Any, package: str) -> bool:
+
+def comes_from(value: object, package: str) -> bool:
     """Whether a value's class, or a base of it, belongs to a package. Imports nothing."""
     return _belongs(type(value), package)  # type: ignore[arg-type]
 
@@ -35,29 +38,61 @@ def position(index: Any) -> str:
     return ", ".join(f"{axis} {i}" for axis, i in zip(("row", "column"), index, strict=False))
 
 
+def is_missing(value: object) -> bool:
+    """None, NaN, NaT or pandas' NA."""
+    if value is None or type(value).__name__ == "NAType":
+        return True
+    return bool(value != value)
+
+
+def _stacked(cells: Array, name: str) -> Array:
+    """A vector of lists as a matrix."""
+    lengths = [len(cell) if isinstance(cell, _LISTS) else None for cell in cells]
+    expected = next(length for length in lengths if length is not None)
+    for row, length in enumerate(lengths):
+        if length != expected:
+            found = "none" if length is None else f"one of {length}"
+            raise ValueError(
+                f"{name} holds lists of {expected} values, but row {row} has {found}. "
+                "Give every row a list of the same length."
+            )
+    return as_real_array(cells.tolist(), name)
+
+
 def _objects_as_numbers(array: Array, name: str) -> Array:
-    for value in array.flat:
-        if isinstance(value, str | bytes | complex | np.complexfloating):
-            check_real(np.asarray(value).dtype, f"{name} (which has the value {value!r})")
+    kinds = set(map(type, array.flat))
+    if array.ndim == 1 and any(issubclass(kind, _LISTS) for kind in kinds):
+        return _stacked(array, name)
+    if any(issubclass(kind, _NOT_REAL) for kind in kinds):
+        value = next(value for value in array.flat if isinstance(value, _NOT_REAL))
+        check_real(np.asarray(value).dtype, f"{name} (which has the value {value!r})")
     try:
-        return array.astype(np.float64)
-    except (TypeError, ValueError) as error:
+        if any(kind.__name__ == "NAType" for kind in kinds):
+            array = np.where(np.vectorize(is_missing)(array), np.nan, array)
+        return array.astype(np.float32 if kinds == {np.float32} else np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
         raise TypeError(f"{name} holds objects that are not numbers: {error}") from error
 
 
-def as_real_array(values: Any, name: str) -> Array:
-    """An array of bools, integers or floats, sharing the user's memory where there is any."""
-    if type(values) is not np.ndarray and hasattr(values, "mask") and np.ma.is_masked(values):
+def check_unmasked(values: Any, name: str) -> None:
+    if comes_from(values, "numpy.ma") and np.ma.is_masked(values):
         raise ValueError(
             f"{name} has masked values, the first at {position(np.argwhere(values.mask)[0])}. "
             f"Drop those rows, or fill them in with {name}.filled(value)."
         )
+
+
+def as_real_array(values: object, name: str) -> Array:
+    """An array of bools, integers or floats, sharing the user's memory where there is any."""
+    if type(values) is not np.ndarray:
+        check_unmasked(values, name)
     try:
         array = np.asarray(values)
     except ValueError as error:
         raise ValueError(f"{name}'s rows differ in length. Make it rectangular.") from error
     if array.ndim == 0 and array.dtype.kind in "OSU":
-        remedy = " To read a file, use lanczospls.read." * isinstance(values, str | os.PathLike)
+        is_path = isinstance(values, str | os.PathLike)
+        remedy = " To read a file, use lanczospls.read." if is_path else ""
         raise TypeError(f"{name} is a {type(values).__name__}, not numbers in an array.{remedy}")
     if array.dtype.kind == "O":
         array = _objects_as_numbers(array, name)

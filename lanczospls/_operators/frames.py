@@ -1,53 +1,32 @@
 """Data frames (pandas, Polars, Arrow), read column by column where they are."""
 
-import math
-from typing import Any
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._numerics import Array
+from .._numerics import Array, spacing
 from .._threads import Team
-from .arrays import as_real_array, comes_from
+from .arrays import as_real_array, check_shape, comes_from
+from .columns import column_values as column_values
+from .columns import named_columns, read_column
 from .dense import ColumnList, dense_matrix, is_compilable
+from .labels import plain_names
 from .matrix import SCRATCH, Matrix
 from .side_by_side import SideBySide
 
-
-def column_names(value: Any) -> tuple[Any, ...] | None:
-    """The names of a data frame's columns, or None for anything else."""
-    if type(value) is np.ndarray:
-        return None
-    # Asked of the class: pandas also offers labels as attributes.
-    found = [name for name in ("column_names", "columns") if hasattr(type(value), name)]
-    if not found:
-        return None
-    if not hasattr(value, "shape"):
-        raise TypeError(
-            f"A {type(value).__name__} holds no data yet. Collect it into a data frame."
-        )
-    names = getattr(value, found[0])
-    return tuple(map(plain_name, names.tolist() if hasattr(names, "tolist") else names))
-
-
-def plain_name(name: Any) -> Any:
-    """A label that equals itself and can be saved: dates, NaN and the like become text."""
-    if isinstance(name, tuple):
-        return tuple(map(plain_name, name))
-    if isinstance(name, np.number | np.str_):
-        name = name.item()
-    keep = isinstance(name, str | int) or (isinstance(name, float) and math.isfinite(name))
-    return name if keep else str(name)
-
-
-def frame_columns(frame: Any) -> list[Any]:
-    if comes_from(frame, "pandas"):
-        return [column for _, column in frame.items()]
-    return [frame[name] for name in column_names(frame) or ()]
+if TYPE_CHECKING:
+    from pandas.arrays import SparseArray
 
 
 def _one_array(frame: Any) -> Array | None:
     """The array behind a pandas frame that has just one."""
-    if not comes_from(frame, "pandas") or len(set(frame.dtypes)) != 1:
+    if not (comes_from(frame, "pandas") and hasattr(type(frame), "columns")):
+        return None
+    if len(set(frame.dtypes)) != 1:
         return None
     dtype, top = frame.dtypes.iloc[0], frame.iloc[:1]
     if not isinstance(dtype, np.dtype) or dtype.kind not in "biuf":
@@ -57,27 +36,21 @@ def _one_array(frame: Any) -> Array | None:
     return None
 
 
-def column_values(column: Any, name: str) -> Array:
-    """One column as numbers, with NaN where a value is missing."""
-    dtype: Any = getattr(column, "dtype", None)
-    if comes_from(dtype, "pandas"):
-        if dtype.name == "category":
-            raise TypeError(f"{name} is categorical. Encode it as numeric columns first.")
-        if dtype.kind in "biuf" and column.hasnans:
-            return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
-    return as_real_array(column, name)
+def _omits_zeros(column: Any) -> bool:
+    fill = getattr(getattr(column, "dtype", None), "fill_value", None)
+    return isinstance(fill, int | float | np.number | np.bool_) and bool(fill == 0)
 
 
-def _sparse_columns(columns: list[Any], n_rows: int, team: Team) -> Matrix:
+def _sparse_columns(columns: list[SparseArray], team: Team) -> Matrix:
     import scipy.sparse
 
     from .sparse import sparse_matrix
     from .sparse_input import from_scipy
 
-    values = [as_real_array(column.array.sp_values, "X") for column in columns]
-    rows = [column.array.sp_index.to_int_index().indices for column in columns]
+    values = [as_real_array(column.sp_values, "X") for column in columns]
+    rows = [column.sp_index.to_int_index().indices for column in columns]
     arrays = (np.concatenate(values), np.concatenate(rows), np.cumsum([0, *map(len, values)]))
-    X = scipy.sparse.csc_array(arrays, shape=(n_rows, len(columns)))
+    X = scipy.sparse.csc_array(arrays, shape=(len(columns[0]), len(columns)))
     return sparse_matrix(from_scipy(X), team)
 
 
@@ -87,23 +60,39 @@ def _dense_columns(arrays: list[Array], team: Team) -> Matrix:
     return ColumnList(arrays, team)
 
 
-def frame_matrix(frame: Any, names: tuple[Any, ...], team: Team) -> Matrix:
+def _from_columns(columns: list[tuple[Hashable, Any]], team: Team, allow_no_rows: bool) -> Matrix:
+    """Columns of one type make one part, so none loses the precision in which it was stored."""
+    names: list[Hashable] = []
+    parts: list[tuple[Matrix, Array]] = []
+    dense: dict[Hashable, dict[int, Array]] = defaultdict(dict)
+    sparse: dict[float, dict[int, SparseArray]] = defaultdict(dict)
+    for name, column in columns:
+        if _omits_zeros(column):
+            sparse[spacing(column.dtype.subtype)][len(names)] = column.array
+            names.append(name)
+            continue
+        own_names, values = read_column(column, name, "X")
+        if values.ndim == 1:
+            dense[values.dtype.str, values.strides][len(names)] = values
+        elif own_names:
+            parts.append((dense_matrix(values, team), len(names) + np.arange(len(own_names))))
+        names += own_names
+    check_shape((len(columns[0][1]) if columns else 0, len(names)), allow_no_rows)
+    for build, groups in (_dense_columns, dense), (_sparse_columns, sparse):
+        parts += [(build(list(g.values()), team), np.array(list(g))) for g in groups.values()]
+    matrices, places = map(list, zip(*parts, strict=True))
+    matrix = matrices[0] if len(parts) == 1 else SideBySide(matrices, places)
+    matrix.column_names = tuple(names)
+    return matrix
+
+
+def frame_matrix(frame: Any, team: Team, allow_no_rows: bool) -> Matrix | None:
+    """None if it is no frame."""
     whole = _one_array(frame)
-    if whole is not None:
-        return dense_matrix(whole, team)
-    columns = frame_columns(frame)
-    groups: dict[Any, dict[int, Any]] = {}
-    for j, (name, column) in enumerate(zip(names, columns, strict=True)):
-        if getattr(getattr(column, "dtype", None), "fill_value", None) == 0:
-            groups.setdefault("sparse", {})[j] = column
-        else:
-            values = column_values(column, f"X's column {name!r}")
-            groups.setdefault((values.dtype.str, values.strides), {})[j] = values
-    parts = [
-        _sparse_columns(list(group.values()), frame.shape[0], team)
-        if key == "sparse"
-        else _dense_columns(list(group.values()), team)
-        for key, group in groups.items()
-    ]
-    indices = [np.array(list(group)) for group in groups.values()]
-    return parts[0] if len(parts) == 1 else SideBySide(parts, indices)
+    if whole is None:
+        columns = named_columns(frame)
+        return None if columns is None else _from_columns(columns, team, allow_no_rows)
+    check_shape(whole.shape, allow_no_rows)
+    matrix = dense_matrix(whole, team)
+    matrix.column_names = plain_names(frame.columns)
+    return matrix

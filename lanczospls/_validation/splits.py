@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.matching import check_row_order
+from .._inputs.values import plain_array, read_labels
 from .._numerics import Array
+from .._operators.arrays import comes_from
 
 
 class Fold(NamedTuple):
@@ -25,9 +28,11 @@ class Fold(NamedTuple):
         return counts if sample_weight is None else counts * sample_weight
 
 
-def _indices(values: Any, n: int, number: int, part: str) -> Array:
-    indices = np.asarray(values)
+def _indices(values: object, X: object, n: int, number: int, part: str) -> Array:
+    name = f"fold {number}'s {part} mask"
+    indices = plain_array(values, name)
     if indices.dtype == bool and indices.shape == (n,):
+        check_row_order(X=X, **{name: values})
         indices = np.flatnonzero(indices)
     if indices.size == 0:
         raise ValueError(f"Fold {number} has no {part} rows. Every fold needs at least one.")
@@ -45,24 +50,32 @@ def _indices(values: Any, n: int, number: int, part: str) -> Array:
     return indices.astype(np.intp)
 
 
-def _listed_fold(pair: Any, n: int, number: int) -> Fold:
+def _listed_fold(pair: Any, X: object, n: int, number: int) -> Fold:
     try:
         train, test = pair
     except (TypeError, ValueError):
         raise TypeError(f"Fold {number} is not a pair (training rows, test rows).") from None
-    train, test = _indices(train, n, number, "training"), _indices(test, n, number, "test")
+    train, test = _indices(train, X, n, number, "training"), _indices(test, X, n, number, "test")
     once_each = (
         len(train) + len(test) == n and np.bincount(np.concatenate([train, test])).max() == 1
     )
     return Fold(test, None if once_each else train)
 
 
+def _in_order_of_appearance(groups: Array) -> Array:
+    """Each row's group as a number."""
+    if groups.dtype.kind == "O":  # labels of mixed types cannot be sorted
+        seen: dict[object, int] = {}
+        return np.array([seen.setdefault(label, len(seen)) for label in groups])
+    _, firsts, labels = np.unique(groups, return_index=True, return_inverse=True)
+    return firsts.argsort().argsort()[labels]
+
+
 def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold]:
     """Runs of rows, or of groups in the order that they appear. None: one at a time."""
     unit, members = "rows", np.arange(n)
     if groups is not None:
-        _, firsts, labels = np.unique(groups, return_index=True, return_inverse=True)
-        unit, members = "groups", firsts.argsort().argsort()[labels]
+        unit, members = "groups", _in_order_of_appearance(groups)
     count = int(members.max()) + 1
     if n_folds is None:
         n_folds = max(count, 2)
@@ -81,17 +94,33 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
     return [Fold(rows) for rows in np.split(order, np.bincount(fold_of_row).cumsum()[:-1])]
 
 
-def make_folds(cv: Any, X: Any, y: Array, groups: Any, sample_weight: Array | None) -> list[Fold]:
-    """Folds are numbered from 0."""
+def _check_groups(groups: object, X: object, n: int) -> Array:
+    check_row_order(X=X, groups=groups)
+    labels = read_labels(groups, "groups")
+    if labels.shape not in ((n,), (n, 1)):
+        raise ValueError(
+            f"groups must have one label for each of the {n} rows, not shape {labels.shape}."
+        )
+    return labels.ravel()
+
+
+def _for_splitter(X: object, n: int) -> object:
+    """Splitters may read a frame's index or columns. A sparse or lazy X they would convert."""
+    in_memory = isinstance(X, np.ndarray) or comes_from(X, "pandas") or comes_from(X, "polars")
+    return X if in_memory else np.zeros((n, 1))
+
+
+def make_folds(
+    cv: Any,
+    X: object,
+    y: Array,
+    groups: object,
+    sample_weight: Array | None,
+    metadata: Mapping[str, object] | None = None,
+) -> list[Fold]:
+    """Folds are numbered from 0. ``metadata`` is what else a splitter has asked for."""
     n = len(y)
-    if groups is not None:
-        groups = np.asarray(groups)
-        if groups.shape != (n,):
-            raise ValueError(
-                f"groups must have one label for each of the {n} rows, not shape {groups.shape}."
-            )
-        if groups.dtype.kind in "Of" and {"None", "nan", "<NA>"} & set(map(str, groups.tolist())):
-            raise ValueError("groups has missing labels. Give every row a group.")
+    groups = None if groups is None else _check_groups(groups, X, n)
     if isinstance(cv, str) and cv == "loo":
         folds = _consecutive(None, n, groups)
     elif isinstance(cv, numbers.Integral):
@@ -102,9 +131,9 @@ def make_folds(cv: Any, X: Any, y: Array, groups: Any, sample_weight: Array | No
             f"(training rows, test rows), not {cv!r}."
         )
     else:
-        if hasattr(cv, "split"):  # splitters would convert a sparse X, and need only its length
-            cv = cv.split(X if isinstance(X, np.ndarray) else np.zeros((n, 1)), y, groups)
-        folds = [_listed_fold(pair, n, number) for number, pair in enumerate(cv)]
+        if hasattr(cv, "split"):
+            cv = cv.split(_for_splitter(X, n), y, groups, **(metadata or {}))
+        folds = [_listed_fold(pair, X, n, number) for number, pair in enumerate(cv)]
     if not folds:
         raise ValueError("cv gave no folds. A generator can be used only once: pass a list.")
     if sample_weight is not None:

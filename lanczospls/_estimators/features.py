@@ -1,0 +1,63 @@
+"""scikit-learn's rules for feature names and counts, in its words, which its checks look for.
+
+Its own ``validate_data`` sees names only in frames, and refuses repeated and mixed ones.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._inputs.matching import warn_caller
+from .._model import PLSModel
+from .._operators.labels import Names
+from .._operators.matrix import Matrix
+
+
+def _are_text(names: Names) -> bool:
+    return all(isinstance(name, str) for name in names)
+
+
+def record_features(estimator: BaseEstimator, model: PLSModel) -> None:
+    names = model._labels.column_names
+    estimator.n_features_in_ = len(model._scaling.x_mean)
+    if names is not None and _are_text(names):
+        estimator.feature_names_in_ = np.array(names, dtype=object)
+    else:
+        vars(estimator).pop("feature_names_in_", None)
+
+
+def _differences(fitted: Names, given: Names) -> str:
+    lines = []
+    for title, names in (
+        ("unseen at fit time", set(given) - set(fitted)),
+        ("seen at fit time, yet now missing", set(fitted) - set(given)),
+    ):
+        if names:
+            shown = sorted(map(str, names))[:5] + (["..."] if len(names) > 5 else [])
+            lines += [f"Feature names {title}:", *(f"- {name}" for name in shown)]
+    return "\n".join(lines) or "Feature names must be in the same order as they were in fit."
+
+
+def check_features(estimator: BaseEstimator, matrix: Matrix) -> None:
+    """Names that are not all text mean nothing to scikit-learn, and the model matches them."""
+    fitted, given = estimator.model_._labels.column_names, matrix.column_names
+    who = type(estimator).__name__
+    if fitted is None:
+        if given is not None and _are_text(given):
+            warn_caller(f"X has feature names, but {who} was fitted without feature names")
+    elif given is None:
+        if _are_text(fitted):
+            warn_caller(
+                f"X does not have valid feature names, but {who} was fitted with feature names"
+            )
+    elif fitted != given and _are_text(fitted + given):
+        raise ValueError(
+            "The feature names should match those that were passed during fit.\n"
+            f"{_differences(fitted, given)}\n"
+        )
+    if matrix.shape[1] != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {matrix.shape[1]} features, but {who} is expecting "
+            f"{estimator.n_features_in_} features as input."
+        )

@@ -1,0 +1,176 @@
+"""Reading the arguments that are small enough to load: y, weights, scales and class labels."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._numerics import Array
+from .._operators.arrays import check_unmasked, comes_from, is_missing, position
+from .._operators.columns import column_values, named_columns, plain_arrow, read_column
+from .._operators.labels import Names, is_anndata, is_xarray, plain_name, plain_names, row_labels
+from .._operators.wrappers import unwrap
+from .matching import in_known_order
+
+
+def _in_memory(values: Any, name: str) -> tuple[Any, Names | None]:
+    """Neither wrapped, lazy nor sparse; with the column names of a wrapper."""
+    names = None
+    if is_anndata(values) or is_xarray(values):
+        values, names = unwrap(values, name)
+    if comes_from(values, "dask"):
+        values = values.compute()
+    if comes_from(values, "scipy.sparse") or comes_from(values, "sparse"):
+        values = np.asarray(values.todense())
+    return values, names
+
+
+def read_floats(values: object, name: str) -> tuple[Array, Names | None]:
+    """A new float64 array, and the names of its columns."""
+    if type(values) is np.ndarray and values.dtype.kind == "f":
+        return values.astype(np.float64), None
+    values, names = _in_memory(values, name)
+    if columns := named_columns(values):
+        read = [read_column(column, label, name) for label, column in columns]
+        names = tuple(label for labels, _ in read for label in labels)
+        values = np.column_stack([array for _, array in read])
+    return column_values(values, name).astype(np.float64), names
+
+
+def finite_floats(values: object, name: str) -> tuple[Array, Names | None]:
+    array, names = read_floats(values, name)
+    if np.count_nonzero(np.isfinite(array)) < array.size:
+        first = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]
+        what = "NaN" if np.isnan(np.atleast_1d(array)[tuple(first)]) else "infinity"
+        raise ValueError(
+            f"{name} contains {what} at {position(first)} (counting from 0). "
+            "Drop that row or fill in the value."
+        )
+    return array, names
+
+
+def plain_array(values: object, name: str) -> Array:
+    """Labels, indices or masks, of whatever type they have."""
+    values, _ = _in_memory(values, name)
+    check_unmasked(values, name)
+    if comes_from(values, "pyarrow") and hasattr(values, "null_count"):
+        values = plain_arrow(values)
+    array = np.asarray(values)
+    if array.dtype.kind in "SU" and isinstance(values, list | tuple):
+        cells = np.array(values, dtype=object)  # NumPy has turned any NaN or number into text
+        if not all(isinstance(cell, str | bytes) for cell in cells.flat):
+            return cells
+    return array
+
+
+def read_labels(values: object, name: str) -> Array:
+    """Classes or groups, none of them missing."""
+    labels = plain_array(values, name)
+    missing = map(is_missing, labels.flat) if labels.dtype.kind == "O" else (labels != labels).flat
+    if (rows := np.flatnonzero(np.fromiter(missing, bool))).size:
+        raise ValueError(
+            f"{name} has missing labels (None or NaN), the first at row {rows[0]}. "
+            "Give every row a label, or drop those rows."
+        )
+    return labels
+
+
+def check_length(length: int, n_rows: int | None) -> None:
+    if n_rows not in (None, length):
+        raise ValueError(
+            f"X has {n_rows} rows but y has {length}. They must have the same length, "
+            "one row for each sample."
+        )
+
+
+def check_responses(y: object, n_rows: int | None) -> tuple[Array, bool, Names | None]:
+    """Y as (m, n), whether y was 1-D, and the names of the responses."""
+    if y is None:
+        raise ValueError("The fit requires y to be passed, but the target y is None.")
+    values, names = finite_floats(y, "y")
+    if values.ndim not in (1, 2) or (values.ndim == 2 and values.shape[1] == 0):
+        raise ValueError(
+            "y must be a vector, or a matrix with a column for each response, but its shape is "
+            f"{values.shape}."
+        )
+    check_length(len(values), n_rows)
+    if values.ndim == 2:
+        return np.ascontiguousarray(values.T), False, names
+    return values[None], True, _series_name(y)
+
+
+def _series_name(y: Any) -> Names | None:
+    if type(y) is np.ndarray or not any(comes_from(y, p) for p in ("pandas", "polars", "xarray")):
+        return None
+    name = getattr(y, "name", None)
+    return None if name is None or plain_name(name) == "" else (plain_name(name),)
+
+
+def new_responses(y: object, n_rows: int | None, known: Names | None, count: int) -> Array:
+    """Y as (m, n), for a model of ``count`` responses and in their order."""
+    Y, _, names = check_responses(y, n_rows)
+    if count > 1:  # one response cannot be out of order, whatever it is called
+        Y = in_known_order(Y, names, known, "y's columns", "the model")
+    if len(Y) != count:
+        raise ValueError(f"y has {len(Y)} responses, but the fit had {count}. Pass the same ones.")
+    return Y
+
+
+def check_weights(sample_weight: object, n_rows: int, allow_all_zero: bool = False) -> Array | None:
+    if sample_weight is None:
+        return None
+    weights, names = finite_floats(sample_weight, "sample_weight")
+    if isinstance(sample_weight, numbers.Real) and not isinstance(sample_weight, bool):
+        weights = np.full(n_rows, weights)
+    elif weights.shape == (n_rows, 1) and names is not None:
+        weights = weights[:, 0]
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must have one value for each of X's {n_rows} rows, but its shape is "
+            f"{weights.shape}."
+        )
+    if (weights < 0).any():
+        row = int((weights < 0).argmax())
+        raise ValueError(f"sample_weight is negative at row {row} ({weights[row]}). Use 0 or more.")
+    if not (allow_all_zero or weights.any()):
+        raise ValueError("sample_weight is all zero. At least one weight must be positive.")
+    if weights.any() and not 1e-50 < weights.max() < 1e50:
+        raise ValueError(
+            f"The largest sample_weight is {weights.max():g}. Rescale them nearer to 1."
+        )
+    return weights
+
+
+def _read_scales(scale: Any) -> tuple[Array, Names | None]:
+    if isinstance(scale, Mapping) and not is_xarray(scale):
+        return read_floats(list(scale.values()), "scale")[0], plain_names(scale)
+    if comes_from(scale, "dask"):
+        scale = scale.compute()
+    values, names = read_floats(scale, "scale")
+    if values.ndim == 2 and len(values) == 1:  # as Polars and np.matrix give column statistics
+        return values[0], names
+    rows = row_labels(scale)
+    return values, None if rows is None or rows.labels is None else plain_names(rows.labels)
+
+
+def check_scales(scale: object, n_columns: int, column_names: Names | None) -> Array:
+    values, names = _read_scales(scale)
+    if values.ndim == 1:
+        values = in_known_order(values, names, column_names, "scale's labels", "X")
+    if values.shape != (n_columns,):
+        raise ValueError(
+            f"scale must be True, False, or one scale for each of X's {n_columns} columns, "
+            f"but its shape is {values.shape}."
+        )
+    usable = np.isfinite(values) & (values > 0)
+    if not usable.all():
+        j = int(usable.argmin())
+        column = j if column_names is None else column_names[j]
+        raise ValueError(
+            f"scale must be positive and finite, but is {values[j]} for column {column!r}. "
+            "Give a constant column the scale 1."
+        )
+    return values
