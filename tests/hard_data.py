@@ -1,4 +1,4 @@
-"""Columns as users bring them. A family gives a block of n rows; what is dependent is exactly so."""
+"""Columns as users bring them. A family gives n rows; what is dependent is exactly so."""
 
 import numpy as np
 
