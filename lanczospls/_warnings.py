@@ -48,7 +48,10 @@ def warn_about(
 def accuracy_doubt(run: Run, names: Sequence[Hashable] | None) -> str | None:
     """Why the components so far may be inaccurate, and the remedy."""
     problem, rule, name = run.problem, run.rule, run.algorithm.name
-    stability, condition = run.algorithm.stability, rule.x_norm * rule.largest_d_norm
+    stability, condition = (
+        run.algorithm.stability,
+        max(rule.x_norm, problem.noise) * rule.largest_d_norm,
+    )
 
     def column(j: int | np.integer) -> str:
         return f"column {j}" if names is None else f"column {names[j]!r}"

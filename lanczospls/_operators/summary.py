@@ -118,13 +118,13 @@ class Summary:
             [np.ones(p) if scaling.x_scale is None else scaling.x_scale, scaling.y_scale]
         )
         data = self.data
+        check_magnitudes(
+            x, y, data[p:, :p] if self.squared else data[:, p:].T @ data[:, :p], wanted
+        )
         if wanted.center:
             factor[np.r_[is_constant(x, self.weight), is_constant(y, self.weight)]] = 0.0
         else:
             data = self._plus(0 * data if self.squared else data[:0], self.weight**0.5 * mean)
-        check_magnitudes(
-            x, y, data[p:, :p] if self.squared else data[:, p:].T @ data[:, :p], wanted
-        )
         data = data * factor * (factor[:, None] if self.squared else 1.0)
         norms = self._column_norms(data)
         if self.squared:

@@ -38,5 +38,8 @@ class Nondeflating(Algorithm):
             c = Y.dot(t)
             Y -= np.outer(c, t)
             S -= np.outer(c, p)
-            S -= np.outer(S.dot(w), w)  # rounding error only, but S may shrink to its size
+            # This is rounding error only. But S may shrink to its size, and a large column's
+            # would outweigh the small columns in the choice among the responses.
+            earlier = W.rows if problem.is_graded else W.rows[-1:]
+            S -= S.dot(earlier.T).dot(earlier)
             yield Component(w, np.append(overlap, rho), c, row_norms(Y))

@@ -53,13 +53,14 @@ class Rounding:
         assert self._sizes is not None
         return (100 * self._precision + self._sum_error) * self._sizes + _COHERENCE * self._grain
 
-    def refuse(self, x_norm: float) -> str | None:
-        """Catch up with the waiting components, and judge the last."""
-        reasons = [self._judge(component, x_norm) for component in self.waiting]
-        self.waiting = []
-        return reasons[-1]
+    def refuse(self, x_norm: float, is_small: bool = False) -> str | None:
+        """Catch up with the waiting components, and judge the last, whose η may be known small."""
+        for component in self.waiting[:-1]:
+            self._judge(component, x_norm, False)
+        last, self.waiting = self.waiting[-1], []
+        return self._judge(last, x_norm, is_small)
 
-    def _judge(self, component: Component, x_norm: float) -> str | None:
+    def _judge(self, component: Component, x_norm: float, is_small: bool) -> str | None:
         d = self._rotations.next(component.direction, component.column)
         eta, self.d_norm = size_of(component.y_loading), norm(d)
         residual, self._residual = self._residual, size_of(component.residual_norm)
@@ -69,13 +70,15 @@ class Rounding:
             self.kappa = x_norm * self.d_norm
             grain += self._unknown * self.kappa
         else:
-            self.kappa = norm(self._sizes * d)
+            # Once the weights span X's rows, d is as much rounding error as X w less its overlap.
+            cancelled = norm(self._sizes * component.direction) / component.column[-1]
+            self.kappa = max(norm(self._sizes * d), cancelled)
         if grain >= 1:
             return "exhausted"
         # E meets the residual by chance, but for the part of it that is E b.
         exposed = self._chance * residual + min(residual, self._misfit)
         self._misfit += eta * grain
-        if eta > self._sum_error * self.kappa * residual + grain * exposed:
+        if not is_small and eta > self._sum_error * self.kappa * residual + grain * exposed:
             self._trusted_kappa = max(self._trusted_kappa, self.kappa)
         elif self.kappa > _GROWTH * self._trusted_kappa > 0:
             return "converged"

@@ -16,6 +16,8 @@ from .._operators.problem import Problem
 from ._base import Component, Workspace
 from ._rounding import Rounding, size_of
 
+_IMMATERIAL = 1e-10  # a share of y
+
 EXPLANATIONS = {
     "n_components": "all the components asked for were found",
     "exact_fit": "the fit is exact",
@@ -87,9 +89,13 @@ class StoppingRule:
             self._raise_x_norm(size)
         if d_norm * self._negligible >= 1:
             return "exhausted"
-        if eta <= self._eta_error * d_norm * self.y_norm and eta <= self._residual / 10:
-            return "converged"
+        eta_error = self._eta_error * d_norm * self.y_norm
         self.rounding.waiting.append(component)
+        if eta <= eta_error and eta <= self._residual / 10:
+            # That is only a bound on its error, so a component that matters gets a closer look.
+            if eta <= _IMMATERIAL * self.y_norm:
+                return "converged"
+            return self.rounding.refuse(self.x_norm, is_small=True)
         if self._work.W.keep and eta > self._residual * d_norm * self.rounding.bound(self.x_norm):
             return None
         return self.rounding.refuse(self.x_norm)
