@@ -114,7 +114,8 @@ def figure_2017():
     figure, axes = pyplot.subplots(2, 4, figsize=(13, 6), sharey=True, layout="constrained")
     for column, (title, (X, y)) in zip(axes.T, spectra().items(), strict=True):
         k = lp.pls(X, y, 40, "householder").n_components
-        frame = lp.compare(X, y, k, [METHODS_2017[name][0] for name in names]).to_frame()
+        algorithms = [METHODS_2017[name][0] for name in names]
+        frame = lp.compare(X, y, k, algorithms, reference="householder").to_frame()
         for name, (_, rows) in zip(names, frame.groupby("algorithm", sort=False), strict=True):
             column[0].semilogy(rows.k, rows.coef_error, label=name)
             column[1].semilogy(rows.k, rows.fit_error)

@@ -139,6 +139,7 @@ def make_parser() -> argparse.ArgumentParser:
     add = compare.add_argument
     add("--algorithm", metavar="NAME", action="append", help="repeatable (default: all that suit)")
     add("--reorthogonalization", metavar="NAME", action="append", help="repeatable")
+    add("--reference", metavar="NAME", default="auto", help="an algorithm to measure against")
     _add_reading(compare, with_y=True)
 
     command("demo", "fit a generated 10000 x 30000 sparse problem", "")

@@ -1,0 +1,162 @@
+"""The picture of a comparison."""
+
+from __future__ import annotations
+
+import math
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._drawing import integer_ticks
+from .._numerics import Array, blocks
+from .row import Row, measured
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Method = list[Row]
+
+_MEASURES = {
+    "coef_error": "relative error of the coefficients",
+    "fit_error": "relative error of the fitted values",
+    "weight_orthogonality": "‖I − WᵀW‖₂",
+    "score_orthogonality": "‖I − TᵀT‖₂",
+}
+_RESOLUTIONS = {"coef_error": "coef_resolution", "fit_error": "fit_resolution"}
+_FLOOR = 1e-17  # where an error of exactly 0 is drawn
+_MOST_LINES = 6  # in a panel; more cannot be told apart
+_COLOURS, _MARKERS = 10, "osD^vPX"  # their counts are coprime, so 70 methods look different
+_MARKS_A_LINE = 5
+_COINCIDENT = 0.01  # of a panel's height: about the width of a line
+_WIDTH, _WIDER, _WIDEST = 1.2, 1.8, 8.4  # points: a line, and a rim for each that covers it
+
+
+def _methods(rows: list[Row]) -> list[Method]:
+    return [list(method) for _, method in groupby(measured(rows), key=lambda row: row[:2])]
+
+
+def _groups(methods: list[Method]) -> list[tuple[str, list[Method]]]:
+    """The algorithms, each with one strategy; then the strategies of each that has several."""
+    families = [list(family) for _, family in groupby(methods, key=lambda rows: rows[0].algorithm)]
+    groups = [(f"Strategies of {f[0][0].algorithm}", f) for f in families if len(f) > 1]
+    if len(families) > 1 or not groups:
+        leaders = [min(f, key=lambda rows: rows[0].reorthogonalization != "full") for f in families]
+        groups.insert(0, ("Algorithms", leaders))
+    return [
+        (title, group[part])
+        for title, group in groups
+        for part in blocks(len(group), math.ceil(len(group) / math.ceil(len(group) / _MOST_LINES)))
+    ]
+
+
+def _label(method: Method) -> str:
+    return ", ".join(method[0][:2])
+
+
+def _values(method: Method, name: str) -> Array:
+    return np.maximum([getattr(row, name) for row in method], _FLOOR)
+
+
+def _limits(methods: list[Method], name: str) -> tuple[float, float]:
+    values = np.concatenate([_values(method, name) for method in methods])
+    values = values[np.isfinite(values)]
+    return values.min(initial=1e-15) / 3, values.max(initial=1e-14) * 3
+
+
+def _covers(upper: Array, lower: Array, decades: float) -> bool:
+    """Whether one line runs on top of another for half of its length."""
+    shared = min(len(upper), len(lower))
+    gaps = np.abs(np.log10(upper[:shared] / lower[:shared]))
+    return bool(2 * np.count_nonzero(gaps < _COINCIDENT * decades) >= len(lower))
+
+
+def _draw_lines(ax: Axes, methods: list[Method], name: str, limits: tuple[float, float]) -> None:
+    """A covered line is wider than those on top of it, and each has markers at its own k."""
+    curves, decades = [_values(m, name) for m in methods], math.log10(limits[1] / limits[0])
+    widths = [_WIDTH] * len(curves)
+    for i in reversed(range(len(curves))):
+        for j in range(i + 1, len(curves)):
+            if _covers(curves[j], curves[i], decades):
+                widths[i] = max(widths[i], min(widths[j] + _WIDER, _WIDEST))
+    for i, (method, curve) in enumerate(zip(methods, curves, strict=True)):
+        every = min(len(curve), max(len(methods), len(curve) // _MARKS_A_LINE))
+        ax.semilogy(
+            [row.k for row in method],
+            curve,
+            color=f"C{i % _COLOURS}",
+            linewidth=widths[i],
+            marker=_MARKERS[i % len(_MARKERS)],
+            markevery=(i * every // len(methods), every),
+            markersize=4.5 + widths[i],
+            markeredgecolor="white",
+            markeredgewidth=0.5,
+            label=_label(method),
+        )
+    if name in _RESOLUTIONS:
+        longest = max(methods, key=len)
+        resolution = _values(longest, _RESOLUTIONS[name])
+        if (resolution > max(limits[0], _FLOOR)).any():
+            ks, note = [row.k for row in longest], "too small for the reference to resolve"
+            ax.fill_between(ks, limits[0], resolution, color="0.85", zorder=0)
+            ax.text(0.98, 0.02, f"grey: {note}", transform=ax.transAxes, ha="right", fontsize=7)
+    ax.set_ylim(limits)
+    integer_ticks(ax.xaxis)
+    ax.grid(alpha=0.3)
+
+
+def _draw_costs(ax: Axes, methods: list[Method], longest: float) -> None:
+    """Bars in the lines' colours, so that this panel is the legend too."""
+    for i, method in enumerate(methods):
+        last, colour = method[-1], f"C{i % _COLOURS}"
+        ax.barh(i, last.seconds, height=0.3, color=colour)
+        ax.plot(-0.04 * longest, i, marker=_MARKERS[i % len(_MARKERS)], color=colour)
+        cost = f"{last.seconds:.2g} s, {last.passes} {'pass' if last.passes == 1 else 'passes'}"
+        if last.inner_products:
+            cost += f", {last.inner_products} products"
+        ax.text(0, i - 0.22, cost, fontsize=8)
+    ax.set_yticks(range(len(methods)), [_label(method) for method in methods])
+    ax.set(xlim=(-0.08 * longest, 1.05 * longest), ylim=(max(len(methods), 3) - 0.6, -0.7))
+    ax.tick_params(axis="y", length=0)
+
+
+def _drawable(rows: list[Row]) -> list[Method]:
+    if methods := _methods(rows):
+        return methods
+    raise ValueError(f"There is nothing to draw, as no method gave a result ({rows[0].status}).")
+
+
+def draw(rows: list[Row], reference: str, figure: Figure) -> Array:
+    """A row of panels for each group of methods. All panels of a column have the same scale."""
+    methods = _drawable(rows)
+    groups = _groups(methods)
+    figure.set_size_inches(16, 0.9 + 2.6 * len(groups))
+    figure.suptitle(f"Errors against {reference}")
+    grid = figure.subplots(len(groups), 1 + len(_MEASURES), squeeze=False, sharex="col")
+    for (title, group), (costs, *panels) in zip(groups, grid, strict=True):
+        _draw_costs(costs, group, max(method[-1].seconds for method in methods))
+        costs.set_title(title, loc="left", fontweight="bold", fontsize="medium")
+        for ax, (name, label) in zip(panels, _MEASURES.items(), strict=True):
+            _draw_lines(ax, group, name, _limits(methods, name))
+            ax.set_title(label, fontsize="medium")
+    for ax, label in zip(grid[-1], ["seconds"] + ["components"] * len(_MEASURES), strict=True):
+        ax.set_xlabel(label)
+    return grid[:, 1:].ravel()
+
+
+def draw_together(rows: list[Row], reference: str, panels: list[Axes]) -> None:
+    """All methods on the user's own four Axes."""
+    if len(panels) != len(_MEASURES):
+        raise ValueError(f"plot() needs {len(_MEASURES)} Axes, not {len(panels)}.")
+    methods = _drawable(rows)
+    for ax, (name, label) in zip(panels, _MEASURES.items(), strict=True):
+        _draw_lines(ax, methods, name, _limits(methods, name))
+        ax.set(xlabel="components", ylabel=label)
+    panels[0].figure.legend(
+        panels[0].get_lines()[-len(methods) :],
+        [f"{_label(method)} ({method[-1].seconds:.2g} s)" for method in methods],
+        loc="outside right upper",
+        title=f"against {reference}",
+        fontsize="small",
+    )

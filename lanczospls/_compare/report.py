@@ -1,0 +1,101 @@
+"""The report that `compare` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from .._extras import require
+from .._numerics import Array
+from .._tables import format_table
+from .picture import draw, draw_together
+from .row import Row, measured
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_HEADER = ["algorithm", "reorth.", "coef", "fit", "W loss", "T loss", "products", "passes"]
+
+
+def _worst(pairs: list[tuple[float, float]]) -> str:
+    """The largest error; or a bound, if one that the reference cannot resolve may be larger."""
+    largest = max(error for error, _ in pairs)
+    bound = max((resolution for error, resolution in pairs if error < resolution), default=0.0)
+    return f"<{bound:.0e}" if bound > largest else f"{largest:.0e}"
+
+
+def _cells(rows: list[Row]) -> list[str]:
+    if not rows:
+        return ["-"] * 7
+    return [
+        _worst([(row.coef_error, row.coef_resolution) for row in rows]),
+        _worst([(row.fit_error, row.fit_resolution) for row in rows]),
+        f"{max(row.weight_orthogonality for row in rows):.0e}",
+        f"{max(row.score_orthogonality for row in rows):.0e}",
+        str(rows[-1].inner_products),
+        str(rows[-1].passes),
+        f"{rows[-1].seconds:.3g}",
+    ]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A row for each method and k. Errors are normwise, and relative to ``reference``."""
+
+    reference: str
+    rows: list[Row]
+    reference_components: int | None = None  # how many it has; an old pickle does not say
+
+    def _methods(self) -> list[list[Row]]:
+        return [list(rows) for _, rows in groupby(self.rows, key=lambda row: row[:2])]
+
+    def _notes(self) -> list[str]:
+        rows = measured(self.rows)
+        if self.reference_components is None or not rows:
+            return []
+        coef = max(row.coef_resolution for row in rows)
+        fit = max(row.fit_resolution for row in rows)
+        notes = [
+            f"At its worst k, the reference resolves errors down to {coef:.0e} (coef) "
+            f"and {fit:.0e} (fit)."
+        ]
+        if not all(row.coef_resolved and row.fit_resolved for row in rows):
+            notes.append("Where an error is too small for it, < marks a bound.")
+        if self.reference_components < self.rows[-1].k:
+            notes.append(
+                f"It ends at k = {self.reference_components}, whose coefficients stand in for "
+                "those of any larger k."
+            )
+        return notes
+
+    def __repr__(self) -> str:
+        lines = []
+        for rows in self._methods():
+            remark = "" if rows[-1].status == "ok" else rows[-1].status
+            lines.append([*rows[0][:2], *_cells(measured(rows)), remark])
+        title = f"Worst errors over k = 1..{self.rows[-1].k}, against {self.reference}"
+        table = format_table([*_HEADER, "seconds", ""], lines, left=(0, 1, 9))
+        return "\n".join([title, table, *self._notes()])
+
+    def to_frame(self) -> DataFrame:
+        """The rows as a pandas data frame."""
+        frame = require("pandas", "pandas", "to_frame()").DataFrame(self.rows, columns=Row._fields)
+        frame["coef_resolved"] = [row.coef_resolved for row in self.rows]
+        frame["fit_resolved"] = [row.fit_resolved for row in self.rows]
+        frame.attrs["reference"] = self.reference
+        return frame
+
+    def plot(self, axes: Sequence[Axes] | Array | None = None) -> Sequence[Axes] | Array:
+        """Draw the cost, both errors and both losses of orthogonality, a few methods to a row.
+
+        Returns the Axes of the errors and losses, four for each row, in a flat array. Given four
+        Axes, it draws all methods on those, and returns them.
+        """
+        pyplot = require("matplotlib.pyplot", "plot", "plot()")
+        if axes is None:
+            return draw(self.rows, self.reference, pyplot.figure(layout="constrained"))
+        draw_together(self.rows, self.reference, list(getattr(axes, "flat", axes)))
+        return axes
