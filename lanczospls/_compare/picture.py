@@ -59,8 +59,8 @@ def _values(method: Method, name: str) -> Array:
     return np.maximum([getattr(row, name) for row in method], _FLOOR)
 
 
-def _limits(methods: list[Method], name: str) -> tuple[float, float]:
-    values = np.concatenate([_values(method, name) for method in methods])
+def _limits(curves: list[Array]) -> tuple[float, float]:
+    values = np.concatenate(curves)
     values = values[np.isfinite(values)]
     return values.min(initial=1e-15) / 3, values.max(initial=1e-14) * 3
 
@@ -72,10 +72,11 @@ def _covers(upper: Array, lower: Array, decades: float) -> bool:
     return bool(2 * np.count_nonzero(gaps < _COINCIDENT * decades) >= len(lower))
 
 
-def _draw_lines(ax: Axes, methods: list[Method], name: str, limits: tuple[float, float]) -> None:
+def _draw_lines(ax: Axes, methods: list[Method], name: str) -> None:
     """A covered line is wider than those on top of it, and each has markers at its own k."""
-    curves, decades = [_values(m, name) for m in methods], math.log10(limits[1] / limits[0])
-    widths = [_WIDTH] * len(curves)
+    curves = [_values(method, name) for method in methods]
+    low, high = _limits(curves)
+    widths, decades = [_WIDTH] * len(curves), math.log10(high) - math.log10(low)
     for i in reversed(range(len(curves))):
         for j in range(i + 1, len(curves)):
             if _covers(curves[j], curves[i], decades):
@@ -90,6 +91,7 @@ def _draw_lines(ax: Axes, methods: list[Method], name: str, limits: tuple[float,
             marker=_MARKERS[i % len(_MARKERS)],
             markevery=(i * every // len(methods), every),
             markersize=4.5 + widths[i],
+            zorder=3 - widths[i] / _WIDEST,
             markeredgecolor="white",
             markeredgewidth=0.5,
             label=_label(method),
@@ -97,11 +99,11 @@ def _draw_lines(ax: Axes, methods: list[Method], name: str, limits: tuple[float,
     if name in _RESOLUTIONS:
         longest = max(methods, key=len)
         resolution = _values(longest, _RESOLUTIONS[name])
-        if (resolution > max(limits[0], _FLOOR)).any():
-            ks, note = [row.k for row in longest], "too small for the reference to resolve"
-            ax.fill_between(ks, limits[0], resolution, color="0.85", zorder=0)
-            ax.text(0.98, 0.02, f"grey: {note}", transform=ax.transAxes, ha="right", fontsize=7)
-    ax.set_ylim(limits)
+        if (resolution > max(low, _FLOOR)).any():
+            ks, note = [row.k for row in longest], "grey: below the reference's resolution"
+            ax.fill_between(ks, low, resolution, color="0.85", zorder=0)
+            ax.text(0.02, 0.98, note, transform=ax.transAxes, va="top", fontsize=7)
+    ax.set_ylim(low, high)
     integer_ticks(ax.xaxis)
     ax.grid(alpha=0.3)
 
@@ -119,6 +121,7 @@ def _draw_costs(ax: Axes, methods: list[Method], longest: float) -> None:
     ax.set_yticks(range(len(methods)), [_label(method) for method in methods])
     ax.set(xlim=(-0.08 * longest, 1.05 * longest), ylim=(max(len(methods), 3) - 0.6, -0.7))
     ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", nbins=3)
 
 
 def _drawable(rows: list[Row]) -> list[Method]:
@@ -128,7 +131,7 @@ def _drawable(rows: list[Row]) -> list[Method]:
 
 
 def draw(rows: list[Row], reference: str, figure: Figure) -> Array:
-    """A row of panels for each group of methods. All panels of a column have the same scale."""
+    """A row of panels for each group of methods. Each has its own scale, to part its lines."""
     methods = _drawable(rows)
     groups = _groups(methods)
     figure.set_size_inches(16, 0.9 + 2.6 * len(groups))
@@ -138,7 +141,7 @@ def draw(rows: list[Row], reference: str, figure: Figure) -> Array:
         _draw_costs(costs, group, max(method[-1].seconds for method in methods))
         costs.set_title(title, loc="left", fontweight="bold", fontsize="medium")
         for ax, (name, label) in zip(panels, _MEASURES.items(), strict=True):
-            _draw_lines(ax, group, name, _limits(methods, name))
+            _draw_lines(ax, group, name)
             ax.set_title(label, fontsize="medium")
     for ax, label in zip(grid[-1], ["seconds"] + ["components"] * len(_MEASURES), strict=True):
         ax.set_xlabel(label)
@@ -151,7 +154,7 @@ def draw_together(rows: list[Row], reference: str, panels: list[Axes]) -> None:
         raise ValueError(f"plot() needs {len(_MEASURES)} Axes, not {len(panels)}.")
     methods = _drawable(rows)
     for ax, (name, label) in zip(panels, _MEASURES.items(), strict=True):
-        _draw_lines(ax, methods, name, _limits(methods, name))
+        _draw_lines(ax, methods, name)
         ax.set(xlabel="components", ylabel=label)
     panels[0].figure.legend(
         panels[0].get_lines()[-len(methods) :],

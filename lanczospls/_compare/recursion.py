@@ -6,9 +6,9 @@ It shares no code with the methods that it judges, and above all not their stopp
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,14 @@ from .._numerics import EPS, Array, norm
 from .twofold import Twofold, magnitude
 
 Numbers = TypeVar("Numbers", Array, Twofold)
+_Ending: TypeAlias = Literal["solved", "null space", "unfinished"]
 
 _MARGIN = 10  # over one rounding error: products, and the making of X itself, commit several
-_REFINEMENTS = 3  # of a singular vector; each gains 16 digits less those lost to a close value
-_TIE = 100 * EPS  # a relative gap between squared singular values that float64 cannot refine
+_INTACT = 0.99  # a projection that leaves this much of a vector has left it orthogonal
+_MOST_PROJECTIONS = 4  # two as a rule; more where the columns differ by more than the precision
+_JITTER = 1000 * EPS  # just above what LAPACK's SVD neglects
+_TIE = 100 * _JITTER  # a relative gap between squared singular values, too small to refine
+_REFINEMENTS = 3  # of a singular vector; each gains 13 digits, less those lost to a small gap
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,12 @@ class System(Generic[Numbers]):
     uncentred_norms: Array
     rounding: Array | float  # the relative spacing of the entries of X as they were stored
     max_rank: int
+
+
+class _Step(NamedTuple):
+    size: float  # of the change in the coefficients
+    condition: float  # ‖norms ∘ d‖, where X d has length 1
+    doubtful: bool  # whether rounding errors in X could explain it
 
 
 def _high(values: Array | Twofold) -> Array:
@@ -51,11 +61,14 @@ def _length(vector: Numbers) -> Numbers:
 
 
 def _orthogonalize(vector: Numbers, basis: Numbers) -> tuple[Numbers, Numbers]:
-    """Gram-Schmidt, twice. Returns what is left, and the coordinates of what was removed."""
-    first = basis @ vector
-    vector = vector - first @ basis
-    second = basis @ vector
-    return vector - second @ basis, first + second
+    """What is left, which is 0 if it lies in the span, and the coordinates of what was removed."""
+    removed = _zeros(vector, len(_high(basis)))
+    for _ in range(_MOST_PROJECTIONS):
+        before, overlap = norm(_high(vector)), basis @ vector
+        vector, removed = vector - overlap @ basis, removed + overlap
+        if norm(_high(vector)) > _INTACT * before:
+            return vector, removed
+    return vector * 0.0, removed
 
 
 def _leading_direction(S: Numbers, rng: np.random.Generator) -> Numbers:
@@ -64,8 +77,8 @@ def _leading_direction(S: Numbers, rng: np.random.Generator) -> Numbers:
         return S[0]
     S = S / magnitude(_high(S))
     # The jitter breaks a tie differently in each run, so that a tie shows as uncertainty.
-    jitter = 1 + EPS * rng.standard_normal(_high(S).shape)
-    U, values, _ = np.linalg.svd(_high(S) * jitter, full_matrices=False)
+    jitter = _JITTER * rng.standard_normal(_high(S).shape)
+    U, values, _ = np.linalg.svd(_high(S) + jitter, full_matrices=False)
     gaps = values[0] ** 2 - values**2
     apart = gaps > _TIE * values[0] ** 2
     inverse = (U[:, apart] / gaps[apart]) @ U[:, apart].T
@@ -76,52 +89,66 @@ def _leading_direction(S: Numbers, rng: np.random.Generator) -> Numbers:
     return q @ S
 
 
-def _steps(
+def _nipals(
     system: System[Numbers], k: int, rng: np.random.Generator
-) -> Iterator[tuple[Numbers, bool]]:
-    """Each component's addition to the coefficients, and whether rounding could explain it."""
+) -> tuple[Numbers, list[_Step], _Ending]:
+    """The coefficients for 0, 1, … components, as far as the arithmetic can go."""
     R, p = system.Y, len(system.norms)
-    n, y_norm, tiny = _high(R).shape[1], norm(_high(R)), _MARGIN * system.precision
-    W, D, T = _zeros(R, k, p), _zeros(R, k, p), _zeros(R, k, n)
+    (m, n), y_norm, precision = _high(R).shape, norm(_high(R)), system.precision
+    W, D, T, path = _zeros(R, k, p), _zeros(R, k, p), _zeros(R, k, n), _zeros(R, k + 1, m, p)
     # A matrix of rounding errors stretches no d by more than ‖grain ∘ d‖ ...
-    grain = system.uncentred_norms * system.rounding * _MARGIN * (1 + (p / n) ** 0.5)
+    grain = _MARGIN * system.uncentred_norms * system.rounding * (1 + (p / n) ** 0.5)
     # ... and 1/√n of that lies along r. Errors of arithmetic can be biased, so they count whole.
-    noise = grain / n**0.5 + tiny * system.uncentred_norms
+    noise = grain / n**0.5 + _MARGIN * system.uncentred_norms * precision
+    steps: list[_Step] = []
     for j in range(min(k, system.max_rank)):
         S, r_norm = system.cross(R), norm(_high(R))
-        if r_norm <= system.precision * y_norm:
-            return
-        if (np.abs(_high(S)) <= system.precision * system.norms * r_norm).all():
-            return
+        uncorrelated = (np.abs(_high(S)) <= precision * system.norms * r_norm).all()
+        if uncorrelated or r_norm <= precision * y_norm:
+            return path, steps, "solved"
         w, _ = _orthogonalize(_leading_direction(S, rng), W[:j])
         if not _high(w).any():
-            return
+            return path, steps, "solved"
         W[j] = w / _length(w)
         t, overlap = _orthogonalize(system.times(W[j]), T[:j])
         d, rho = W[j] - overlap @ D[:j], _length(t)
-        if _high(rho) <= norm(grain * _high(d)):  # X has this direction only through rounding
-            return
+        if _high(rho) <= norm(grain * _high(d)):
+            return path, steps, "null space"
         T[j], D[j] = t / rho, d / rho
         c = R @ T[j]
-        R = R - c[:, None] * T[j]
-        yield c[:, None] * D[j], norm(_high(c)) <= norm(noise * _high(D[j])) * r_norm
+        R, path[j + 1] = R - c[:, None] * T[j], path[j] + c[:, None] * D[j]
+        eta, rotation = norm(_high(c)), _high(D[j])
+        doubtful = eta <= norm(noise * rotation) * r_norm
+        steps.append(_Step(eta * norm(rotation), norm(system.norms * rotation), doubtful))
+    return path, steps, "solved" if k >= system.max_rank else "unfinished"
+
+
+def _sound_count(steps: list[_Step]) -> int:
+    """How many steps to keep, if X may lack full rank.
+
+    Once the fit has converged, the steps shrink for a while. Then they turn into the null space,
+    where their condition leaps and they grow again. So the path ends with the smallest.
+    """
+    count, smallest, condition = 0, np.inf, 0.0
+    for j, step in enumerate(steps, 1):
+        if not step.doubtful:
+            count, smallest, condition = j, step.size, max(condition, step.condition)
+        elif step.size < smallest and step.condition <= _MARGIN * condition:
+            count, smallest = j, step.size
+    return count
 
 
 def solve(system: System[Numbers], k: int, seed: int) -> tuple[Numbers, int]:
     """The (k, m, p) coefficients, and how many components exist. The last stands in for the rest.
 
-    Once the fit has converged, steps that rounding could explain go on shrinking if X has full
-    rank. If not, they grow again, into the null space. So the path ends with the smallest of them.
-    A seed other than 0 makes a run that checks another: it takes one such step more.
+    A seed other than 0 makes a run that checks another. Where the end of the path is in doubt,
+    it decides the other way, so that the doubt shows as a difference.
     """
-    path = _zeros(system.Y, k + 1, len(_high(system.Y)), len(system.norms))
-    found, smallest, j = 0, np.inf, 0
-    for j, (step, doubtful) in enumerate(_steps(system, k, np.random.default_rng(seed)), 1):
-        path[j] = path[j - 1] + step
-        size = norm(_high(step))
-        if not doubtful or size < smallest:
-            found, smallest = j, size
-    if seed:
-        found = min(found + 1, j)
-    path[found + 1 :] = path[found]
-    return path[1:], found
+    path, steps, ending = _nipals(system, k, np.random.default_rng(seed))
+    count, is_exact = _sound_count(steps), system.precision < EPS
+    if is_exact and (ending == "solved" or (ending == "unfinished" and seed)):
+        count = len(steps)
+    elif seed and count and steps[count - 1].doubtful:
+        count -= 1
+    path[count + 1 :] = path[count]
+    return path[1:], count
