@@ -9,7 +9,7 @@ from .library import Subject, degrees_of_freedom
 from .recursion import System, solve
 from .twofold import PRECISION, LayeredMatrix, Twofold, magnitude
 
-_MOST_ENTRIES = 1 << 21  # about 15 arrays of X's size are alive at once: 250 MB
+_MOST_ENTRIES = 1 << 21  # about 18 arrays of X's size are alive at once: 300 MB
 _MOST_WORK = 1.5e9  # in entries of X multiplied by a vector: about ten seconds
 _BASIS_COST = 25  # of an entry in a basis, in the same unit: there BLAS cannot help
 _PROBES = 4  # rows and columns of an operator that are read a second way

@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 
 _GLANCE = 0.005  # seconds: more than a tick of the scheduler, which is when it books other threads
 _MOST_GLANCES = 60  # BLAS threads spin for up to 0.2 s; threads that outlast that are the user's
-_ENOUGH_SECONDS, _MOST_RUNS = 0.2, 7  # a short run is easily disturbed, and cheap to repeat
+_ENOUGH_SECONDS, _MOST_RUNS = 1.0, 7  # a short run is easily disturbed, and cheap to repeat
 _LONG_SECONDS = 300  # a run that dwarfs even the compilation of all kernels is made once
 
 
