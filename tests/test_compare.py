@@ -313,17 +313,23 @@ def test_several_responses():
     assert set(frame.query("status != 'ok'").algorithm) == {"lsqr"}
 
 
-# Written by version 0.1.0, with the default protocol.
+# As version 0.1.0 writes them, with the default protocol and with protocol 0.
 OLD_PICKLE = bytes.fromhex(
     "800495ad000000000000008c166c616e637a6f73706c732e5f636f6d70617269736f6e948c0a436f6d7061726973"
     "6f6e9493942981947d94288c097265666572656e6365948c0b686f757365686f6c646572948c04726f7773945d94"
     "68008c03526f77949394288c0762696469616731948c0466756c6c944b01473fe0000000000000473fd000000000"
     "00004700000000000000004700000000000000004b024b02473ff00000000000008c026f6b94749481946175622e"
 )
+OLD_TEXT_PICKLE = (
+    b"ccopy_reg\n_reconstructor\np0\n(clanczospls._comparison\nComparison\nc__builtin__\nobject\n"
+    b"NtR(dVreference\nVhouseholder\nsVrows\n(lg0\n(clanczospls._comparison\nRow\nc__builtin__\n"
+    b"tuple\n(Vbidiag1\nVfull\nI1\nF0.5\nF0.25\nF0.0\nF0.0\nI2\nI2\nF1.0\nVok\nttRasb."
+)
 
 
-def test_an_old_pickle_opens():
-    report = pickle.loads(OLD_PICKLE)
+@pytest.mark.parametrize("stored", [OLD_PICKLE, OLD_TEXT_PICKLE], ids=["default", "text"])
+def test_an_old_pickle_opens(stored):
+    report = pickle.loads(stored)
     assert report.reference == "householder"
     assert report.rows[0][:4] == ("bidiag1", "full", 1, 0.5)
     assert "5e-01" in str(report)

@@ -49,6 +49,11 @@ class Comparison:
     rows: list[Row]
     reference_components: int | None = None  # how many it has; an old pickle does not say
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Pickle's protocols 0 and 1 restore an old row without the defaults of newer fields."""
+        vars(self).update(state)
+        vars(self)["rows"] = [Row(*row) for row in self.rows]
+
     def _methods(self) -> list[list[Row]]:
         return [list(rows) for _, rows in groupby(self.rows, key=lambda row: row[:2])]
 
