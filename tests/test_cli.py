@@ -150,7 +150,9 @@ def test_options_reach_the_fit(run):
     assert (model.n_passes, model.response_names) == (3, ["fat", "a"])
     assert error(model.coef(), expected.coef()) < 1e-12
     assert "over 4 folds" in run("fit t.csv --target fat -k 3 --cv 4 --shuffle -o m")
-    assert "against householder" in run("compare t.csv --target fat -k 3 --plot p.svg")
+    assert "against NIPALS in extended precision" in run(
+        "compare t.csv --target fat -k 3 --plot p.svg"
+    )
 
 
 def test_predict_finds_columns_by_name_and_defuses_ids(run):
@@ -233,3 +235,11 @@ def test_help_imports_nothing_heavy():
     output = python(script, "fit", "--help")
     assert "examples:" in output
     assert output.endswith("False\n")
+
+
+def test_choosing_no_component_gives_the_true_reason(data, tmp_path, capsys):
+    targets = (data / "oliveoil.csv").read_text().splitlines()[0].replace('"', "").split(",")[:6]
+    line = ["fit", str(data / "oliveoil.csv"), "-o", str(tmp_path / "m")]
+    line += [word for name in targets for word in ("--target", name)]
+    assert main([*line, "-k", "4", "--cv", "loo", "--rule", "one-sigma", "--scale"]) == 0
+    assert "within one standard error of that at k = 0" in capsys.readouterr().err

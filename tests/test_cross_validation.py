@@ -1,3 +1,5 @@
+import tracemalloc
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -187,3 +189,14 @@ def test_a_constant_response_is_not_explained():
 def test_missing_groups():
     with pytest.raises(ValueError, match="missing labels"):
         lp.cross_validate(X, y, 2, 2, groups=["a", "b", None] * 21)
+
+
+@pytest.mark.parametrize(("m", "folds"), [(1, 20), (4, 9), (30, 5)])
+def test_a_smaller_budget_never_raises_the_peak(m, folds, rng):
+    X, Y, peaks = rng.standard_normal((40, 1500)), rng.standard_normal((40, m)), []
+    for budget in 1 << 30, 1 << 30, 8 << 20, 3 << 20, 1:  # the first run also imports
+        tracemalloc.start()
+        lp.cross_validate(X, Y, 15, folds, memory_budget=budget)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert (np.diff(peaks) < 0.02 * np.array(peaks[1:])).all(), peaks
