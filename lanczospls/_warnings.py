@@ -54,7 +54,7 @@ def accuracy_doubt(run: Run, names: Sequence[Hashable] | None) -> str | None:
     )
 
     def column(j: int | np.integer) -> str:
-        return f"column {j}" if names is None else f"column {names[j]!r}"
+        return f"column {j}" if names is None else f"column {names[int(j)]!r}"
 
     if problem.norms is None and problem.offset is not None:
         precision = problem.matrix.precision
@@ -101,4 +101,4 @@ def _is_swamped(run: Run, condition: float) -> bool:
         claims_least_squares |= run.k == run.problem.max_rank
         return claims_least_squares and rule.correlations().max() > _LEFT_BEHIND
     ratio = sizes.max() / sizes[sizes > 0].min()
-    return claims_least_squares and run.k < np.count_nonzero(sizes) and ratio > _WIDEST_SEEN
+    return bool(claims_least_squares and run.k < np.count_nonzero(sizes) and ratio > _WIDEST_SEEN)

@@ -17,6 +17,7 @@ SEVERAL = ["auto", "nipals", Nipals(solve="full"), "ikpls", "qr", "kernel", "wid
 STABLE = ["householder", "nipals", "martens", "nondeflating"]
 ANY_KIND = MAIN_KINDS | {"dask": lambda X: da.from_array(X, (7, 3))}
 may_stop = pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
+may_lose_digits = pytest.mark.filterwarnings("ignore::lanczospls.AccuracyWarning")
 
 
 @pytest.mark.parametrize("algorithm", [*ALGORITHMS, *VARIANTS], ids=str)
@@ -63,6 +64,7 @@ def test_one_model_whatever_the_algorithm(algorithm, rng):
     np.testing.assert_array_equal(X, before)
 
 
+@may_lose_digits
 @pytest.mark.parametrize("algorithm", STABLE)
 def test_stable_on_bjorck(algorithm):
     assert bjorck_error(algorithm=algorithm) < 5e-10
@@ -82,9 +84,11 @@ def test_stable_on_bjorck(algorithm):
     ids=str,
 )
 def test_unstable_on_bjorck_as_published(algorithm):
-    assert bjorck_error(algorithm=algorithm) > 1e-6
+    with pytest.warns(lp.AccuracyWarning, match="is unstable"):
+        assert bjorck_error(algorithm=algorithm) > 1e-6
 
 
+@may_lose_digits
 def test_full_solve_is_a_full_solve():
     X, y, _ = lp.datasets.bjorck(p=6)
     model = lp.pls(X, y, 6, Nipals(deflate_y=False, solve="full"), center=False)

@@ -118,6 +118,7 @@ def reported_and_true(name, store=np.asarray, algorithms=("auto", "nondeflating"
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.filterwarnings("ignore::lanczospls.AccuracyWarning")
 def test_errors_are_the_true_ones(name):
     report, (reported, true, resolution) = reported_and_true(name)
     assert report.reference == EXTENDED
@@ -134,6 +135,7 @@ def test_any_small_x_gets_extended_precision(store):
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.filterwarnings("ignore::lanczospls.AccuracyWarning")
 def test_in_float64_an_error_is_right_or_marked(name, as_if_large):
     report, (reported, true, resolution) = reported_and_true(name)
     assert report.reference == PLAIN
@@ -210,6 +212,7 @@ def test_the_columns_are_what_separate_fits_give(gasoline):
     assert frame.xs("nipals").seconds.is_monotonic_increasing
 
 
+@pytest.mark.filterwarnings("ignore::lanczospls.AccuracyWarning")
 def test_an_algorithm_as_reference():
     X, y, _ = lp.datasets.bjorck()
     report = lp.compare(X, y, 8, ["bidiag1", "simpls"], center=False, reference="simpls")

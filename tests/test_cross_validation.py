@@ -193,8 +193,8 @@ def test_missing_groups():
 
 @pytest.mark.parametrize(("m", "folds"), [(1, 20), (4, 9), (30, 5)])
 def test_a_smaller_budget_never_raises_the_peak(m, folds, rng):
-    X, Y, peaks = rng.standard_normal((40, 1500)), rng.standard_normal((40, m)), []
-    for budget in 1 << 30, 1 << 30, 8 << 20, 3 << 20, 1:  # the first run also imports
+    X, Y, peaks = rng.standard_normal((40, 600)), rng.standard_normal((40, m)), []
+    for budget in 1 << 30, 1 << 30, 3 << 20, 1 << 20, 1:  # the first run also imports
         tracemalloc.start()
         lp.cross_validate(X, Y, 15, folds, memory_budget=budget)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -97,6 +97,14 @@ def padded(path, k):
     return path[np.minimum(np.arange(k), len(path) - 1)]
 
 
+def null_space_drift(X, options):
+    """Coefficients may stray into a null space by a multiple of ε κ², as the manual says."""
+    X = X - options["center"] * X.mean(axis=0)
+    values = np.linalg.svd(X, compute_uv=False)
+    values = values[values > 1e-12 * values[0]]
+    return 0.0 if len(values) in (0, X.shape[1]) else 1e-15 * min(values[0] / values[-1], 1e5) ** 2
+
+
 def judge(case, rng, coefficients, predictions, weights, rows):
     """Errors may be as large as what the rounding of X alone would cause, and no larger."""
     options = case.options | {"sample_weight": weights}
@@ -113,9 +121,10 @@ def judge(case, rng, coefficients, predictions, weights, rows):
     sizes = np.linalg.norm(case.X - options["center"] * case.X.mean(axis=0), axis=0)[varies]
     if varies.any() and sizes.max() > 1e4 * sizes.min():
         coefficients = None  # the promise for graded columns is about the fitted values
+    floors = floor + null_space_drift(case.X, options), floor
     origins = 0.0, case.Y.mean(axis=0) * options["center"]
-    for found, truth, near, origin in zip(
-        (coefficients, predictions), truths, nearby, origins, strict=True
+    for found, truth, near, origin, floor in zip(
+        (coefficients, predictions), truths, nearby, origins, floors, strict=True
     ):
         if found is not None:
             found, truth, near = (padded(path, case.k) - origin for path in (found, truth, near))

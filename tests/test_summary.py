@@ -32,6 +32,7 @@ def test_from_any_input(kind, algorithm, shape, rng):
 
 
 @pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
+@pytest.mark.filterwarnings("ignore::lanczospls.AccuracyWarning")
 def test_bjorck_in_five_chunks():
     def median(algorithm, count):
         problems = (lp.datasets.bjorck(seed=seed) for seed in range(count))

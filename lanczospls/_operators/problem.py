@@ -227,7 +227,7 @@ def _centered_views(matrix: Matrix, means: Array, spreads: Array | None) -> list
     tightest = spreads.argmin(axis=0), np.arange(means.shape[1])
     shared = matrix.centered(matrix.choose_center(means[tightest], spreads[tightest]))
     gaps = np.abs(means if shared.center is None else means - shared.center)
-    far = (gaps > _FARTHEST_CENTER * spreads).any(axis=1)
+    far: Array = np.asarray((gaps > _FARTHEST_CENTER * spreads).any(axis=1))
     return [
         matrix.centered(matrix.choose_center(mean, spread)) if is_far else shared
         for mean, spread, is_far in zip(means, spreads, far, strict=True)
@@ -280,7 +280,7 @@ def _pose_one(
     problem = Problem(
         matrix, scaling, Y, cross, norms, matrix.rounding, root_weight, offset, factor
     )
-    if matrix.sweeps_by_columns:
+    if matrix.sweeps_by_columns and not problem.is_graded:  # its errors are relative to ‖X‖
         problem.lookahead = Lookahead(matrix.sweeps_by_columns, matrix.shape)
     if norms is not None:
         problem.uncorrelated = is_rounding_error(cross, norms, Y)

@@ -28,7 +28,9 @@ class Rounding:
 
     def __init__(self, problem: Problem, y_norm: float) -> None:
         scaling, self._sizes = problem.scaling, problem.column_sizes
-        stored = problem.scaled(np.abs(scaling.x_mean)) * scaling.weight**0.5
+        # A small X is scaled in place, and then has no factors.
+        scaled = scaling.unscale_x if problem.factor is None else problem.scaled
+        stored = scaled(np.abs(scaling.x_mean)) * scaling.weight**0.5
         if self._sizes is not None:
             stored += self._sizes
         self._grain = stored * problem.rounding  # the norm of each column's rounding errors

@@ -20,7 +20,7 @@ from .._numerics import EPS, Array, norm, reciprocal
 from ._protocol import Candidate, Selection
 from ._simple import EVERYTHING
 
-_HARMLESS_CONDITION = 1000  # the estimates exceed the true loss by about this much
+_HARMLESS_CONDITION = 100  # up to here, the estimates exceed the true loss by more than it grows
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,9 @@ class _Estimates:
 
         clean = self.clean_next or beta[-1] <= noise
         omega = np.zeros(len(beta)) if clean else self._advance(beta, noise)
-        # X magnifies a trace of a dominant direction, and the fit's error is then that much larger.
-        magnified = max(1.0, self.x_norm * reciprocal(self.smallest) / _HARMLESS_CONDITION)
+        # X magnifies a trace of a dominant direction at each step, and what cleaning then
+        # removes is lost to the fit.
+        magnified = max(1.0, self.x_norm * reciprocal(self.smallest) / _HARMLESS_CONDITION) ** 2
         loss = norm(omega) * math.sqrt(len(candidate.basis))
         clean = clean or loss * magnified > self.tolerance
         if clean:
