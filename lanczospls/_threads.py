@@ -1,19 +1,26 @@
 """How many threads a fit may use, and the team of threads that runs its kernels."""
 
+from __future__ import annotations
+
 import _thread
 import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
+if TYPE_CHECKING:
+    from threadpoolctl import LibController
 
-_LIMIT_VARIABLES = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+_T = TypeVar("_T")
+
+_USER = "user"  # among the limits on a BLAS library, the count that the user gave it
+_NAP = 1e-4  # seconds between an idle helper's looks at the board: a tenth of what it has spun
 
 
 @cache
@@ -27,64 +34,130 @@ def _container_cores() -> float:
     return math.inf
 
 
-@lru_cache(maxsize=1)
-def _find_blas(scipy_is_loaded: bool) -> list[Any]:
+class _Blas:
+    """A BLAS library, held to the least of the limits of the fits that are running."""
+
+    def __init__(self, library: LibController) -> None:
+        self._get, self._set = library.get_num_threads, library.set_num_threads
+        self._limits: dict[int, dict[object, int]] = {}  # for each thread, or all under 0
+        if library.internal_api == "openblas" and library.threading_layer != "openmp":
+            # threadpoolctl 3.8 gives this count to the first thread that sets it, and ignores the
+            # others, the user's included. So call OpenBLAS itself.
+            names = [name.replace("_get_", "_set_") for name in library.check_symbols]
+            setters = [getattr(library.dynlib, name, None) for name in names]
+            self._set, self._per_thread = next(filter(None, setters), self._set), False
+        else:
+            self._per_thread = self._is_per_thread()
+
+    def _is_per_thread(self) -> bool:
+        """Try it: for MKL and OpenMP the answer depends on threadpoolctl's version."""
+        seen: list[int] = []
+        before = self._get() or 1
+        try:
+            for count in 1, 2:
+                self._set(count)
+                other = threading.Thread(target=lambda: seen.append(self._get()))
+                other.start()
+                other.join()
+        except RuntimeError:  # no other thread can start, so the answer does not matter
+            return False
+        finally:
+            self._set(before)
+        return seen[0] == seen[1]
+
+    def _scope(self) -> int:
+        return threading.get_ident() if self._per_thread else 0
+
+    def user_threads(self) -> int:
+        """The count as the user left it, whatever a running fit has set."""
+        now, limits = self._get() or 1, self._limits.get(self._scope())
+        # Any other count than ours was set by the user in the meantime.
+        return limits[_USER] if limits and now == min(limits.values()) else now
+
+    def limit(self, holder: object, count: int | None) -> None:
+        """Set a holder's limit, or with None lift it."""
+        users, limits = self.user_threads(), self._limits.get(self._scope(), {})
+        limits = {key: value for key, value in limits.items() if key is not holder} | {_USER: users}
+        if count is not None:
+            limits[holder] = count
+        if min(limits.values()) != self._get():
+            self._set(min(limits.values()))
+        self._limits[self._scope()] = limits
+        if len(limits) == 1:
+            del self._limits[self._scope()]
+
+    def lift_all(self) -> None:
+        for holder in set(self._limits.get(self._scope(), ())) - {_USER}:
+            self.limit(holder, None)
+        self._limits.clear()
+
+
+_blas: dict[str, _Blas] = {}  # by path
+_blas_lock = threading.RLock()
+
+
+@cache
+def _find_blas(scipy_is_loaded: bool) -> list[_Blas]:
     """The search takes a millisecond, so it is repeated only when SciPy brings its own BLAS."""
+    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
     from threadpoolctl import ThreadpoolController
 
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    if not was_set:  # the import sets it
+        os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
+    for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+        if library.filepath not in _blas:
+            _blas[library.filepath] = _Blas(library)
+    return list(_blas.values())
 
 
-def _blas_libraries() -> list[Any]:
+def _blas_libraries() -> list[_Blas]:
     return _find_blas("scipy.linalg" in sys.modules)
 
 
-class _Process:
-    """What all the fits in a process share. A forked child starts with a new one."""
-
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self.blas_limits: dict[object, int] = {}
-        self.user_blas_threads: dict[str, int] = {}
-
-    def blas_threads(self, library: Any) -> int:
-        """A library's thread count as the user left it, whatever a running fit has set."""
-        return self.user_blas_threads.get(library.filepath) or library.get_num_threads() or 1
-
-    def apply_blas_limits(self) -> None:
-        for library in _blas_libraries():
-            users = self.user_blas_threads[library.filepath] = self.blas_threads(library)
-            library.set_num_threads(min([users, *self.blas_limits.values()]))
-        if not self.blas_limits:
-            self.user_blas_threads.clear()
-
-
-_process = _Process()
-
-
 def _forget_parent() -> None:
-    global _process
-    parent, _process = _process, _Process()
-    if parent.user_blas_threads:
-        _process.user_blas_threads = parent.user_blas_threads
-        _process.apply_blas_limits()
+    """A forked child has none of its parent's other threads: no fits, and no workers for dask."""
+    global _blas_lock
+    _blas_lock = threading.RLock()
+    for library in _blas.values():
+        library.lift_all()
+    if (threaded := sys.modules.get("dask.threaded")) is not None:
+        vars(threaded).update(default_pool=None, pools_lock=threading.Lock())
+        getattr(threaded, "pools", {}).clear()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_parent)
+    os.register_at_fork(  # the lock keeps a child from seeing a limit half set
+        before=lambda: _blas_lock.acquire(),
+        after_in_parent=lambda: _blas_lock.release(),
+        after_in_child=_forget_parent,
+    )
+
+
+def _environment_is_dasks() -> bool:
+    """Starting a LocalCluster leaves the limits that are meant for its workers in this process."""
+    if "distributed.nanny" not in sys.modules:
+        return False
+    planted = sys.modules["dask"].config.get("distributed.nanny.pre-spawn-environ", {})
+    return "OMP_NUM_THREADS" in planted and all(
+        os.environ.get(name) == str(value) for name, value in planted.items() if value is not None
+    )
 
 
 def allowed_threads() -> int:
     """The least of the CPU affinity, the container's quota and the usual thread limits."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [cores or 1, _container_cores()]
-    for name in _LIMIT_VARIABLES:
+    with _blas_lock:
+        limits = [library.user_threads() for library in _blas_libraries()]
+    variables = ["NUMBA_NUM_THREADS"]
+    if limits and _environment_is_dasks():
+        limits = [max(limits)]  # a library that was loaded earlier still has the user's own limit
+    else:
+        variables.append("OMP_NUM_THREADS")
+    for name in variables:
         first = os.environ.get(name, "").split(",")[0].strip()
         if first.isdecimal() and int(first) > 0:
             limits.append(int(first))
-    with _process.lock:
-        limits += [_process.blas_threads(library) for library in _blas_libraries()]
-    return int(min(limits))
+    return int(min(cores or 1, _container_cores(), *limits))
 
 
 def limit_blas(n_threads: int | None) -> AbstractContextManager[None]:
@@ -94,19 +167,19 @@ def limit_blas(n_threads: int | None) -> AbstractContextManager[None]:
 
 @contextmanager
 def _limited_blas(n_threads: int) -> Iterator[None]:
-    process, token = _process, object()
+    holder = object()
     try:
-        with process.lock:
-            process.blas_limits[token] = n_threads
-            process.apply_blas_limits()
+        with _blas_lock:
+            for library in _blas_libraries():
+                library.limit(holder, n_threads)
         yield
     finally:
-        with process.lock:
-            process.blas_limits.pop(token, None)
-            process.apply_blas_limits()
+        with _blas_lock:
+            for library in _blas.values():
+                library.limit(holder, None)
 
 
-def deal_out(function: Callable[[int, Any], None], items: list[Any], n_threads: int) -> None:
+def deal_out(function: Callable[[int, _T], None], items: Sequence[_T], n_threads: int) -> None:
     """Call ``function(i % n_threads, items[i])`` for each i, those with one remainder in order."""
     errors: list[BaseException] = []
 
@@ -132,13 +205,45 @@ def deal_out(function: Callable[[int, Any], None], items: list[Any], n_threads: 
         raise errors[0]
 
 
+class _Crew:
+    """A team's helpers in one process, and the board that they watch for one caller at a time."""
+
+    def __init__(self) -> None:
+        from ._kernels import tasks
+
+        self.tasks, self.board, self.pid = tasks, tasks.new_board(), os.getpid()
+        self.lock, self.n_helpers = threading.Lock(), 0
+        self.caller: object = None
+
+    def call_helpers(self, count: int) -> None:
+        """Start bare threads, which end once idle. Ctrl-C could leave a pool's locks held."""
+        if self.n_helpers < count:
+            self.tasks.serve(self.board, 0)  # compile here, where a failure is seen
+            with suppress(RuntimeError):  # no more threads can start; the caller does the work
+                while self.n_helpers < count:
+                    _thread.start_new_thread(self._help, ())
+                    self.n_helpers += 1
+
+    def _help(self) -> None:
+        while True:
+            self.tasks.serve(self.board, self.tasks.PATIENCE)
+            while self.caller is not None and not self.tasks.has_work(self.board):
+                time.sleep(_NAP)  # the caller is compiling, or in a long task
+            with self.lock:
+                if self.caller is None:
+                    self.n_helpers -= 1
+                    return
+
+
 class Team:
-    """The calling thread and its helpers. One fit owns a team and runs one kernel at a time."""
+    """The calling thread and its helpers. It can be pickled, and shared between threads."""
 
     def __init__(self, n_threads: int | None = None) -> None:
-        self.requested = n_threads
-        self._size = n_threads
-        self._process: _Process | None = None
+        self.requested = self._size = n_threads
+        self._crew: _Crew | None = None
+
+    def __reduce__(self) -> tuple[type[Team], tuple[int | None]]:
+        return Team, (self.requested,)
 
     @property
     def size(self) -> int:
@@ -146,37 +251,22 @@ class Team:
             self._size = allowed_threads()
         return self._size
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> Any:
-        """Call ``kernel(board, *arguments)`` with the helpers watching the board."""
-        if self._process is not _process:
-            self._process = _process
-            self._board = np.zeros(8, dtype=np.int64)
-            self._lock = threading.Lock()
-            self._helpers = 0
+    def n_tasks(self, per_thread: int) -> int:
+        """How many tasks to cut work into. A thread on its own has nothing to even out."""
+        return 1 if self.size == 1 else per_thread * self.size
+
+    def run(self, kernel: Callable[..., _T], *arguments: object) -> _T:
+        """Call ``kernel(board, *arguments)``; alone, if the helpers are serving another thread."""
+        crew, caller, n_helpers = self._crew, object(), self.size - 1
+        if crew is None or crew.pid != os.getpid():
+            crew = self._crew = _Crew()
         try:
-            with self._lock:
-                self._busy = True
-                if self._helpers < self.size - 1:
-                    self._call_helpers()
-            return kernel(self._board, *arguments)
+            with crew.lock:
+                if crew.caller is None:
+                    crew.caller = caller
+                    crew.call_helpers(n_helpers)
+            board = crew.board if crew.caller is caller else crew.tasks.new_board()
+            return kernel(board, *arguments)
         finally:
-            self._busy = False
-
-    def _call_helpers(self) -> None:
-        """Start bare threads, which end once idle. Ctrl-C could leave a pool's locks held."""
-        from ._kernels.tasks import serve
-
-        if not serve.signatures:
-            serve(self._board)  # compile here: a helper must not hold numba's lock over a fork
-        with suppress(RuntimeError):  # no more threads can start; the caller does the work
-            while self._helpers < self.size - 1:
-                _thread.start_new_thread(self._help, (serve,))
-                self._helpers += 1
-
-    def _help(self, serve: Callable[..., None]) -> None:
-        while True:
-            serve(self._board)
-            with self._lock:
-                if not self._busy:
-                    self._helpers -= 1
-                    return
+            if crew.caller is caller:
+                crew.caller = None

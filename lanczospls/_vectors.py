@@ -2,19 +2,25 @@
 
 import numpy as np
 
+from ._kernels.fallback import or_else
 from ._numerics import Array, kernel_input
 from ._threads import Team
 
-_SHORTEST_COMPILED = 8192
+_SHORTEST_COMPILED = 8192  # elements: a shorter vector does not repay the call of a kernel
 
 
 def combine(team: Team | None, a: float, x: Array, b: float, y: Array, out: Array) -> Array:
     """a x + b y into the contiguous ``out``, which may be x but not y. With no team, by NumPy."""
-    if team is None or len(x) < _SHORTEST_COMPILED:
-        if a != 1 or out is not x:
-            np.multiply(x, a, out)
-        out += b * y
-        return out
+    if team is not None and len(x) >= _SHORTEST_COMPILED:
+        return _combine(team, a, x, b, y, out)
+    if a != 1 or out is not x:
+        np.multiply(x, a, out)
+    out += b * y
+    return out
+
+
+@or_else(lambda _, *arguments: combine(None, *arguments))
+def _combine(team: Team, a: float, x: Array, b: float, y: Array, out: Array) -> Array:
     from ._kernels import basis
 
     team.run(basis.combine, team.size, float(a), kernel_input(x), float(b), kernel_input(y), out)
@@ -30,6 +36,27 @@ def reflect(team: Team | None, rows: Array, reflections: list[tuple[float, float
             pair = rows[i : i + 2]
             pair[...] = matrix.dot(pair)
     elif reflections:
-        from ._kernels import basis
+        _reflect(team, rows, reflections)
 
-        team.run(basis.reflect, team.size, rows, *np.array(reflections).T.copy())
+
+@or_else(lambda _, *arguments: reflect(None, *arguments))
+def _reflect(team: Team, rows: Array, reflections: list[tuple[float, float]]) -> None:
+    from ._kernels import basis
+
+    team.run(basis.reflect, team.size, rows, *np.array(reflections).T.copy())
+
+
+def project_out(team: Team | None, rows: Array, vector: Array) -> Array:
+    """Subtract from ``vector`` its components along the rows, and return them."""
+    if team is not None:
+        return _project_out(team, rows, vector)
+    removed: Array = rows.dot(vector)
+    vector -= removed.dot(rows)
+    return removed
+
+
+@or_else(lambda _, *arguments: project_out(None, *arguments))
+def _project_out(team: Team, rows: Array, vector: Array) -> Array:
+    from ._kernels import basis
+
+    return team.run(basis.project_out, team.size, np.ascontiguousarray(rows), vector)

@@ -1,4 +1,4 @@
-"""Compiled loops. Importing any module here imports numba, so callers do it late.
+"""Compiled loops. Most modules here import numba, so callers ask `fallback.kernels_work` first.
 
-No kernel checks bounds, and none uses ``fastmath``: sums run in the order written.
+No kernel checks bounds unless ``NUMBA_BOUNDSCHECK=1``. None uses ``fastmath``, which loses NaNs.
 """

@@ -1,10 +1,13 @@
 """Products with a dense matrix, described as in `lines`."""
 
-from typing import Any
+from typing import TypeAlias
 
+from .._numerics import Array
 from .compiler import inlined, kernel
 from .lines import (
     GROUP,
+    Dense,
+    Four,
     add,
     add_after_dot,
     add_three,
@@ -17,34 +20,25 @@ from .lines import (
     spaced_group,
     stream_ahead,
 )
+from .rows import Rows, finish_row
 from .simd import LANES
 from .tasks import parallel, share
+
+Pair: TypeAlias = tuple[int, int]
 
 _TILE = 512  # positions: four lines of this length stay in L1 while every vector visits them
 _WHOLE_LINE = 1 << 14  # a single vector of this length stays in L2, and needs no tiles
 
 
 @inlined
-def finish_row(i: int, stop: int, product: float, rows: Any) -> Any:
-    """Store row i's z and s (see `Matrix.sweep`), and return its multiplier in the product back."""
-    offset, root_weight, shift, z, s = rows
-    if i >= stop:
-        return 0.0
-    root = root_weight[i] if len(root_weight) else 1.0
-    z[i] = product - offset
-    s[i] = root * z[i] - shift[i]
-    return root * s[i]
-
-
-@inlined
-def _quarters(task: int, n_tasks: int, n_rows: int) -> Any:
+def _quarters(task: int, n_tasks: int, n_rows: int) -> tuple[int, int, int]:
     """A task's rows. A group takes one from each quarter, so that memory sees four long streams."""
     start, stop = share(task, n_tasks, n_rows, GROUP)
     return start, stop, (stop - start + GROUP - 1) // GROUP
 
 
 @inlined
-def _finish_group(i: int, gap: int, stop: int, z: Any, rows: Any) -> Any:
+def _finish_group(i: int, gap: int, stop: int, z: Four, rows: Rows) -> Four:
     return (
         finish_row(i, stop, z[0], rows),
         finish_row(i + gap, stop, z[1], rows),
@@ -54,7 +48,7 @@ def _finish_group(i: int, gap: int, stop: int, z: Any, rows: Any) -> Any:
 
 
 @parallel
-def _sweep_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+def _sweep_rows(task: int, matrix: Dense, n_rows: int, v: Array, rows: Rows, parts: Array) -> None:
     (start, stop, gap), g = _quarters(task, len(parts), n_rows), parts[task]
     g[:] = 0.0
     for i in range(start, start + gap):
@@ -64,18 +58,21 @@ def _sweep_rows(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: A
 
 
 @kernel
-def sweep(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+def sweep(board: Array, matrix: Dense, n_rows: int, v: Array, rows: Rows, parts: Array) -> None:
     """Both products from one reading of the rows. Each task leaves its share of g in ``parts``."""
     _sweep_rows(board, len(parts), (matrix, n_rows, v, rows, parts))
 
 
 @parallel
-def _sweep_overlapped(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+def _sweep_overlapped(
+    task: int, matrix: Dense, n_rows: int, v: Array, rows: Rows, parts: Array
+) -> None:
     (start, stop, gap), g = _quarters(task, len(parts), n_rows), parts[task]
     g[:] = 0.0
     if start == stop:
         return
-    earlier, u = spaced_group(matrix, start, gap, stop), (0.0, 0.0, 0.0, 0.0)
+    earlier = spaced_group(matrix, start, gap, stop)
+    u: Four = (0.0, 0.0, 0.0, 0.0)
     for i in range(start, start + gap):
         lines = spaced_group(matrix, i, gap, stop)
         z = dot_while_adding(matrix, lines, v, earlier, u, g, stream_ahead(matrix, i, stop, len(v)))
@@ -84,13 +81,15 @@ def _sweep_overlapped(task: int, matrix: Any, n_rows: int, v: Any, rows: Any, pa
 
 
 @kernel
-def sweep_overlapped(board: Any, matrix: Any, n_rows: int, v: Any, rows: Any, parts: Any) -> None:
+def sweep_overlapped(
+    board: Array, matrix: Dense, n_rows: int, v: Array, rows: Rows, parts: Array
+) -> None:
     """`sweep` with each group's second product done during the next group's first."""
     _sweep_overlapped(board, len(parts), (matrix, n_rows, v, rows, parts))
 
 
 @inlined
-def _block(task: int, grid: Any, shape: Any, n_vectors: int) -> Any:
+def _block(task: int, grid: Pair, shape: Pair, n_vectors: int) -> tuple[Pair, Pair, int]:
     """A task's lines and positions, and the tile length to take them in."""
     lines = share(task // grid[1], grid[0], shape[0], GROUP)
     positions = share(task % grid[1], grid[1], shape[1], LANES)
@@ -98,13 +97,15 @@ def _block(task: int, grid: Any, shape: Any, n_vectors: int) -> Any:
 
 
 @inlined
-def _collect(z: Any, i: int, stop: int, out: Any) -> None:
+def _collect(z: Four, i: int, stop: int, out: Array) -> None:
     for r in range(min(GROUP, stop - i)):
         out[i + r] += z[r]
 
 
 @parallel
-def _dot_block(task: int, grid: Any, matrix: Any, shape: Any, V: Any, plain: int, out: Any) -> None:
+def _dot_block(
+    task: int, grid: Pair, matrix: Dense, shape: Pair, V: Array, plain: int, out: Array
+) -> None:
     (start, stop), (first, last), tile = _block(task, grid, shape, len(V))
     Z, threes = out[task % grid[1]], plain - plain % 3
     Z[:, start:stop] = 0.0
@@ -121,7 +122,9 @@ def _dot_block(task: int, grid: Any, matrix: Any, shape: Any, V: Any, plain: int
 
 
 @parallel
-def _add_block(task: int, grid: Any, matrix: Any, shape: Any, U: Any, plain: int, out: Any) -> None:
+def _add_block(
+    task: int, grid: Pair, matrix: Dense, shape: Pair, U: Array, plain: int, out: Array
+) -> None:
     (start, stop), (first, last), tile = _block(task, grid, shape, len(U))
     G, threes = out[task // grid[1]], plain - plain % 3
     G[:, first:last] = 0.0
@@ -137,7 +140,9 @@ def _add_block(task: int, grid: Any, matrix: Any, shape: Any, U: Any, plain: int
 
 
 @kernel
-def dot_lines(board: Any, grid: Any, matrix: Any, shape: Any, V: Any, plain: int, out: Any) -> None:
+def dot_lines(
+    board: Array, grid: Pair, matrix: Dense, shape: Pair, V: Array, plain: int, out: Array
+) -> None:
     """Each line times each row of V; rows from ``plain`` on take the squares of the entries.
 
     ``grid`` cuts the lines and the positions among tasks. ``out`` has a part for each cut of the
@@ -147,6 +152,8 @@ def dot_lines(board: Any, grid: Any, matrix: Any, shape: Any, V: Any, plain: int
 
 
 @kernel
-def add_lines(board: Any, grid: Any, matrix: Any, shape: Any, U: Any, plain: int, out: Any) -> None:
+def add_lines(
+    board: Array, grid: Pair, matrix: Dense, shape: Pair, U: Array, plain: int, out: Array
+) -> None:
     """The combinations of the lines that U's rows give, with a part for each cut of the lines."""
     _add_block(board, grid[0] * grid[1], (grid, matrix, shape, U, plain, out))

@@ -3,7 +3,7 @@
 A *line* is a row or a column, whichever lies closer together in memory. A matrix is the tuple
 ``(data, starts, step, along, across)``:
 
-- ``data``: an array that begins at element (0, 0), of any real type;
+- ``data``: an array of any real type that begins at element (0, 0), or that element alone;
 - ``starts``: the distance between lines, or an array with the offset of each;
 - ``step``: the distance between a line's elements, or None where they are adjacent;
 - ``along``, ``across``: what to subtract at each position, and from each line; or None.
@@ -11,45 +11,55 @@ A *line* is a row or a column, whichever lies closer together in memory. A matri
 numba compiles one version for each combination of types, without the branches on None.
 """
 
-from typing import Any
+from typing import TypeAlias
 
-from numba import types
-from numba.extending import overload
-
+from .._numerics import Array
 from .compiler import inlined
-from .simd import LANES, fma, load, load_one, load_strided, prefetch, splat, store, total
+from .simd import (
+    LANES,
+    Lanes,
+    fma,
+    load,
+    load_one,
+    load_strided,
+    nth,
+    prefetch,
+    splat,
+    store,
+    total,
+)
+
+Step: TypeAlias = int | None  # a distance in elements, where None selects the simpler code
+Center: TypeAlias = Array | None
+Dense: TypeAlias = tuple[Array, int | Array, Step, Center, Center]
+Line: TypeAlias = tuple[int, float]  # its offset and its centre
+Group: TypeAlias = tuple[Line, ...]
+Four: TypeAlias = tuple[float, ...]  # a number for each line of a group
+Wide: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]  # lanes for each line of a group
+Three: TypeAlias = tuple[Array, Array, Array]
+Ahead: TypeAlias = tuple[int, int, int]  # see `stream_ahead`
 
 GROUP = 4  # lines taken together, which share each load of the vector
-_STREAM_AHEAD = 2048  # bytes
+_STREAM_AHEAD = 2048  # bytes: about what a core reads while memory answers
 _RUN = 256 * LANES  # positions that are summed apart: see `_numerics.RUN`
 
 
-def _start(starts: Any, line: int) -> Any:
-    """The offset of a line's first element."""
-    return line * starts if isinstance(starts, int) else starts[line]
-
-
-@overload(_start)
-def _compile_start(starts, line):  # type: ignore[no-untyped-def]
-    if isinstance(starts, types.Integer):
-        return lambda starts, line: line * starts
-    return lambda starts, line: starts[line]
-
-
 @inlined
-def _entry(values: Any, index: int) -> Any:
+def _entry(values: Center, index: int) -> float:
     return 0.0 if values is None else values[index]
 
 
 @inlined
-def _line(matrix: Any, line: int, last: int) -> Any:
+def _line(matrix: Dense, line: int, last: int) -> Line:
     """A line's offset and centre. Lines past the last repeat it, so groups need no remainder."""
     line = min(line, last)
-    return _start(matrix[1], line), _entry(matrix[4], line)
+    return nth(matrix[1], line), _entry(matrix[4], line)
 
 
 @inlined
-def _lanes_of(data: Any, step: Any, along: Any, across: Any, line: Any, j: int, ahead: Any) -> Any:
+def _lanes_of(
+    data: Array, step: Step, along: Center, across: Center, line: Line, j: int, ahead: Step
+) -> Lanes:
     if step is None:
         x = load(data, line[0] + j)
         if ahead is not None:
@@ -64,23 +74,23 @@ def _lanes_of(data: Any, step: Any, along: Any, across: Any, line: Any, j: int, 
 
 
 @inlined
-def _lanes(matrix: Any, line: Any, j: int, ahead: Any) -> Any:
+def _lanes(matrix: Dense, line: Line, j: int, ahead: Step) -> Lanes:
     return _lanes_of(matrix[0], matrix[2], matrix[3], matrix[4], line, j, ahead)
 
 
 @inlined
-def _offset(step: Any, j: int) -> Any:
+def _offset(step: Step, j: int) -> int:
     return j if step is None else j * step
 
 
 @inlined
-def _scalar(matrix: Any, line: Any, j: int) -> Any:
+def _scalar(matrix: Dense, line: Line, j: int) -> float:
     x = load_one(matrix[0], line[0] + _offset(matrix[2], j))
     return x - _entry(matrix[3], j) - line[1]
 
 
 @inlined
-def spaced_group(matrix: Any, first: int, gap: int, stop: int) -> Any:
+def spaced_group(matrix: Dense, first: int, gap: int, stop: int) -> Group:
     """Four lines from ``first`` on, ``gap`` apart, none at or past ``stop``."""
     last = stop - 1
     a, b = _line(matrix, first, last), _line(matrix, first + gap, last)
@@ -88,31 +98,33 @@ def spaced_group(matrix: Any, first: int, gap: int, stop: int) -> Any:
 
 
 @inlined
-def group(matrix: Any, first: int, stop: int) -> Any:
+def group(matrix: Dense, first: int, stop: int) -> Group:
     return spaced_group(matrix, first, 1, stop)
 
 
 @inlined
-def distance(matrix: Any, first: int, count: int, stop: int) -> Any:
+def distance(matrix: Dense, first: int, count: int, stop: int) -> int:
     """From a line to the one ``count`` later, for the loops below to prefetch."""
-    return _line(matrix, first + count, stop - 1)[0] - _start(matrix[1], first)
+    return _line(matrix, first + count, stop - 1)[0] - nth(matrix[1], first)
 
 
 @inlined
-def _group_lanes(matrix: Any, lines: Any, j: int, ahead: Any, squared: bool) -> Any:
+def _group_lanes(matrix: Dense, lines: Group, j: int, ahead: Step, squared: bool) -> Wide:
     xa, xb = _lanes(matrix, lines[0], j, ahead), _lanes(matrix, lines[1], j, ahead)
     xc, xd = _lanes(matrix, lines[2], j, ahead), _lanes(matrix, lines[3], j, ahead)
     return (xa * xa, xb * xb, xc * xc, xd * xd) if squared else (xa, xb, xc, xd)
 
 
 @inlined
-def _accumulate(x: Any, factor: Any, sums: Any) -> Any:
+def _accumulate(x: Wide, factor: Lanes, sums: Wide) -> Wide:
     a, b = fma(x[0], factor, sums[0]), fma(x[1], factor, sums[1])
     return a, b, fma(x[2], factor, sums[2]), fma(x[3], factor, sums[3])
 
 
 @inlined
-def _totals(matrix: Any, lines: Any, rest: int, high: int, v: Any, sums: Any, squared: bool) -> Any:
+def _totals(
+    matrix: Dense, lines: Group, rest: int, high: int, v: Array, sums: Wide, squared: bool
+) -> Four:
     """Add up the lanes, and the positions from ``rest`` on, which fill no vector."""
     za, zb, zc, zd = total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])
     for j in range(rest, high):
@@ -125,7 +137,9 @@ def _totals(matrix: Any, lines: Any, rest: int, high: int, v: Any, sums: Any, sq
 
 
 @inlined
-def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: Any, squared: bool) -> Any:
+def dot(
+    matrix: Dense, lines: Group, low: int, high: int, v: Array, ahead: Step, squared: bool
+) -> Four:
     """The products of four lines, or of their squares, with ``v`` over ``low:high``."""
     zero, rest = splat(0.0), high - (high - low) % LANES
     sums = (zero, zero, zero, zero)
@@ -138,7 +152,9 @@ def dot(matrix: Any, lines: Any, low: int, high: int, v: Any, ahead: Any, square
 
 
 @inlined
-def dot_three(matrix: Any, lines: Any, low: int, high: int, V: Any, ahead: Any) -> Any:
+def dot_three(
+    matrix: Dense, lines: Group, low: int, high: int, V: Three, ahead: Step
+) -> tuple[Four, ...]:
     """`dot` for three vectors, which share each load of the lines."""
     zero, rest = splat(0.0), high - (high - low) % LANES
     first = second = third = (zero, zero, zero, zero)
@@ -155,13 +171,15 @@ def dot_three(matrix: Any, lines: Any, low: int, high: int, V: Any, ahead: Any) 
 
 
 @inlined
-def _add_lanes(x: Any, u: Any, out: Any, j: int) -> None:
+def _add_lanes(x: Wide, u: Four, out: Array, j: int) -> None:
     terms = fma(x[2], splat(u[2]), x[3] * splat(u[3]))
     store(out, j, load(out, j) + fma(x[0], splat(u[0]), fma(x[1], splat(u[1]), terms)))
 
 
 @inlined
-def _add_rest(matrix: Any, lines: Any, low: int, high: int, u: Any, out: Any, squared: bool) -> int:
+def _add_rest(
+    matrix: Dense, lines: Group, low: int, high: int, u: Four, out: Array, squared: bool
+) -> int:
     """Do the positions that fill no vector, and return where they begin."""
     rest = high - (high - low) % LANES
     for j in range(rest, high):
@@ -175,7 +193,14 @@ def _add_rest(matrix: Any, lines: Any, low: int, high: int, u: Any, out: Any, sq
 
 @inlined
 def add(
-    matrix: Any, lines: Any, low: int, high: int, u: Any, out: Any, ahead: Any, squared: bool
+    matrix: Dense,
+    lines: Group,
+    low: int,
+    high: int,
+    u: Four,
+    out: Array,
+    ahead: Step,
+    squared: bool,
 ) -> None:
     """Add four lines, or their squares, times the four numbers ``u`` to ``out[low:high]``."""
     for j in range(low, _add_rest(matrix, lines, low, high, u, out, squared), LANES):
@@ -183,7 +208,9 @@ def add(
 
 
 @inlined
-def add_three(matrix: Any, lines: Any, low: int, high: int, U: Any, outs: Any, ahead: Any) -> None:
+def add_three(
+    matrix: Dense, lines: Group, low: int, high: int, U: tuple[Four, ...], outs: Three, ahead: Step
+) -> None:
     """`add` for three sets of numbers and three outputs."""
     for f in range(3):
         rest = _add_rest(matrix, lines, low, high, U[f], outs[f], False)
@@ -195,7 +222,7 @@ def add_three(matrix: Any, lines: Any, low: int, high: int, U: Any, outs: Any, a
 
 
 @inlined
-def add_after_dot(matrix: Any, lines: Any, u: Any, out: Any, ahead: int) -> None:
+def add_after_dot(matrix: Dense, lines: Group, u: Four, out: Array, ahead: int) -> None:
     """`add` for whole lines that were just read: from their ends, which are nearest in cache.
 
     Memory is idle meanwhile, so it fetches the first quarter of the next lines. More than that
@@ -207,7 +234,7 @@ def add_after_dot(matrix: Any, lines: Any, u: Any, out: Any, ahead: int) -> None
 
 
 @inlined
-def stream_ahead(matrix: Any, line: int, stop: int, length: int) -> Any:
+def stream_ahead(matrix: Dense, line: int, stop: int, length: int) -> Ahead:
     """How far ahead to prefetch: ``near`` up to the position ``turn``, then ``far``, a line on."""
     count, rest = divmod(_STREAM_AHEAD // matrix[0].itemsize, length)
     near = distance(matrix, line, count, stop) + rest
@@ -216,8 +243,8 @@ def stream_ahead(matrix: Any, line: int, stop: int, length: int) -> Any:
 
 @inlined
 def dot_while_adding(
-    matrix: Any, lines: Any, v: Any, earlier: Any, u: Any, out: Any, ahead: Any
-) -> Any:
+    matrix: Dense, lines: Group, v: Array, earlier: Group, u: Four, out: Array, ahead: Ahead
+) -> Four:
     """`dot` of whole lines and `add` of the ``earlier`` ones in one loop, so memory never idles."""
     zero, (near, turn, far) = splat(0.0), ahead
     sums, rest = (zero, zero, zero, zero), _add_rest(matrix, earlier, 0, len(v), u, out, False)
@@ -229,7 +256,7 @@ def dot_while_adding(
 
 
 @inlined
-def four(values: Any, first: int, stop: int) -> Any:
+def four(values: Array, first: int, stop: int) -> Four:
     """The multipliers of a group: zero for the lines that only fill it up."""
     return (
         values[first],

@@ -4,20 +4,20 @@ Lines are sorted by length, so a slice needs little padding, and no line ends in
 branch or a sum across lanes. This is the SELL format of Kreutzer et al. 2014.
 """
 
-from typing import Any
-
 import numpy as np
 
+from .._numerics import Array
 from .compiler import kernel
 from .simd import LANES, fma, gather, load, prefetch, splat, store
+from .sparse import Sparse
 from .tasks import parallel, share
 
-_AHEAD = 512  # entries
+_AHEAD = 512  # entries to prefetch: about as many as are worked through while memory answers
 _RUN = 32 * LANES  # entries summed apart: one running sum for a long line would lose a digit
 
 
 @parallel
-def _fill(task: int, bounds: Any, matrix: Any, order: Any, sliced: Any) -> None:
+def _fill(task: int, bounds: Array, matrix: Sparse, order: Array, sliced: Sparse) -> None:
     (pointers, indices, values), (starts, new_indices, new_values) = matrix, sliced
     for place in range(LANES * bounds[task], min(LANES * bounds[task + 1], len(order))):
         line, target = order[place], np.uint64(starts[place // LANES] + place % LANES)
@@ -27,13 +27,13 @@ def _fill(task: int, bounds: Any, matrix: Any, order: Any, sliced: Any) -> None:
 
 
 @kernel
-def fill(board: Any, bounds: Any, matrix: Any, order: Any, sliced: Any) -> None:
+def fill(board: Array, bounds: Array, matrix: Sparse, order: Array, sliced: Sparse) -> None:
     """Copy the lines, taken in ``order``, into the zeroed slices."""
     _fill(board, len(bounds) - 1, (bounds, matrix, order, sliced))
 
 
 @parallel
-def _dot(task: int, bounds: Any, sliced: Any, v: Any, squared: bool, sums: Any) -> None:
+def _dot(task: int, bounds: Array, sliced: Sparse, v: Array, squared: bool, sums: Array) -> None:
     starts, indices, values = sliced
     for number in range(bounds[task], bounds[task + 1]):
         lanes, stop = splat(0.0), starts[number + 1]
@@ -48,7 +48,7 @@ def _dot(task: int, bounds: Any, sliced: Any, v: Any, squared: bool, sums: Any) 
 
 
 @parallel
-def _unsort(task: int, n_tasks: int, sums: Any, places: Any, out: Any) -> None:
+def _unsort(task: int, n_tasks: int, sums: Array, places: Array, out: Array) -> None:
     start, stop = share(task, n_tasks, len(out), LANES)
     for line in range(np.uint64(start), np.uint64(stop)):
         out[line] = sums[places[line]]
@@ -56,7 +56,14 @@ def _unsort(task: int, n_tasks: int, sums: Any, places: Any, out: Any) -> None:
 
 @kernel
 def dot_lines(
-    board: Any, threads: int, bounds: Any, sliced: Any, places: Any, v: Any, squared: bool, out: Any
+    board: Array,
+    threads: int,
+    bounds: Array,
+    sliced: Sparse,
+    places: Array,
+    v: Array,
+    squared: bool,
+    out: Array,
 ) -> None:
     """Each line, or its square, times v. ``places`` says where each stands in the order."""
     sums = np.empty(LANES * (len(sliced[0]) - 1))

@@ -3,29 +3,33 @@
 A *line* is a row of CSR or a column of CSC. ``bounds`` gives each task its range of lines.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+from .._numerics import Array
 from .compiler import inlined, kernel
-from .dense import finish_row
+from .rows import Rows, finish_row
 from .simd import LANES, fma, gather, load, load_one, prefetch, splat, store, total
 from .tasks import parallel, share
 
-# How many entries ahead to prefetch the matrix itself, and the rows of a table that it points to.
+Sparse: TypeAlias = tuple[Array, Array, Array]
+
+# How many entries ahead to prefetch the matrix itself, and the rows of a table that it points to:
+# each about as many as are worked through while memory answers.
 _STREAM_AHEAD = 512
 _TABLE_AHEAD = np.uint64(24)
 _RUN = 256  # terms that are summed apart: see `_numerics.RUN`
 
 
 @inlined
-def _entries(pointers: Any, line: int) -> Any:
+def _entries(pointers: Array, line: int) -> range:
     """Unsigned positions spare each access numba's test for a negative index."""
     return range(np.uint64(pointers[line]), np.uint64(pointers[line + 1]))
 
 
 @inlined
-def _dot(matrix: Any, line: int, v: Any, squared: bool) -> Any:
+def _dot(matrix: Sparse, line: int, v: Array, squared: bool) -> float:
     pointers, indices, values = matrix
     start, stop = np.int64(pointers[line]), np.int64(pointers[line + 1])
     rest = stop - (stop - start) % LANES
@@ -46,7 +50,7 @@ def _dot(matrix: Any, line: int, v: Any, squared: bool) -> Any:
 
 
 @inlined
-def _add(matrix: Any, line: int, factor: float, out: Any, squared: bool) -> None:
+def _add(matrix: Sparse, line: int, factor: float, out: Array, squared: bool) -> None:
     pointers, indices, values = matrix
     for entry in _entries(pointers, line):
         value = np.float64(values[entry])
@@ -54,19 +58,25 @@ def _add(matrix: Any, line: int, factor: float, out: Any, squared: bool) -> None
 
 
 @parallel
-def _dot_range(task: int, bounds: Any, matrix: Any, v: Any, squared: bool, out: Any) -> None:
+def _dot_range(
+    task: int, bounds: Array, matrix: Sparse, v: Array, squared: bool, out: Array
+) -> None:
     for line in range(bounds[task], bounds[task + 1]):
         out[line] = _dot(matrix, line, v, True) if squared else _dot(matrix, line, v, False)
 
 
 @kernel
-def dot_lines(board: Any, bounds: Any, matrix: Any, v: Any, squared: bool, out: Any) -> None:
+def dot_lines(
+    board: Array, bounds: Array, matrix: Sparse, v: Array, squared: bool, out: Array
+) -> None:
     """Each line, or its square, times v."""
     _dot_range(board, len(bounds) - 1, (bounds, matrix, v, squared, out))
 
 
 @parallel
-def _add_range(task: int, bounds: Any, matrix: Any, u: Any, squared: bool, parts: Any) -> None:
+def _add_range(
+    task: int, bounds: Array, matrix: Sparse, u: Array, squared: bool, parts: Array
+) -> None:
     out = parts[task]
     out[:] = 0.0
     for line in range(bounds[task], bounds[task + 1]):
@@ -74,13 +84,17 @@ def _add_range(task: int, bounds: Any, matrix: Any, u: Any, squared: bool, parts
 
 
 @kernel
-def add_lines(board: Any, bounds: Any, matrix: Any, u: Any, squared: bool, parts: Any) -> None:
+def add_lines(
+    board: Array, bounds: Array, matrix: Sparse, u: Array, squared: bool, parts: Array
+) -> None:
     """The combination of the lines, or their squares, that u gives, in parts to be summed."""
     _add_range(board, len(parts), (bounds, matrix, u, squared, parts))
 
 
 @parallel
-def _sweep_range(task: int, bounds: Any, matrix: Any, v: Any, rows: Any, parts: Any) -> None:
+def _sweep_range(
+    task: int, bounds: Array, matrix: Sparse, v: Array, rows: Rows, parts: Array
+) -> None:
     out, stop = parts[task], bounds[task + 1]
     out[:] = 0.0
     for i in range(bounds[task], stop):
@@ -88,13 +102,13 @@ def _sweep_range(task: int, bounds: Any, matrix: Any, v: Any, rows: Any, parts: 
 
 
 @kernel
-def sweep(board: Any, bounds: Any, matrix: Any, v: Any, rows: Any, parts: Any) -> None:
+def sweep(board: Array, bounds: Array, matrix: Sparse, v: Array, rows: Rows, parts: Array) -> None:
     """Both products from one reading of the rows of CSR."""
     _sweep_range(board, len(parts), (bounds, matrix, v, rows, parts))
 
 
 @parallel
-def _interleave(task: int, n_tasks: int, V: Any, table: Any) -> None:
+def _interleave(task: int, n_tasks: int, V: Array, table: Array) -> None:
     start, stop = share(task, n_tasks, V.shape[1], LANES)
     for j in range(start, stop):
         for f in range(table.shape[1]):
@@ -103,7 +117,7 @@ def _interleave(task: int, n_tasks: int, V: Any, table: Any) -> None:
 
 @parallel
 def _dot_range_many(
-    task: int, bounds: Any, matrix: Any, table: Any, squared: bool, sums: Any, out: Any
+    task: int, bounds: Array, matrix: Sparse, table: Array, squared: bool, sums: Array, out: Array
 ) -> None:
     pointers, indices, values = matrix
     width, last = table.shape[1], np.uint64(len(indices) - 1)
@@ -131,7 +145,7 @@ def _dot_range_many(
 
 @kernel
 def dot_lines_many(
-    board: Any, bounds: Any, matrix: Any, V: Any, squared: bool, table: Any, out: Any
+    board: Array, bounds: Array, matrix: Sparse, V: Array, squared: bool, table: Array, out: Array
 ) -> None:
     """`dot_lines` for up to 16 vectors, laid side by side in ``table``: one index serves all."""
     n_tasks = len(bounds) - 1

@@ -1,71 +1,20 @@
-"""Loops over a compressed matrix's indices: finding duplicates, and transposing."""
-
-from typing import Any
+"""The check for duplicate entries, which works with or without numba."""
 
 import numpy as np
+import scipy.sparse
 
-from .compiler import kernel
-from .simd import LANES
-from .tasks import parallel
-
-
-@kernel
-def has_duplicates(pointers: Any, indices: Any, length: int) -> bool:
-    """Whether any line holds an index twice. The indices need not be sorted."""
-    last_line = np.empty(0, dtype=np.int64)
-    for line in range(len(pointers) - 1):
-        entries = indices[pointers[line] : pointers[line + 1]]
-        descents = 0
-        for entry in range(len(entries) - 1):
-            descents += entries[np.uint64(entry)] >= entries[np.uint64(entry + 1)]
-        if descents:
-            if len(last_line) == 0:
-                last_line = np.zeros(length, dtype=np.int64)
-            for index in entries:
-                if last_line[index] == line + 1:
-                    return True
-                last_line[index] = line + 1
-    return False
+from .._numerics import Array
+from .fallback import or_else
 
 
-@parallel
-def _count(task: int, bounds: Any, pointers: Any, indices: Any, counts: Any) -> None:
-    mine = counts[task]
-    for index in indices[pointers[bounds[task]] : pointers[bounds[task + 1]]]:
-        mine[index] += 1
+def _is_untidy(pointers: Array, indices: Array, length: int) -> bool:
+    arrays = np.empty(len(indices), dtype=bool), indices, pointers
+    return not scipy.sparse.csr_array(arrays, (len(pointers) - 1, length)).has_canonical_format
 
 
-@kernel
-def plan_transpose(board: Any, bounds: Any, matrix: Any, cursors: Any, pointers: Any) -> None:
-    """Fill in the transpose's pointers, and in zeroed ``cursors`` where each task starts writing.
+@or_else(_is_untidy)
+def has_duplicates(pointers: Array, indices: Array, length: int) -> bool:
+    """Whether a line may hold an index twice. Without the kernel, any unsorted line may."""
+    from .sparse_indices import has_duplicates
 
-    Lines are padded to whole vectors: most columns of a count matrix are short, and a ragged
-    end costs each a mispredicted branch.
-    """
-    _count(board, len(cursors), (bounds, matrix[0], matrix[1], cursors))
-    position = 0
-    for line in range(cursors.shape[1]):
-        pointers[line] = position
-        for task in range(len(cursors)):
-            cursors[task, line], position = position, position + cursors[task, line]
-        position = (position + LANES - 1) // LANES * LANES
-    pointers[-1] = position
-
-
-@parallel
-def _move(task: int, bounds: Any, matrix: Any, cursors: Any, indices: Any, values: Any) -> None:
-    mine = cursors[task]
-    for line in range(bounds[task], bounds[task + 1]):
-        for entry in range(np.uint64(matrix[0][line]), np.uint64(matrix[0][line + 1])):
-            index = matrix[1][entry]
-            target = np.uint64(mine[index])
-            mine[index] += 1
-            indices[target], values[target] = line, matrix[2][entry]
-
-
-@kernel
-def transpose(
-    board: Any, bounds: Any, matrix: Any, cursors: Any, indices: Any, values: Any
-) -> None:
-    """Copy the entries into zeroed ``indices`` and ``values``, as planned."""
-    _move(board, len(cursors), (bounds, matrix, cursors, indices, values))
+    return has_duplicates(pointers, indices, length)

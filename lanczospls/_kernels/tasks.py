@@ -3,54 +3,85 @@
 A kernel posts numbered tasks on a *board*, a small integer array, and works through them.
 Helper threads that watch the board claim tasks too, so a hand-off takes no lock, no system
 call and no GIL. Each task writes its own output, so it does not matter who runs it, or
-whether any helper turns up. numba's own ``parallel=True`` would abort the process when
-entered from two threads, or after a fork.
+whether any helper turns up.
+
+TEAMNOTE
 """
 
+import ctypes
 import platform
 import sys
 from collections.abc import Callable
-from typing import Any
 
-from llvmlite import ir
+import numpy as np
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .compiler import inner, kernel
+from .._numerics import Array
+from .compiler import Builder, Code, Context, Kind, Signature, Typer, Value, Values, inner, kernel
+from .errors import TaskError
 
-_UNCLAIMED, _UNFINISHED, _FUNCTION, _ARGUMENTS, _N_TASKS = range(5)
-_IDLE_SPINS = 30_000  # about a millisecond: longer than the Python between two kernels
-_SPINS_PER_YIELD = 256
+_UNCLAIMED, _UNFINISHED, _FAILED, _FUNCTION, _ARGUMENTS, _N_TASKS = _SLOTS = range(6)
+PATIENCE = 30_000  # spins before a wait is long: a millisecond, more than Python between kernels
+_SPINS_PER_YIELD = 256  # some microseconds, so that the system call is a small part of a wait
 
 _INT64 = ir.IntType(64)
-_TASK_FUNCTION = ir.FunctionType(ir.VoidType(), [_INT64, _INT64])
+_TASK_FUNCTION = ir.FunctionType(_INT64, [_INT64, _INT64])  # gives 1 if the task raised
 
 
-def _slot(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _system_call(name: str, signature: Signature) -> Callable[..., None]:
+    """ctypes finds the function, because it raises for a missing one where LLVM would abort."""
+    library = ctypes.CDLL("kernel32" if sys.platform == "win32" else None)
+    address = ctypes.cast(getattr(library, name), ctypes.c_void_p).value
+    binding.add_symbol(f"lanczospls_{name}", address)
+    return types.ExternalFunction(f"lanczospls_{name}", signature)
+
+
+if sys.platform == "win32":
+    _yield_core = _system_call("SwitchToThread", types.int32())
+    _sleep, _NAP = _system_call("Sleep", types.void(types.uint32)), 1  # ms, the least there is
+else:
+    _yield_core = _system_call("sched_yield", types.int32())
+    _sleep, _NAP = (
+        _system_call("usleep", types.int32(types.uint32)),
+        20,
+    )  # µs, and the timer's slack
+
+
+def new_board() -> Array:
+    return np.zeros(len(_SLOTS), dtype=np.int64)
+
+
+def has_work(board: Array) -> bool:
+    return bool(board[_UNCLAIMED] > 0)
+
+
+def _slot(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
     board = context.make_array(signature.args[0])(context, builder, args[0])
     return builder.gep(board.data, [args[1]])
 
 
 @intrinsic
-def _read(_: Any, board: Any, slot: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _read(_: Typer, board: Kind, slot: Kind) -> Code:
+    def generate(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         return builder.load_atomic(_slot(context, builder, signature, args), "acquire", 8)
 
     return types.int64(board, types.int64), generate
 
 
 @intrinsic
-def _add(_: Any, board: Any, slot: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+def _add(_: Typer, board: Kind, slot: Kind, amount: Kind) -> Code:
+    def generate(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
         builder.atomic_rmw("add", _slot(context, builder, signature, args), args[2], "acq_rel")
 
     return types.none(board, types.int64, types.int64), generate
 
 
 @intrinsic
-def _exchange(_: Any, board: Any, slot: Any, old: Any, new: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _exchange(_: Typer, board: Kind, slot: Kind, old: Kind, new: Kind) -> Code:
+    def generate(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
         address = _slot(context, builder, signature, args)
         return builder.extract_value(builder.cmpxchg(address, *args[2:], "acq_rel", "acquire"), 1)
 
@@ -58,34 +89,36 @@ def _exchange(_: Any, board: Any, slot: Any, old: Any, new: Any) -> Any:
 
 
 @intrinsic
-def _call(_: Any, function: Any, arguments: Any, task: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.call(builder.inttoptr(args[0], _TASK_FUNCTION.as_pointer()), args[1:])
+def _call(_: Typer, function: Kind, arguments: Kind, task: Kind) -> Code:
+    def generate(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
+        return builder.call(builder.inttoptr(args[0], _TASK_FUNCTION.as_pointer()), args[1:])
 
-    return types.none(types.int64, types.int64, types.int64), generate
+    return types.int64(types.int64, types.int64, types.int64), generate
 
 
 @intrinsic
-def _relax(_: Any, spins: Any) -> Any:
-    """Wait a moment, and now and then offer the core to another thread."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def call(name: str, result: Any) -> None:
-            kind = ir.FunctionType(result, [])
+def _pause(_: Typer) -> Code:
+    def generate(context: Context, builder: Builder, signature: Signature, args: Values) -> None:
+        if platform.machine().lower() in ("x86_64", "amd64"):
+            kind, name = ir.FunctionType(ir.VoidType(), []), "llvm.x86.sse2.pause"
             builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [])
 
-        if platform.machine().lower() in ("x86_64", "amd64"):
-            call("llvm.x86.sse2.pause", ir.VoidType())
-        if sys.platform != "win32":
-            phase = builder.urem(args[0], _INT64(_SPINS_PER_YIELD))
-            with builder.if_then(cgutils.is_null(builder, phase)):
-                call("sched_yield", ir.IntType(32))
-
-    return types.none(types.int64), generate
+    return types.none(), generate
 
 
 @inner
-def _work(board: Any) -> bool:
+def _relax(spins: int) -> None:
+    """Wait a moment. Now and then offer the core to another thread, and in a long wait sleep."""
+    if spins > PATIENCE:
+        _sleep(np.uint32(_NAP))
+    elif spins % _SPINS_PER_YIELD == 0:
+        _yield_core()
+    else:
+        _pause()
+
+
+@inner
+def _work(board: Array) -> bool:
     """Run tasks until none is unclaimed. Returns whether there were any."""
     worked = False
     while True:
@@ -94,13 +127,14 @@ def _work(board: Any) -> bool:
             return worked
         if _exchange(board, _UNCLAIMED, left, left - 1):
             # The job cannot end, nor these slots change, while this task is unfinished.
-            _call(board[_FUNCTION], board[_ARGUMENTS], board[_N_TASKS] - left)
+            if _call(board[_FUNCTION], board[_ARGUMENTS], board[_N_TASKS] - left):
+                board[_FAILED] = 1
             _add(board, _UNFINISHED, -1)
             worked = True
 
 
 @inner
-def _post(board: Any, n_tasks: int, function: int, arguments: int) -> None:
+def _post(board: Array, n_tasks: int, function: int, arguments: int) -> None:
     board[_FUNCTION], board[_ARGUMENTS], board[_N_TASKS] = function, arguments, n_tasks
     _add(board, _UNFINISHED, n_tasks)
     _add(board, _UNCLAIMED, n_tasks)
@@ -109,45 +143,53 @@ def _post(board: Any, n_tasks: int, function: int, arguments: int) -> None:
     while _read(board, _UNFINISHED) > 0:
         spins += 1
         _relax(spins)
+    if board[_FAILED]:
+        board[_FAILED] = 0
+        raise TaskError("A task of a lanczospls kernel failed. This is a bug; please report it.")
 
 
 @kernel
-def serve(board: Any) -> None:
-    """Help with whatever is posted, and return once the board has been quiet for a while."""
+def serve(board: Array, patience: int) -> None:
+    """Help with whatever is posted, and return once the board has been quiet for so many spins."""
     spins = 0
-    while spins < _IDLE_SPINS:
+    while spins < patience:
         spins = 1 if _work(board) else spins + 1
         _relax(spins)
 
 
-def _call_compiled(context: Any, builder: Any, function: Any, kinds: Any, values: Any) -> None:
+def _link(context: Context, function: object, kinds: tuple[Kind, ...]) -> tuple[object, Signature]:
+    """Compile a function into the kernel that is being built, and return how to call it."""
     dispatcher = types.Dispatcher(function)
-    signature = dispatcher.get_call_type(context.typing_context, tuple(kinds), {})
-    compiled = function.overloads[signature.args]
+    signature = dispatcher.get_call_type(context.typing_context, kinds, {})
+    compiled = dispatcher.dispatcher.overloads[signature.args]
     context.add_linking_libs([compiled.library])
-    context.call_internal_no_propagate(builder, compiled.fndesc, signature, values)
+    return compiled.fndesc, signature
 
 
-def parallel(body: Callable[..., None]) -> Any:
+def parallel(body: Callable[..., None]) -> Callable[[Array, int, tuple[object, ...]], None]:
     """Turn ``body(task, *arguments)`` into ``run(board, n_tasks, arguments)`` for kernels."""
     compiled_body = inner(body)
 
     @intrinsic
-    def run(_: Any, board: Any, n_tasks: Any, arguments: Any) -> Any:
+    def run(_: Typer, board: Kind, n_tasks: Kind, arguments: Kind) -> Code:
         arguments = types.Tuple([types.unliteral(kind) for kind in arguments])
 
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def generate(
+            context: Context, builder: Builder, signature: Signature, args: Values
+        ) -> None:
             packed = cgutils.alloca_once_value(builder, args[2])
             entry = ir.Function(builder.module, _TASK_FUNCTION, builder.module.get_unique_name("t"))
             entry.linkage = "internal"
             inside = ir.IRBuilder(entry.append_basic_block())
             unpacked = inside.load(inside.inttoptr(entry.args[0], args[2].type.as_pointer()))
             values = [entry.args[1], *cgutils.unpack_tuple(inside, unpacked, len(arguments))]
-            _call_compiled(context, inside, compiled_body, (types.int64, *arguments), values)
-            inside.ret_void()
+            # A helper has no numba frame to raise in, so only this private call will do.
+            task = _link(context, compiled_body, (types.int64, *arguments))
+            status = context.call_internal_no_propagate(inside, *task, values)[0]
+            inside.ret(inside.zext(status.is_error, _INT64))
 
             job = [*args[:2], builder.ptrtoint(entry, _INT64), builder.ptrtoint(packed, _INT64)]
-            _call_compiled(context, builder, _post, (board, *[types.int64] * 3), job)
+            context.call_internal(builder, *_link(context, _post, (board, *[types.int64] * 3)), job)
 
         return types.none(board, types.int64, arguments), generate
 

@@ -4,34 +4,39 @@ Tile (b, t) holds the entries of band b of the lines that lie in range t of the 
 entry has two 16-bit coordinates within its tile, so one copy serves both products.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+from .._numerics import Array
 from .compiler import inlined, kernel
 from .simd import LANES, prefetch
+from .sparse import Sparse
 from .tasks import parallel
 
-SIDE_BITS = 15
+End: TypeAlias = tuple[Array, Array, Array]  # a vector, its cuts, and the entries' coordinates
+Tile: TypeAlias = tuple[Array, Array, Array, Array, Array]  # see `_add_entry`
+
+SIDE_BITS = 15  # a piece of a vector takes 256 kB
 SIDE = 1 << SIDE_BITS
-_AHEAD = 512  # entries
+_AHEAD = 512  # entries to prefetch: about as many as are worked through while memory answers
 
 
 @parallel
-def _count(band: int, bounds: Any, matrix: Any, counts: Any) -> None:
+def _count(band: int, bounds: Array, matrix: Sparse, counts: Array) -> None:
     mine = counts[band]
     for index in matrix[1][matrix[0][bounds[band]] : matrix[0][bounds[band + 1]]]:
         mine[np.int64(index) >> SIDE_BITS] += 1
 
 
 @kernel
-def count(board: Any, bounds: Any, matrix: Any, counts: Any) -> None:
+def count(board: Array, bounds: Array, matrix: Sparse, counts: Array) -> None:
     """Add up the entries of each tile in zeroed ``counts``."""
     _count(board, len(counts), (bounds, matrix, counts))
 
 
 @parallel
-def _fill(band: int, bounds: Any, matrix: Any, cursors: Any, tiled: Any) -> None:
+def _fill(band: int, bounds: Array, matrix: Sparse, cursors: Array, tiled: Sparse) -> None:
     (pointers, indices, values), (lines, positions, copies) = matrix, tiled
     mine = cursors[band]
     for line in range(bounds[band], bounds[band + 1]):
@@ -45,20 +50,20 @@ def _fill(band: int, bounds: Any, matrix: Any, cursors: Any, tiled: Any) -> None
 
 
 @kernel
-def fill(board: Any, bounds: Any, matrix: Any, cursors: Any, tiled: Any) -> None:
+def fill(board: Array, bounds: Array, matrix: Sparse, cursors: Array, tiled: Sparse) -> None:
     """Copy the entries to their tiles, which begin at ``cursors``."""
     _fill(board, len(cursors), (bounds, matrix, cursors, tiled))
 
 
 @inlined
-def _add_entry(entry: int, tile: Any, squared: bool) -> None:
+def _add_entry(entry: int, tile: Tile, squared: bool) -> None:
     (out, targets, values, piece, sources), at = tile, np.uint64(entry)
     value = np.float64(values[at])
     out[targets[at]] += (value * value if squared else value) * piece[sources[at]]
 
 
 @inlined
-def _add_tile(tile: Any, start: int, stop: int, following: Any, squared: bool) -> None:
+def _add_tile(tile: Tile, start: int, stop: int, following: Array, squared: bool) -> None:
     """Meanwhile fetch the next tile's piece: read at random, each miss would stall the loop."""
     rest = stop - (stop - start) % LANES
     fetched, pace = 0, min(LANES, LANES * len(following) // max(1, rest - start) + 1)
@@ -74,7 +79,7 @@ def _add_tile(tile: Any, start: int, stop: int, following: Any, squared: bool) -
 
 
 @parallel
-def _multiply(task: int, to: Any, source: Any, spans: Any, values: Any, squared: bool) -> None:
+def _multiply(task: int, to: End, source: End, spans: Array, values: Array, squared: bool) -> None:
     (out, out_bounds, targets), (vector, cuts, sources) = to, source
     mine = out[out_bounds[task] : out_bounds[task + 1]]
     mine[:] = 0.0
@@ -89,9 +94,8 @@ def _multiply(task: int, to: Any, source: Any, spans: Any, values: Any, squared:
 
 
 @kernel
-def multiply(board: Any, to: Any, source: Any, spans: Any, values: Any, squared: bool) -> None:
-    """Either product. ``to`` and ``source`` are each (vector, its cuts, the entries' coordinates).
-
-    ``spans[i, j]`` is the range of entries that lead from piece j of the source to piece i.
-    """
+def multiply(
+    board: Array, to: End, source: End, spans: Array, values: Array, squared: bool
+) -> None:
+    """Either product. ``spans[i, j]`` holds the entries that lead from piece j to piece i."""
     _multiply(board, len(spans), (to, source, spans, values, squared))

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+import threading
 
 import numpy as np
 
-from .._kernels import sparse, sparse_structure
+from .._kernels import sparse, sparse_indices
+from .._kernels.simd import LANES
 from .._numerics import RUN, Array, aligned_rows, blocks, kernel_input, read_only, sum_parts
 from .._threads import Team
-from .dense import kernel_view
+from .dense import Offset, kernel_view
 from .matrix import Products, row_arguments
 
 _LINE_COST = 12  # what starting a line costs, in entries
 _ENTRIES_TO_REPAY_A_RUN = 32  # for each position of its output
-_FEWEST_SIDE_BY_SIDE = 4
-_MOST_SIDE_BY_SIDE = 16
+_TASKS = 8  # for each thread: spare ones even out a slow thread
+_FEWEST_SIDE_BY_SIDE = 4  # vectors: fewer leave most of the lanes empty
+_MOST_SIDE_BY_SIDE = 2 * LANES  # what the kernel keeps in registers
 
 
 class Compressed:
@@ -26,13 +28,13 @@ class Compressed:
         self.arrays = (read_only(pointers), read_only(unsigned), kernel_view(values))
         self.n_lines, self.length, self.team = len(pointers) - 1, length, team
         work = pointers + _LINE_COST * np.arange(len(pointers))
-        self.bounds = balance(work, 1 if team.size == 1 else 8 * team.size)
+        self.bounds = balance(work, team.n_tasks(_TASKS))
         # A task that scatters needs an output of its own, so it must have the entries to pay.
         affordable = len(values) // length
         runs = min(self.n_lines // RUN, affordable // _ENTRIES_TO_REPAY_A_RUN)
         self._scatter_bounds = balance(work, max(1, runs, min(team.size, affordable)))
         self.longest_scatter = int(np.diff(self._scatter_bounds).max())
-        self._table = np.empty(0)
+        self._scratch = threading.local()  # a table for each calling thread, kept for its pages
 
     def dot(self, V: Array, squared: bool = False) -> Array:
         """Each line times each vector."""
@@ -47,10 +49,10 @@ class Compressed:
         return out
 
     def _dot_many(self, V: Array, squared: bool, out: Array) -> None:
-        size = self.length * (8 if len(V) <= 8 else 16)
-        if len(self._table) < size:
-            self._table = aligned_rows(1, size)[0]
-        table = self._table[:size].reshape(self.length, -1)
+        size = self.length * (LANES if len(V) <= LANES else _MOST_SIDE_BY_SIDE)
+        if len(getattr(self._scratch, "table", ())) < size:
+            self._scratch.table = aligned_rows(1, size)[0]
+        table = self._scratch.table[:size].reshape(self.length, -1)
         self.team.run(sparse.dot_lines_many, self.bounds, self.arrays, V, squared, table, out)
 
     def _parts(self) -> Array:
@@ -64,9 +66,9 @@ class Compressed:
         self.team.run(sparse.add_lines, self._scatter_bounds, self.arrays, u, squared, parts)
         return sum_parts(parts)
 
-    def sweep(self, v: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
+    def sweep(self, v: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
         parts, rows = self._parts(), row_arguments(self.n_lines, offset, root_weight, shift)
-        self.team.run(sparse.sweep, self._scatter_bounds, self.arrays, read_only(v), rows, parts)
+        self.team.run(sparse.sweep, self._scatter_bounds, self.arrays, kernel_input(v), rows, parts)
         return rows[-2], rows[-1], sum_parts(parts)
 
     def transposed(self) -> Compressed:
@@ -74,11 +76,16 @@ class Compressed:
         bounds, run = self._scatter_bounds, self.team.run
         cursors = np.zeros((len(bounds) - 1, self.length), dtype=np.int64)
         pointers = np.empty(self.length + 1, dtype=np.int64)
-        run(sparse_structure.plan_transpose, bounds, self.arrays, cursors, pointers)
-        indices = np.zeros(pointers[-1], dtype=np.min_scalar_type(max(self.n_lines - 1, 256)))
+        run(sparse_indices.plan_transpose, bounds, self.arrays, cursors, pointers)
+        indices = np.zeros(pointers[-1], dtype=index_type(self.n_lines))
         values = np.zeros(pointers[-1], dtype=self.arrays[2].dtype)
-        run(sparse_structure.transpose, bounds, self.arrays, cursors, indices, values)
+        run(sparse_indices.transpose, bounds, self.arrays, cursors, indices, values)
         return Compressed(pointers, indices, values, self.n_lines, self.team)
+
+
+def index_type(length: int) -> np.dtype[np.unsignedinteger]:
+    """The narrowest type for positions, but 16 bits at least: each type is compiled anew."""
+    return np.promote_types(np.min_scalar_type(length - 1), np.uint16)
 
 
 def balance(work: Array, n_tasks: int) -> Array:

@@ -5,7 +5,9 @@ import numpy as np
 from .._kernels import slices
 from .._kernels.simd import LANES
 from .._numerics import Array, kernel_input
-from .compressed import Compressed, balance
+from .compressed import Compressed, balance, index_type
+
+_SLICE_COST = 4 * LANES  # what starting a slice costs, in entries
 
 
 class Sliced:
@@ -19,8 +21,10 @@ class Sliced:
         self._places = np.empty(len(order), dtype=np.uint32)
         self._places[order] = np.arange(len(order))
         starts = np.append(0, LANES * np.cumsum(lengths[order[::LANES]], dtype=np.int64))
-        self._bounds = balance(starts + 4 * LANES * np.arange(len(starts)), len(source.bounds) - 1)
-        indices = np.zeros(starts[-1], dtype=np.min_scalar_type(max(source.length - 1, 256)))
+        self._bounds = balance(
+            starts + _SLICE_COST * np.arange(len(starts)), len(source.bounds) - 1
+        )
+        indices = np.zeros(starts[-1], dtype=index_type(source.length))
         self._arrays = starts, indices, np.zeros(starts[-1], dtype=values.dtype)
         self.team.run(slices.fill, self._bounds, source.arrays, order.copy(), self._arrays)
 

@@ -2,52 +2,100 @@
 
 from __future__ import annotations
 
-import copy
-from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
+from .._kernels.fallback import kernels_work, or_else
 from .._numerics import RUN, Array, blocks, spacing
 from .._threads import Team
-from .dense import dense_matrix
+from .dense import Offset, dense_matrix
 from .matrix import Matrix, NotFinite, Products, StoredMatrix
 from .sparse_input import SMALL_NNZ
 
+Stored: TypeAlias = csr_array | csc_array
+
+# What making each copy costs, in units of the time that it saves in a sweep.
 _SWEEPS_TO_REPAY_A_TRANSPOSE = 16
 _SWEEPS_TO_REPAY_TILES = 6
 _SWEEPS_TO_REPAY_SLICES = 64
-_MOST_CACHED_ENTRIES = 1 << 22
-_LONGEST_CACHED = 1 << 17  # elements of a vector: a megabyte
+_MOST_CACHED_ENTRIES = 1 << 22  # about what the last-level cache holds
+_LONGEST_CACHED = 1 << 17  # elements of a vector: a megabyte, for the second-level cache
+_PIECE = RUN // 4  # entries that SciPy adds up at a time: it has no lanes to share a run between
 
 
-def sparse_matrix(X: Any, team: Team) -> StoredMatrix:
+def sparse_matrix(X: Stored, team: Team) -> SparseMatrix:
     """Wrap a CSR or CSC array that has been through `sparse_input`."""
-    return _ScipyMatrix(X, team) if X.nnz <= SMALL_NNZ else _CompiledSparseMatrix(X, team)
+    if X.nnz > SMALL_NNZ and kernels_work():
+        return _CompiledSparseMatrix(X, team)
+    return SparseMatrix(X, team)
+
+
+def _restore(X: Stored, team: Team, center: Array | None) -> Matrix:
+    return sparse_matrix(X, team).centered(center)
+
+
+def _with_values(X: Stored, values: Array) -> Stored:
+    return type(X)((values, X.indices, X.indptr), shape=X.shape)
+
+
+class _ScipyForms:
+    """X as SciPy multiplies it. Each form is made on first use, once for all views of X."""
+
+    def __init__(self, X: Stored) -> None:
+        self._X = X
+
+    @cached_property
+    def as_float(self) -> Stored:
+        return _with_values(self._X, self._X.data.astype(np.float64, copy=False))
+
+    @cached_property
+    def pieces(self) -> tuple[Stored, Array | None]:
+        """The transpose, with long columns cut into several rows, and each column's first row."""
+        (n, p), X = self._X.shape, self.as_float
+        if n <= RUN or np.bincount(X.nonzero()[1], minlength=1).max() <= RUN:
+            return X.T, None
+        lines = X.T.tocsr()
+        pointers = np.sort(np.r_[lines.indptr, np.arange(_PIECE, lines.nnz + 1, _PIECE)])
+        pieces = csr_array((lines.data, lines.indices, pointers), shape=(len(pointers) - 1, n))
+        return pieces, np.arange(p) + lines.indptr[:-1] // _PIECE
 
 
 class SparseMatrix(StoredMatrix):
-    """The few columns that have a centre are held densely on the side, and subtracted there."""
+    """SciPy multiplies. The few columns that have a centre are held densely on the side."""
 
     kind = "a sparse matrix"
 
-    def __init__(self, X: Any, team: Team) -> None:
+    def __init__(self, X: Stored, team: Team) -> None:
         self.X, self.team, self.shape = X, team, X.shape
         self.nbytes = X.data.nbytes + X.indices.nbytes + X.indptr.nbytes
-        self.rounding = spacing(X.dtype)
+        self.rounding, self._forms = spacing(X.dtype), _ScipyForms(X)
         self.full_columns: tuple[Array, Matrix] | None = None
 
-    @abstractmethod
+    def __reduce__(self) -> tuple[object, ...]:
+        """X alone travels: its copies can be made again, and the kernels may not work there."""
+        labels = {"column_names": self.column_names, "row_labels": self.row_labels}
+        return _restore, (self.X, self.team, self.center), labels
+
     def forward(self, V: Array, squared: bool = False) -> Array:
         """The uncentred X v, or (X∘X) v."""
+        X = self._forms.as_float
+        return np.ascontiguousarray(((_with_values(X, X.data**2) if squared else X) @ V.T).T)
 
-    @abstractmethod
     def backward(self, U: Array, squared: bool = False) -> Array:
         """The uncentred Xᵀu, or (X∘X)ᵀu."""
+        pieces, firsts = self._forms.pieces
+        sums = (_with_values(pieces, pieces.data**2) if squared else pieces) @ U.T
+        if firsts is not None:
+            sums = np.add.reduceat(sums, firsts)
+        return np.ascontiguousarray(sums.T)
 
     def centered(self, center: Array | None) -> Matrix:
-        view = copy.copy(self)
+        view = object.__new__(type(self))  # `copy.copy` would go through `__reduce__`
+        vars(view).update(vars(self))
         view.center, view.full_columns = center, None
         if center is not None and center.any():
             indices = np.flatnonzero(center)
@@ -89,42 +137,10 @@ class SparseMatrix(StoredMatrix):
         entries = np.flatnonzero(~np.isfinite(self.X.data))
         if len(entries):
             lines = np.searchsorted(self.X.indptr, entries, side="right") - 1
-            rows, columns = (lines, self.X.indices[entries])[:: 1 if self.X.format == "csr" else -1]
+            positions = self.X.indices[entries]
+            rows, columns = (lines, positions) if self.X.format == "csr" else (positions, lines)
             first = np.lexsort((columns, rows))[0]
             raise NotFinite(int(rows[first]), int(columns[first]), self.X.data[entries[first]])
-
-
-def _with_values(X: Any, values: Array) -> Any:
-    return type(X)((values, X.indices, X.indptr), shape=X.shape)
-
-
-class _ScipyMatrix(SparseMatrix):
-    def __init__(self, X: Any, team: Team) -> None:
-        super().__init__(X, team)
-        self._as_float = _with_values(X, X.data.astype(np.float64, copy=False))
-        self._pieces = self._as_float.T
-        self._first_pieces: Array | None = None
-        if X.shape[0] > RUN and np.bincount(self._as_float.nonzero()[1], minlength=1).max() > RUN:
-            self._cut_long_columns()
-
-    def _cut_long_columns(self) -> None:
-        """Make each run of a column's entries a row of the transpose."""
-        lines = self._pieces.tocsr()
-        pointers = np.sort(np.r_[lines.indptr, np.arange(RUN // 4, lines.nnz + 1, RUN // 4)])
-        self._first_pieces = np.arange(self.shape[1]) + lines.indptr[:-1] // (RUN // 4)
-        shape = (len(pointers) - 1, self.shape[0])
-        self._pieces = type(lines)((lines.data, lines.indices, pointers), shape=shape)
-
-    def forward(self, V: Array, squared: bool = False) -> Array:
-        X = _with_values(self._as_float, self._as_float.data**2) if squared else self._as_float
-        return np.ascontiguousarray((X @ V.T).T)
-
-    def backward(self, U: Array, squared: bool = False) -> Array:
-        pieces = _with_values(self._pieces, self._pieces.data**2) if squared else self._pieces
-        sums = pieces @ U.T
-        if self._first_pieces is not None:
-            sums = np.add.reduceat(sums, self._first_pieces)
-        return np.ascontiguousarray(sums.T)
 
 
 class _CompiledSparseMatrix(SparseMatrix):
@@ -136,12 +152,13 @@ class _CompiledSparseMatrix(SparseMatrix):
 
     is_compiled = True
 
-    def __init__(self, X: Any, team: Team) -> None:
+    def __init__(self, X: Stored, team: Team) -> None:
         from .compressed import Compressed
 
         super().__init__(X, team)
         self._by_rows = X.format == "csr"
-        self._stored = Compressed(X.indptr, X.indices, X.data, X.shape[self._by_rows], team)
+        length = X.shape[1] if self._by_rows else X.shape[0]
+        self._stored = Compressed(X.indptr, X.indices, X.data, length, team)
         self._along: Callable[[Array, bool], Array] = self._stored.dot
         self._across: Callable[[Array, bool], Array] = self._stored.add
         self._has_copy = False
@@ -150,6 +167,7 @@ class _CompiledSparseMatrix(SparseMatrix):
     def _fits_in_cache(self) -> bool:
         return bool(self.X.nnz <= _MOST_CACHED_ENTRIES and max(self.shape) <= _LONGEST_CACHED)
 
+    @or_else(SparseMatrix.expect_sweeps)
     def expect_sweeps(self, count: int, width: int = 1) -> None:
         stored = self._stored
         if self._has_copy:
@@ -172,13 +190,16 @@ class _CompiledSparseMatrix(SparseMatrix):
         ):
             self._across, self._has_copy = stored.transposed().dot, True
 
+    @or_else(SparseMatrix.forward)
     def forward(self, V: Array, squared: bool = False) -> Array:
         return (self._along if self._by_rows else self._across)(V, squared)
 
+    @or_else(SparseMatrix.backward)
     def backward(self, U: Array, squared: bool = False) -> Array:
         return (self._across if self._by_rows else self._along)(U, squared)
 
-    def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
+    @or_else(SparseMatrix.sweep)
+    def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
         if self._by_rows and not self._has_copy and self.full_columns is None and V.ndim == 1:
             return self._stored.sweep(V, offset, root_weight, shift)
         return super().sweep(V, offset, root_weight, shift)

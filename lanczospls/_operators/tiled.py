@@ -26,9 +26,11 @@ class Tiled:
         self.team.run(tiles.fill, self._bands, source.arrays, stops - counts, tiled)
 
     def _multiply(self, V: Array, squared: bool, across: bool) -> Array:
-        ends = [(self._bands, self._lines), (self._ranges, self._positions)]
-        to, source = ends[::-1] if across else ends
-        spans = self._spans_across if across else self._spans
+        lines, positions = (self._bands, self._lines), (self._ranges, self._positions)
+        if across:
+            to, source, spans = positions, lines, self._spans_across
+        else:
+            to, source, spans = lines, positions, self._spans
         out = np.empty((*V.shape[:-1], to[0][-1]))
         for v, result in zip(np.atleast_2d(V), np.atleast_2d(out), strict=True):
             given = (kernel_input(v), *source)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._numerics import Array, norm, reciprocal
 from .._threads import Team
-from .._vectors import combine
+from .._vectors import combine, project_out
 from ._protocol import BOTH_SIDES, Candidate, Side, Strategy
 from ._simple import EVERYTHING, Full
 from ._stack import Stack
@@ -27,13 +27,8 @@ class Cleaner:
     def orthogonalize(self, rows: Array, vector: Array, again: bool = True) -> tuple[float, Array]:
         """Returns the norm that is left, and how much of each row was removed."""
         self.inner_products += len(rows)
-        if self.team is None or rows.size < _SMALLEST_COMPILED:
-            removed = rows.dot(vector)
-            vector -= removed.dot(rows)
-        else:
-            from .._kernels.basis import project_out
-
-            removed = self.team.run(project_out, self.team.size, np.ascontiguousarray(rows), vector)
+        team = self.team if rows.size >= _SMALLEST_COMPILED else None
+        removed = project_out(team, rows, vector)
         length = norm(vector)
         # If much cancelled, its rounding errors matter. Twice is enough.
         if again and math.hypot(*removed.tolist()) > length:
