@@ -27,12 +27,8 @@ Code: TypeAlias = tuple[Signature, Callable[[Context, Builder, Signature, Values
 
 _F = TypeVar("_F", bound=Callable[..., object])
 
-_INNER_OPTIONS = {
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "_nrt": False,  # NRTNOTE
-}
+# No wrappers for Python or C, which would only add to the time of compiling.
+_INNER_OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 if numba.config.DISABLE_JIT:
     raise RuntimeError("NUMBA_DISABLE_JIT is set")
@@ -74,7 +70,7 @@ def kernel(function: _F) -> _F:
 
 
 def inner(function: _F) -> _F:
-    """Compile a function that only kernels call. It is cached with them and cannot allocate."""
+    """Compile a function that only kernels call. It is cached with them."""
     return numba.njit(function, **_INNER_OPTIONS)
 
 

@@ -5,7 +5,9 @@ Helper threads that watch the board claim tasks too, so a hand-off takes no lock
 call and no GIL. Each task writes its own output, so it does not matter who runs it, or
 whether any helper turns up.
 
-TEAMNOTE
+It stays because a fit of IMDB takes 1.35 times as long on a thread pool, and 1.8 times with
+``prange`` on numba's workqueue. ``prange`` on OpenMP is as fast, but ends a forked child, as the
+workqueue ends a process that enters it from two threads. See benchmarks/native.py.
 """
 
 import ctypes
@@ -44,10 +46,7 @@ if sys.platform == "win32":
     _sleep, _NAP = _system_call("Sleep", types.void(types.uint32)), 1  # ms, the least there is
 else:
     _yield_core = _system_call("sched_yield", types.int32())
-    _sleep, _NAP = (
-        _system_call("usleep", types.int32(types.uint32)),
-        20,
-    )  # µs, and the timer's slack
+    _sleep, _NAP = _system_call("usleep", types.int32(types.uint32)), 20  # µs
 
 
 def new_board() -> Array:
