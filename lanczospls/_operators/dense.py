@@ -305,7 +305,8 @@ def _address(vector: Array) -> Array:
 class _Columns(list[Array]):
     """Arrays of one type and stride, and how many elements each lies from the first.
 
-    COLNOTE
+    The kernels reach every column from the first one's address. A fit takes 1.4 to 1.6 times as
+    long on a copy, which also doubles the memory. See benchmarks/native.py.
     """
 
     def __init__(self, arrays: list[Array]) -> None:
