@@ -5,9 +5,9 @@ Helper threads that watch the board claim tasks too, so a hand-off takes no lock
 call and no GIL. Each task writes its own output, so it does not matter who runs it, or
 whether any helper turns up.
 
-It stays because a fit of IMDB takes 1.35 times as long on a thread pool, and 1.8 times with
-``prange`` on numba's workqueue. ``prange`` on OpenMP is as fast, but ends a forked child, as the
-workqueue ends a process that enters it from two threads. See benchmarks/native.py.
+It stays because a fit of IMDB takes 1.35 times as long on a thread pool, and 1.85 times with
+``prange`` on numba's workqueue. On OpenMP or TBB ``prange`` is about as fast, but GNU OpenMP ends
+a forked child, and TBB is a separate install. See benchmarks/native.py.
 """
 
 import ctypes
