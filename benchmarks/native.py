@@ -21,7 +21,7 @@ import numpy as np
 from harness import dense_problem, imdb, interleave, machine, report, seconds, table
 
 import lanczospls as lp
-from lanczospls import _threads
+from lanczospls._native import team as _threads
 
 CACHE = Path(__file__).parent / "__pycache__" / "native"
 CASES = {
@@ -33,7 +33,7 @@ ROUNDS = 5
 
 def _schedule_with(post):
     """Keep the kernels and their tasks, and change only who hands the tasks to threads."""
-    from lanczospls._kernels import tasks
+    from lanczospls._native import tasks
 
     tasks._post = post
     _threads._Crew.call_helpers = lambda *_: None
@@ -42,7 +42,7 @@ def _schedule_with(post):
 def prange(layer):
     import numba
 
-    from lanczospls._kernels.tasks import _call
+    from lanczospls._native.tasks import _call
 
     numba.config.THREADING_LAYER = layer
     numba.get_num_threads()  # starts the layer, which kernels from the cache would not
@@ -60,7 +60,7 @@ def thread_pool():
     import numba
     from llvmlite import binding
 
-    from lanczospls._kernels import tasks
+    from lanczospls._native import tasks
 
     helpers = _threads.allowed_threads() - 1
     pool, board = ThreadPoolExecutor(max(1, helpers)), tasks.new_board()
@@ -82,7 +82,7 @@ def thread_pool():
 
 
 def no_reference_counts():
-    from lanczospls._kernels import compiler
+    from lanczospls._native import compiler
 
     compiler._INNER_OPTIONS["_nrt"] = False
 
@@ -148,7 +148,8 @@ def schedulers(fits):
 
 
 def separate_columns():
-    from lanczospls._operators.dense import ColumnList, DenseMatrix
+    from lanczospls._storage.dense.compiled import ColumnList
+    from lanczospls._storage.dense.panels import DenseMatrix
 
     class Panels(DenseMatrix):
         __init__, rows, columns = ColumnList.__init__, ColumnList.rows, ColumnList.columns

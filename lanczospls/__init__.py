@@ -8,6 +8,8 @@ Names are imported on first use, so that importing the package costs nothing.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._moved import leave_addresses
+
 if TYPE_CHECKING:
     from . import algorithms as algorithms
     from . import datasets as datasets
@@ -18,34 +20,36 @@ if TYPE_CHECKING:
     from ._estimators import PLSRegression as PLSRegression
     from ._estimators import PLSRegressionCV as PLSRegressionCV
     from ._files import read as read
-    from ._fit import iter_pls as iter_pls
-    from ._fit import pls as pls
-    from ._model import PLSModel as PLSModel
-    from ._model_file import load as load
-    from ._row_summary import RowSummary as RowSummary
-    from ._svd import pls_svd as pls_svd
-    from ._validation.folds import cross_validate as cross_validate
-    from ._warnings import AccuracyWarning as AccuracyWarning
-    from ._warnings import EarlyStopWarning as EarlyStopWarning
+    from ._fit.entry import iter_pls as iter_pls
+    from ._fit.entry import pls as pls
+    from ._fit.row_summary import RowSummary as RowSummary
+    from ._fit.svd import pls_svd as pls_svd
+    from ._model.model import PLSModel as PLSModel
+    from ._model.model import load as load
+    from ._resampling.folds import cross_validate as cross_validate
+    from ._support.warnings import AccuracyWarning as AccuracyWarning
+    from ._support.warnings import EarlyStopWarning as EarlyStopWarning
 
 __version__ = "0.1.0"
 
+leave_addresses()
+
 _SUBMODULES = ("algorithms", "datasets", "plot", "reorthogonalization")
 _HOMES = {
-    "AccuracyWarning": "_warnings",
-    "EarlyStopWarning": "_warnings",
-    "PLSModel": "_model",
-    "RowSummary": "_row_summary",
+    "AccuracyWarning": "_support.warnings",
+    "EarlyStopWarning": "_support.warnings",
+    "PLSModel": "_model.model",
+    "RowSummary": "_fit.row_summary",
     "compare": "_compare",
-    "pls_svd": "_svd",
-    "cross_validate": "_validation.folds",
+    "pls_svd": "_fit.svd",
+    "cross_validate": "_resampling.folds",
     "PLSClassifier": "_estimators",
     "PLSRegression": "_estimators",
     "PLSRegressionCV": "_estimators",
-    "load": "_model_file",
+    "load": "_model.model",
     "read": "_files",
-    "iter_pls": "_fit",
-    "pls": "_fit",
+    "iter_pls": "_fit.entry",
+    "pls": "_fit.entry",
 }
 
 # Without the estimators, so that `import *` needs no extra.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import positive_integer
-from ._numerics import Array, blocks
-from ._operators.arrays import as_real_array, check_shape
+from ._storage.containers.arrays import as_real_array, check_shape
+from ._support.checks import positive_integer
+from ._support.numerics import Array, blocks
 
 __all__ = ["bjorck", "ill_conditioned", "sparse_counts"]
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from lanczospls._support import tuning
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -53,13 +55,9 @@ def rng():
 @pytest.fixture
 def compiled(monkeypatch):
     """Send even small data through the kernels."""
-    monkeypatch.setattr("lanczospls._operators.dense.SMALL_SIZE", 0)
-    monkeypatch.setattr("lanczospls._operators.dense._SLAB_BYTES", 4096)
-    monkeypatch.setattr("lanczospls._vectors._SHORTEST_COMPILED", 0)
-    monkeypatch.setattr("lanczospls.reorthogonalization._bases._SMALLEST_COMPILED", 0)
-    monkeypatch.setattr("lanczospls._operators.frames.SCRATCH", 0)
-    monkeypatch.setattr("lanczospls._operators.sparse.SMALL_NNZ", 0)
-    monkeypatch.setattr("lanczospls._operators.sparse_input.SMALL_NNZ", 0)
+    for name in "SMALL_SIZE", "SMALL_NNZ", "SHORTEST_COMPILED_VECTOR", "SMALLEST_COMPILED_BASIS":
+        monkeypatch.setattr(tuning, name, 0)
+    monkeypatch.setattr(tuning, "SLAB_BYTES", 4096)
 
 
 @pytest.fixture(params=["numpy", "compiled"])

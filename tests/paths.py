@@ -2,8 +2,10 @@
 
 import hard_data
 
-from lanczospls._operators import compressed, dense, lookahead, sliced, sparse, summary, tiled
-from lanczospls.algorithms import _base
+from lanczospls._fit import driver
+from lanczospls._problem import summary
+from lanczospls._storage.dense import compiled, lookahead, panels
+from lanczospls._storage.sparse import compressed, matrix, sliced, tiled
 
 TALL = {"n": 70, "copies": 1500}
 LONG = {"k": 60, "entry": "pls"}
@@ -11,28 +13,28 @@ WELL_CONDITIONED = {"families": [hard_data.normal, hard_data.large_means], "sing
 
 # name: ((owner, function), thresholds to lower, what to draw)
 FAST_PATHS = {
-    "small": ((_base, "pose_small"), {}, {"storage": "c", "sample_weight": None}),
-    "panels": ((dense.NumpyMatrix, "_panels"), {}, {"storage": "c", "n": 70, "copies": 50}),
+    "small": ((driver, "pose_small"), {}, {"storage": "c", "sample_weight": None}),
+    "panels": ((panels.NumpyMatrix, "_panels"), {}, {"storage": "c", "n": 70, "copies": 50}),
     "fused rows": (
-        (dense.LineProducts, "sweep_lines"),
+        (compiled.LineProducts, "sweep_lines"),
         {},
         {"storage": "c", "center": False, **TALL},
     ),
-    "slabs": ((dense.LineProducts, "_slab_rows"), {}, {"storage": "fortran", **TALL}),
-    "separate columns": ((dense.ColumnList, "layout"), {}, {"storage": "columns", **TALL}),
+    "slabs": ((compiled.LineProducts, "_slab_rows"), {}, {"storage": "fortran", **TALL}),
+    "separate columns": ((compiled.ColumnList, "layout"), {}, {"storage": "columns", **TALL}),
     "look-ahead": (
         (lookahead.Lookahead, "sweep"),
-        {"_operators.dense._SLAB_BYTES": 4096},
+        {"SLAB_BYTES": 4096},
         {"storage": "fortran", **TALL},
     ),
     "cholesky": (
         (summary.Summary, "row_scores"),
-        {"_operators.cholesky._SHORTEST_RECURSION": 0},
+        {"SHORTEST_RECURSION": 0},
         {"storage": "c", "strategy": "full", **TALL, **LONG, **WELL_CONDITIONED},
     ),
     "reflections": ((summary.Summary, "merge"), {}, {"storage": "dask", "k": 60, **TALL}),
     "pieces": (
-        (sparse._ScipyMatrix, "_cut_long_columns"),
+        (matrix, "_in_pieces"),
         {},
         {"storage": "csr", "n": 70, "copies": 40},
     ),
@@ -41,12 +43,12 @@ FAST_PATHS = {
     "transpose": ((compressed.Compressed, "transposed"), {}, {"storage": "csr", **LONG, **TALL}),
     "slices": (
         (sliced.Sliced, "dot"),
-        {"_operators.sparse._SWEEPS_TO_REPAY_SLICES": 1},
+        {"SWEEPS_TO_REPAY_SLICES": 1},
         {"storage": "csr", **TALL},
     ),
     "tiles": (
         (tiled.Tiled, "dot"),
-        {"_operators.sparse._LONGEST_CACHED": 2},
+        {"LONGEST_CACHED": 2},
         {"storage": "csr", **LONG, **TALL},
     ),
     "sparse folds": (
@@ -55,7 +57,7 @@ FAST_PATHS = {
         {"storage": "csr", "entry": "folds", "k": 8, **TALL},
     ),
     "dense folds": (
-        (dense.LineProducts, "_product"),
+        (compiled.LineProducts, "_product"),
         {},
         {"storage": "c", "entry": "folds", "k": 8, **TALL},
     ),

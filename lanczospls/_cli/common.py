@@ -10,14 +10,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._atomic import replacing
-from .._extras import require
 from .._files import read_file
 from .._files.dataset import Dataset, Request
 from .._files.join import join
-from .._inputs import brief, make_team
-from .._operators import as_matrix, is_lazy
-from .._operators.matrix import Matrix
+from .._inputs.matching import brief
+from .._native.team import make_team
+from .._storage.contract import Matrix
+from .._storage.wrap import as_matrix, is_lazy
+from .._support.atomic import replacing
+from .._support.extras import require
 from .arguments import READING_OPTIONS
 
 
@@ -102,7 +103,8 @@ def read_training_data(arguments: Namespace) -> tuple[Matrix, Dataset]:
         print(describe(arguments.Y, responses, responses.y.size // len(responses.y)))
     sys.stdout.flush()
     matrix = as_matrix(data.X, make_team(arguments.threads))
-    matrix.column_names = None if data.column_names is None else tuple(data.column_names)
+    columns = None if data.column_names is None else tuple(data.column_names)
+    matrix = matrix.described(matrix.traits._replace(column_names=columns))
     if arguments.scheduler and (not is_lazy(data.X) or getattr(matrix, "local_only", False)):
         tell("Only a Zarr store is read on the cluster; this file is fitted here.")
     return matrix, data

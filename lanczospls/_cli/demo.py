@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import datasets
-from .._fit import pls
+from .._fit.entry import pls
 
 _TRAINING, _HELD_OUT, _COLUMNS, _COMPONENTS = 10_000, 2_000, 30_000, 100
 _SHOWN = {*range(1, 11), 15, 20, 30, 50, 100}

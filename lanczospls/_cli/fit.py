@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._fit import pls
-from .._model import PLSModel
-from .._tables import format_table
-from .._validation.folds import cross_validate
-from .._validation.result import CrossValidation
+from .._fit.entry import pls
+from .._model.model import PLSModel
+from .._resampling.folds import cross_validate
+from .._resampling.result import CrossValidation
+from .._support.tables import format_table
 from ..algorithms._table import as_algorithm
 from ..reorthogonalization._names import as_strategy
 from . import common

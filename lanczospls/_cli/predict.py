@@ -12,16 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import replacing
 from .._files import read_file
 from .._files.dataset import Dataset
 from .._files.roles import locate_wanted
-from .._model import PLSModel
-from .._model_file import load
-from .._numerics import Array
-from .._operators import as_matrix
-from .._operators.projection import Projection
-from .._threads import Team
+from .._model.model import PLSModel, load
+from .._native.team import Team
+from .._problem.projection import Projection
+from .._storage.wrap import as_matrix
+from .._support.atomic import replacing
+from .._support.numerics import Array
 from . import common
 
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")

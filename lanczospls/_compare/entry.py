@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from .._inputs import positive_integer
-from .._progress import Progress
-from .._threads import limit_blas
+from .._native.blas import limit_blas
+from .._support.checks import positive_integer
+from .._support.progress import Progress
 from .library import Subject
 from .measure import measure
 from .methods import choose_methods
@@ -50,7 +50,16 @@ def compare(
     resolve. The other arguments are those of `pls`.
     """
     n_components = positive_integer(n_components, "n_components")
-    subject = Subject(X, y, n_components, n_threads, sample_weight, center, scale, scale_y)
+    subject = Subject(
+        X,
+        y,
+        n_components,
+        center=center,
+        scale=scale,
+        scale_y=scale_y,
+        sample_weight=sample_weight,
+        n_threads=n_threads,
+    )
     methods = choose_methods(subject, algorithms, reorthogonalizations)
     choice = check_reference(reference, subject)
     rows: list[Row] = []

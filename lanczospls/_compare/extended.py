@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import EPS, Array, norm, row_norms
+from .._support.numerics import EPS, Array, norm, row_norms
 from .library import Subject, degrees_of_freedom
 from .recursion import System, solve
 from .twofold import PRECISION, LayeredMatrix, Twofold, magnitude

@@ -9,15 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fit import blas_limit, first_pass, prepare
-from .._inputs import Data
-from .._numerics import Array
-from .._operators.matrix import SCRATCH, Matrix
-from .._operators.scaling import degrees_of_freedom
+from .._fit.driver import pose_one, with_copy
+from .._fit.options import Options, prepare
+from .._fit.plan import Job, Plan, make_plan
+from .._fit.run import Run
+from .._fit.stopping import EXPLANATIONS
+from .._native.blas import limit_blas
+from .._problem.scaling import degrees_of_freedom
+from .._storage.contract import Matrix
+from .._storage.counted import Counted
+from .._support import tuning
+from .._support.numerics import Array
 from ..algorithms._base import Algorithm
-from ..algorithms._run import Run
-from ..algorithms._stopping import EXPLANATIONS
-from ..algorithms._table import ALGORITHMS, as_algorithm, automatic, check_input, check_responses
+from ..algorithms._qr import stable_recursion
+from ..algorithms._table import ALGORITHMS, as_algorithm, check_input, check_response_count
 from ..reorthogonalization import Full, Strategy
 from ..reorthogonalization._names import STRATEGIES, as_strategy, strategy_name
 
@@ -51,7 +56,7 @@ class Fit:
 
 
 def _entries(matrix: Matrix) -> Array:
-    return np.vstack([block for _, block in matrix.row_blocks(SCRATCH // matrix.shape[1])])
+    return np.vstack([block for _, block in matrix.row_blocks(tuning.SCRATCH // matrix.shape[1])])
 
 
 def _above(upper: Array, lower: Array) -> Array:
@@ -66,43 +71,44 @@ class Subject:
         X: object,
         y: object,
         n_components: int,
-        n_threads: int | None,
-        sample_weight: object,
-        *preprocessing: object,
+        **preparation: object,
     ) -> None:
-        self._data: Data = prepare(X, y, "auto", n_threads, sample_weight, *preprocessing)[0]
+        self._data = prepare(X, y, Options(n_components), **preparation)
         matrix, wanted = self._data.matrix, self._data.preprocessing
         self.shape, self.k = matrix.shape, min(n_components, *matrix.shape)
         self.Y, self.weights = self._data.Y, self._data.weights
         self.center, self.scale, self.scale_y = wanted.center, wanted.scale, wanted.scale_y
-        self.has_entries = matrix.has_entries
-        self.default = automatic(matrix, len(self.Y), None)
+        self.has_entries = matrix.traits.access != "products"
+        self.default = stable_recursion(len(self.Y))
 
     def check(self, algorithm: Algorithm) -> None:
         """Raise TypeError or ValueError if the algorithm cannot take these data."""
         check_input(algorithm, self._data.matrix)
-        check_responses(algorithm, len(self.Y))
+        check_response_count(algorithm, len(self.Y))
+
+    def _plan(self, algorithm: Algorithm, strategy: Strategy) -> Plan:
+        return make_plan(self._data, Options(self.k, algorithm, strategy), Job())
 
     def open(self) -> None:
         """Make the first pass, which checks X's values. All that follows needs it."""
-        matrix = self._data.matrix
-        matrix.expect_sweeps(self.k)
-        with blas_limit(matrix, self.default):
-            problem = first_pass(self._data, self.default)
-        if reason := Run(problem, self.default, Full(), 1).stop_reason:
+        plan = self._plan(self.default, Full())
+        self._data = with_copy(self._data, plan)
+        with limit_blas(plan.blas_threads):
+            problem, matrix = pose_one(self._data, plan), self._data.matrix
+        if reason := Run(problem, plan).stop_reason:
             raise ValueError(f"There is nothing to compare: {EXPLANATIONS[reason]}.")
         # X and Y as the methods see them: centred, scaled and weighted.
-        self.times, self.cross = problem.multiply, problem.multiply_transposed
+        self.times, self.cross = problem.X.multiply, problem.X.multiply_transposed
         self.posed_Y, self.max_rank, scaling = problem.Y, problem.max_rank, problem.scaling
         self.x_scale = np.ones(self.shape[1]) if scaling.x_scale is None else scaling.x_scale
         self.y_scale = scaling.y_scale
         self.mean_norms = np.abs(scaling.x_mean) / self.x_scale * scaling.weight**0.5
         self.precision = matrix.precision
-        self.rounding = np.maximum(matrix.rounding, matrix.precision)
+        self.rounding = np.maximum(matrix.traits.rounding, matrix.precision)
 
     def entries(self) -> Array:
         """X as it was given, in a new dense array."""
-        return self._data.matrix.reduce_rows(_entries, (), _above)
+        return self._data.matrix.read().reduce_rows(_entries, (), _above)
 
     def row_and_column(self, i: int, j: int) -> tuple[Array, Array]:
         """Of X as it was given, each from one product."""
@@ -114,11 +120,13 @@ class Subject:
     ) -> tuple[list[Totals], Callable[[], Fit]]:
         """A method's running totals from k = 0 on, and a function that collects its results."""
         self.check(algorithm)
-        with blas_limit(self._data.matrix, algorithm), np.errstate(all="ignore"):
+        plan = self._plan(algorithm, strategy)
+        data = self._data._replace(matrix=Counted(self._data.matrix.uncounted))
+        with limit_blas(plan.blas_threads), np.errstate(all="ignore"):
             started, totals = time.perf_counter(), []
-            run = Run(first_pass(self._data, algorithm), algorithm, strategy, self.k)
+            run = Run(pose_one(data, plan), plan)
             while True:
-                spent = run.work.cleaner.inner_products, run.problem.n_passes
+                spent = run.work.cleaner.inner_products, data.matrix.passes
                 totals.append(Totals(*spent, time.perf_counter() - started))
                 if run.stop_reason is not None:
                     return totals, lambda: self._collect(run)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import Array
+from .._support.numerics import Array
 from .library import Fit, Totals
 from .reference import Reference
 from .row import Row

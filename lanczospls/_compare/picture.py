@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._drawing import integer_ticks
-from .._numerics import Array, blocks
+from .._support.axes import integer_ticks
+from .._support.numerics import Array, blocks
 from .row import Row, measured
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._numerics import EPS, Array, row_norms
+from .._support.numerics import EPS, Array, row_norms
 from .library import Subject
 from .recursion import System, solve
 from .twofold import Twofold

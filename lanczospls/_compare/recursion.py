@@ -12,7 +12,7 @@ from typing import Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._numerics import EPS, Array, norm
+from .._support.numerics import EPS, Array, norm
 from .twofold import Twofold, magnitude
 
 Numbers = TypeVar("Numbers", Array, Twofold)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._numerics import Array, row_norms
+from .._support.numerics import Array, row_norms
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Full
 from .extended import Extended, is_affordable

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from .._extras import require
-from .._numerics import Array
-from .._tables import format_table
+from .._support.extras import require
+from .._support.numerics import Array
+from .._support.tables import format_table
 from .picture import draw, draw_together
 from .row import Row, measured
 

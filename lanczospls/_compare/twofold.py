@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._numerics import EPS, Array
+from .._support.numerics import EPS, Array
 
 PRECISION = EPS**2
 _DIGITS = 53  # binary, of a float64

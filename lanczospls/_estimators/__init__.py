@@ -1,6 +1,6 @@
 """scikit-learn estimators."""
 
-from .._extras import require
+from .._support.extras import require
 
 require("sklearn", "sklearn", "This estimator")
 

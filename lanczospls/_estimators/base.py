@@ -9,14 +9,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._inputs import positive_integer
 from .._inputs.matching import check_row_order
 from .._inputs.values import check_weights
-from .._model import PLSModel
-from .._numerics import Array
-from .._operators import as_matrix
-from .._operators.matrix import Matrix
-from .._threads import Team
+from .._model.model import PLSModel
+from .._native.team import Team
+from .._storage.contract import Matrix
+from .._storage.wrap import as_matrix
+from .._support.checks import positive_integer
+from .._support.numerics import Array
 from .features import check_features, record_features
 
 

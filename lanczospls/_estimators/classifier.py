@@ -10,10 +10,10 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
-from .._fit import pls
+from .._fit.entry import pls
 from .._inputs.matching import check_row_order
 from .._inputs.values import check_length, check_weights, read_labels
-from .._numerics import Array
+from .._support.numerics import Array
 from .base import BasePLS
 
 
@@ -31,7 +31,7 @@ class PLSClassifier(ClassifierMixin, BasePLS):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> PLSClassifier:
         matrix = self._wrap(X, reset=True)
         check_row_order(X=matrix, y=y, sample_weight=sample_weight)
-        y, sample_weight = matrix.resolve(y, sample_weight)
+        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
         y = self._truth(y, matrix.shape[0])
         check_classification_targets(y)
         self._check_size(matrix, bounded=True)

@@ -8,10 +8,9 @@ from __future__ import annotations
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._inputs.matching import warn_caller
-from .._model import PLSModel
-from .._operators.labels import Names
-from .._operators.matrix import Matrix
+from .._model.model import PLSModel
+from .._storage.contract import Matrix, Names
+from .._support.warnings import warn_caller
 
 
 def _are_text(names: Names) -> bool:
@@ -41,7 +40,7 @@ def _differences(fitted: Names, given: Names) -> str:
 
 def check_features(estimator: BaseEstimator, matrix: Matrix) -> None:
     """Names that are not all text mean nothing to scikit-learn, and the model matches them."""
-    fitted, given = estimator.model_._labels.column_names, matrix.column_names
+    fitted, given = estimator.model_._labels.column_names, matrix.traits.column_names
     who = type(estimator).__name__
     if fitted is None:
         if given is not None and _are_text(given):

@@ -12,15 +12,15 @@ from sklearn.metrics import r2_score
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from .._fit import pls
-from .._inputs import check_data
+from .._fit.entry import pls
+from .._fit.options import Options
+from .._inputs.data import check_data
 from .._inputs.matching import check_row_order, find_places
 from .._inputs.values import finite_floats, new_responses
-from .._numerics import Array, reciprocals
-from .._validation.folds import validate
-from .._validation.result import check_rule
-from .._validation.splits import make_folds
-from ..reorthogonalization import Full
+from .._resampling.folds import validate
+from .._resampling.result import check_rule
+from .._resampling.splits import make_folds
+from .._support.numerics import Array, reciprocals
 from .base import BasePLS
 
 
@@ -77,7 +77,7 @@ class PLSRegression(_Regressor):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> PLSRegression:
         matrix = self._wrap(X, reset=True)
-        y, sample_weight = matrix.resolve(y, sample_weight)
+        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
         self._check_size(matrix, bounded=True)
         options = {"scale": self.scale, "scale_y": self._scale_y, "sample_weight": sample_weight}
         model = pls(matrix, y, self.n_components, **options)
@@ -184,7 +184,7 @@ class PLSRegressionCV(_Regressor):
         cv = 5 if self.cv is None else self.cv
         y = data.labels.responses_last(data.Y.T)
         folds = make_folds(cv, X, y, groups, data.weights, metadata)
-        self.cv_results_ = validate(data, folds, self.n_components, None, Full())
+        self.cv_results_ = validate(data, folds, Options(self.n_components))
         model = self.cv_results_.model
         self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))
         self._adopt(model, self.n_components_)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._inputs import brief
-from .._numerics import Array
+from .._inputs.matching import brief
+from .._support.numerics import Array
 
 
 @dataclass

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs import brief
-from .._numerics import Array
+from .._inputs.matching import brief
+from .._support.numerics import Array
 from .cells import Numbers, is_missing
 from .dataset import Finder, Request
 from .roles import names_an_id

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from .._inputs import brief
+from .._inputs.matching import brief
 from .dataset import Dataset
 
 

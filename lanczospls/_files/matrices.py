@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._inputs import brief
-from .._numerics import Array
-from .._operators.arrays import as_real_array, check_real
+from .._inputs.matching import brief
+from .._storage.containers.arrays import as_real_array, check_real
+from .._support.extras import require
+from .._support.numerics import Array
 from .dataset import Dataset, Finder, Request, numbered, one_or_several
 from .text import open_binary
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import brief
-from .._numerics import Array
+from .._inputs.matching import brief
+from .._support.numerics import Array
 from .cells import is_missing
 from .dataset import Dataset, Finder, Request, numbered, one_or_several
 

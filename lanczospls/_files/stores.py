@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._operators.frames import column_values
+from .._storage.containers.columns import column_values
+from .._support.extras import require
 from .dataset import Dataset, Finder, Request, one_or_several
 from .matrices import from_matrix, from_named_arrays
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require
-from .._inputs import brief
-from .._numerics import Array
+from .._inputs.matching import brief
+from .._support.extras import require
+from .._support.numerics import Array
 from .cells import Numbers, detect_numbers
 from .dataset import Dataset, Finder, Request
 from .header import Head, find_head, sample_values

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import inspect
 import re
-import warnings
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._numerics import Array
-from .._operators.labels import Names, RowLabels, row_labels
+from .._storage.containers.labels import row_labels
+from .._storage.contract import Names, RowLabels
+from .._support.numerics import Array
+from .._support.warnings import warn_caller
 
 if TYPE_CHECKING:
     import pandas
@@ -82,25 +82,25 @@ def in_known_order(
 
 
 def _first_moved(ours: pandas.Index, theirs: pandas.Index) -> int | None:
-    """The first row that differs, if the labels are the same but for their order."""
+    """The first row that differs, if the labels are much the same but stand in other places."""
     if len(ours) != len(theirs) or ours.equals(theirs):
         return None
+    # A plain count overlaps any subset's numbers by chance, and is only held to all of them.
+    is_count = any(
+        is_numbering(tuple(labels)) for labels in (ours, theirs) if labels[-1] == len(labels) - 1
+    )
     ours, theirs = ours.to_flat_index(), theirs.to_flat_index()
     if (ours.inferred_type == "string") != (theirs.inferred_type == "string"):
         ours, theirs = ours.map(str), theirs.map(str)  # AnnData turns numbers into text
     codes = ours.append(theirs).factorize(use_na_sentinel=False)[0].reshape(2, -1)
-    moved = codes[0] != codes[1]
-    if moved.any() and np.array_equal(np.bincount(codes[0]), np.bincount(codes[1])):
-        return int(moved.argmax())
-    return None
-
-
-def warn_caller(message: str) -> None:
-    """Point at the user's line, however deep in the package the cause was found."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("lanczospls.", "sklearn.")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    counts = [np.bincount(row, minlength=codes.max() + 1) for row in codes]
+    shared = np.minimum(*counts).sum() / len(ours)
+    moved = (codes[0] != codes[1]) & (counts[0][codes[1]] > 0)
+    return (
+        int(moved.argmax())
+        if moved.any() and (shared == 1 or (shared > 0.5 and not is_count))
+        else None
+    )
 
 
 def _check_dims(first: str, ours: Names, name: str, theirs: Names) -> None:
@@ -125,7 +125,7 @@ def check_row_order(**arguments: object) -> None:
                 continue
             if (row := _first_moved(ours.labels, theirs.labels)) is not None:
                 warn_caller(
-                    f"{name}'s index has the same labels as {first}'s in another order: row {row} "
+                    f"{name}'s index has labels of {first}'s in another order: row {row} "
                     f"is {theirs.labels[row]} in {name} and {ours.labels[row]} in {first}. Rows "
                     f"are paired by position. To pair them by label, put {name} in {first}'s "
                     "order first, with .loc; if the positions are right, pass its plain values."

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array
-from .._operators.arrays import check_unmasked, comes_from, is_missing, position
-from .._operators.columns import column_values, named_columns, plain_arrow, read_column
-from .._operators.labels import Names, is_anndata, is_xarray, plain_name, plain_names, row_labels
-from .._operators.wrappers import unwrap
+from .._storage.containers.arrays import check_unmasked, comes_from, is_missing, position
+from .._storage.containers.columns import column_values, named_columns, plain_arrow, read_column
+from .._storage.containers.labels import is_anndata, is_xarray, plain_name, plain_names, row_labels
+from .._storage.containers.wrappers import unwrap
+from .._storage.contract import Names
+from .._support.numerics import Array
 from .matching import in_known_order
 
 

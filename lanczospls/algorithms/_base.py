@@ -5,14 +5,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
-from .._numerics import Array
-from .._operators.matrix import Matrix
-from .._operators.problem import Problem, Sweep, pose
-from .._operators.scaling import Preprocessing
-from .._operators.small import pose_small
-from .._vectors import combine, reflect
+from .._native.vectors import combine, reflect
+from .._problem.problem import Problem
+from .._problem.standardized import Sweep
+from .._support.numerics import Array
 from ..reorthogonalization import Strategy
 from ..reorthogonalization._bases import Cleaner
 from ..reorthogonalization._stack import Stack
@@ -51,7 +49,7 @@ class Workspace:
         self.gives_scores = keep_scores
         self.givens: list[tuple[float, float]] = []  # if T holds u: what makes scores of them
         self.overlap = 0.0  # of the latest score with any other, where none is orthogonalized
-        self.cleaner = Cleaner(strategy, problem.matrix.kernel_team)
+        self.cleaner = Cleaner(strategy, problem.X.team)
         self.combine = partial(combine, self.cleaner.team)  # (a, x, b, y, out)
 
     def scores(self, k: int) -> Array | None:
@@ -87,23 +85,11 @@ class Algorithm(ABC):
     several_responses: ClassVar[bool] = False
     reorthogonalizes: ClassVar[bool] = False
     stability: ClassVar[Stability] = NORMWISE
-    bases_of_length_p: ClassVar[int] = 4  # at most; cross-validation budgets for them
+    bases_of_length_p: ClassVar[int] = 4  # at most; the plan budgets for them
     # How it reaches X: by yielding sweeps; through a summary of the rows; by products of its own;
     # or by overwriting a dense copy.
-    access: ClassVar[str] = "sweeps"
-
-    def pose(
-        self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
-    ) -> Problem:
-        """Make the first pass."""
-        if weights is not None:
-            return pose(matrix, Y, weights[None], wanted)[0]
-        problem = pose_small(matrix, Y, wanted)
-        if problem is None:
-            return pose(matrix, Y, None, wanted)[0]
-        if wanted.fingerprint:  # but the same problem, so that a checkpoint changes no digit
-            problem.fingerprint = pose(matrix, Y, None, wanted)[0].fingerprint
-        return problem
+    access: ClassVar[Literal["sweeps", "summary", "products", "copy"]] = "sweeps"
+    squares: ClassVar[bool] = False  # whether its summary is XᵀX, and not the triangular factor
 
     @abstractmethod
     def steps(self, problem: Problem, work: Workspace) -> Steps:

@@ -10,8 +10,9 @@ LSQR (Paige & Saunders 1982; Björck 2014, §6–7) is the same without the scor
 import math
 from dataclasses import dataclass
 
-from .._numerics import reciprocal
-from .._operators.problem import Problem, Sweep
+from .._problem.problem import Problem
+from .._problem.standardized import Sweep
+from .._support.numerics import reciprocal
 from ..reorthogonalization._bases import Bidiagonalization
 from ._base import Algorithm, Component, Steps, Workspace
 

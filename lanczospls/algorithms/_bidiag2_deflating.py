@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import norm
-from .._operators.problem import Problem
+from .._problem.problem import Problem
+from .._support.numerics import norm
 from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._deflation import Deflatable
 from ._directions import unit

@@ -6,8 +6,8 @@ The weights follow his recurrence (3), and the rotations the inverse of the bidi
 
 from dataclasses import dataclass
 
-from .._numerics import reciprocal
-from .._operators.problem import Problem
+from .._problem.problem import Problem
+from .._support.numerics import reciprocal
 from ._base import UNSTABLE, Algorithm, Steps, Workspace
 from ._direct_scores import DirectScores
 from ._directions import unit

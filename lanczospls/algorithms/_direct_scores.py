@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics import Array, norm, reciprocal, row_norms
-from .._operators.problem import Problem, Sweep
+from .._problem.problem import Problem
+from .._problem.standardized import Sweep
+from .._support.numerics import Array, norm, reciprocal, row_norms
 from ._base import Component, Workspace
 from ._directions import unit
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._numerics import Array, norm, reciprocal
+from .._support.numerics import Array, norm, reciprocal
 from ..reorthogonalization._stack import Stack
 
 

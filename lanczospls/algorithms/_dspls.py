@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._operators.problem import Problem
+from .._problem.problem import Problem
 from ._base import UNSTABLE, Algorithm, Steps, Workspace
 from ._direct_scores import DirectScores
 from ._directions import unit

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import Array, norm
-from .._operators.problem import Problem
+from .._problem.problem import Problem
+from .._support.numerics import Array, norm
 from ._base import Algorithm, Component, Steps, Workspace
 from ._deflation import Deflatable
 from ._directions import unit

@@ -8,11 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import EPS, Array, row_norms
-from .._operators.matrix import Matrix
-from .._operators.problem import Problem
-from .._operators.scaling import Preprocessing
-from .._operators.summary import summarize
+from .._problem.problem import Problem
+from .._support.numerics import EPS, Array, row_norms
 from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._directions import leading_direction, unit
 
@@ -43,18 +40,12 @@ class Kernel(Algorithm):
     stability = UNSTABLE
     several_responses = True
     access = "summary"
-
-    def pose(
-        self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
-    ) -> Problem:
-        return summarize(matrix, Y, weights, squared=True).pose(
-            matrix.shape[1], wanted, matrix.team
-        )
+    squares = True
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         work.P.keep = True
         left = row_norms(problem.Y)
-        for w, rho, p, c in deflate_cross_products(problem.dense_copy(), problem.cross.copy()):
+        for w, rho, p, c in deflate_cross_products(problem.X.dense_copy(), problem.cross.copy()):
             column = np.append(work.P.rows.dot(w), rho)
             work.P.push(p)
             left = less_explained(left, c)

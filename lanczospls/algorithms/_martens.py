@@ -8,8 +8,8 @@ of the τ, which also gives the orthonormal scores (Indahl's note 5).
 
 from dataclasses import dataclass
 
-from .._numerics import norm
-from .._operators.problem import Problem
+from .._problem.problem import Problem
+from .._support.numerics import norm
 from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._deflation import Deflatable
 from ._directions import gram_schmidt, unit

@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._numerics import Array, reciprocal, row_norms
-from .._operators.problem import Problem
+from .._problem.problem import Problem
+from .._support.numerics import Array, reciprocal, row_norms
 from ._base import NORMWISE, UNSTABLE, Algorithm, Component, Stability, Steps, Workspace
 from ._deflation import Deflatable
 from ._directions import leading_direction, unit
@@ -53,7 +53,7 @@ class Nipals(Algorithm):
         X, residual, elimination = Deflatable(problem), problem.Y.copy(), _Elimination()
         Y = residual if self.deflate_y else problem.Y
         while True:
-            w = work.W.push(unit(leading_direction(X.cross(Y)))[0])
+            w = work.W.push(unit(leading_direction(problem.unconverged(X.cross(Y))))[0])
             t = work.T.push(unit(X.times(w))[0])
             p, q = work.P.push(X.transposed_times(t)), Y.dot(t)
             X.subtract_outer(t, p)

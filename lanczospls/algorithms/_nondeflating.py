@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import reciprocal, row_norms
-from .._operators.problem import Problem, Sweep
+from .._problem.problem import Problem
+from .._problem.standardized import Sweep
+from .._support.numerics import reciprocal, row_norms
 from ._base import COLUMNWISE, Algorithm, Component, Steps, Workspace
 from ._directions import leading_direction
 
@@ -20,13 +21,14 @@ class Nondeflating(Algorithm):
     stability = COLUMNWISE
     several_responses = True
     reorthogonalizes = True
+    bases_of_length_p = 2
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         W, T, P = work.W, work.T, work.P
         W.keep = T.keep = P.keep = True
         Y, S = problem.Y.copy(), problem.cross.copy()
         while True:
-            v = leading_direction(S)
+            v = leading_direction(problem.unconverged(S))
             w = W.push(v, reciprocal(work.cleaner.clean("weights", W, v)[0]))
             overlap = P.rows.dot(w)  # Tᵀ X w, known before the pass
             s, g = yield Sweep(w, overlap.dot(T.rows))

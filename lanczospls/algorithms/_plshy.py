@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import norm, reciprocal
-from .._operators.problem import Problem, Sweep
+from .._problem.problem import Problem
+from .._problem.standardized import Sweep
+from .._support.numerics import norm, reciprocal
 from ..reorthogonalization._bases import Bidiagonalization
 from ._base import Algorithm, Component, Steps, Workspace
 

@@ -2,11 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._numerics import Array
-from .._operators.matrix import Matrix
-from .._operators.problem import Problem
-from .._operators.scaling import Preprocessing
-from .._operators.summary import summarize
+from .._problem.problem import Problem
 from ._base import COLUMNWISE, Algorithm, Steps, Workspace
 from ._bidiag1 import Bidiag1
 from ._nondeflating import Nondeflating
@@ -23,13 +19,6 @@ class Qr(Algorithm):
     several_responses = True
     reorthogonalizes = True
     access = "summary"
-
-    def pose(
-        self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
-    ) -> Problem:
-        return summarize(matrix, Y, weights, squared=False).pose(
-            matrix.shape[1], wanted, matrix.team
-        )
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         return stable_recursion(len(problem.Y), problem.is_graded).steps(problem, work)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import EPS, norm
-from .._operators.problem import Problem
+from .._problem.problem import Problem
+from .._support.numerics import EPS, norm
 from ._base import UNSTABLE, Algorithm, Steps, Workspace
 from ._direct_scores import DirectScores
 from ._directions import gram_schmidt, leading_direction, unit

@@ -9,11 +9,8 @@ from itertools import islice
 
 import numpy as np
 
-from .._numerics import EPS, Array, blocks, row_norms
-from .._operators.matrix import Matrix
-from .._operators.problem import Problem
-from .._operators.scaling import Preprocessing
-from .._operators.summary import check_fits_in_memory
+from .._problem.problem import Problem
+from .._support.numerics import EPS, Array, blocks, row_norms
 from ._base import UNSTABLE, Algorithm, Component, Steps, Workspace
 from ._kernel import deflate_cross_products
 
@@ -27,7 +24,7 @@ def _row_products(problem: Problem) -> Array:
     products = np.empty((n, n))
     for rows in blocks(n, _BLOCK // max(n, p)):
         picks = np.eye(rows.stop - rows.start, n, rows.start)
-        products[rows] = problem.multiply(problem.multiply_transposed(picks))
+        products[rows] = problem.X.multiply(problem.X.multiply_transposed(picks))
     return products
 
 
@@ -38,12 +35,6 @@ class WideKernel(Algorithm):
     several_responses = True
     access = "products"
 
-    def pose(
-        self, matrix: Matrix, Y: Array, weights: Array | None, wanted: Preprocessing
-    ) -> Problem:
-        check_fits_in_memory(matrix.shape[0], matrix.shape[0], "X Xᵀ")
-        return super().pose(matrix, Y, weights, wanted)
-
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         work.T.keep = work.P.keep = True
         squares, U = np.linalg.eigh(_row_products(problem))
@@ -53,7 +44,7 @@ class WideKernel(Algorithm):
         found = deflate_cross_products(np.diag(values**2), Y.dot(U.T) * values)
         while batch := list(islice(found, min(_COMPONENTS_A_PASS, work.most))):
             small = np.array([vector for w, _, p, _ in batch for vector in (w, p)])
-            full = problem.multiply_transposed((small / values).dot(U))
+            full = problem.X.multiply_transposed((small / values).dot(U))
             for (_, rho, small_p, c), w, p in zip(batch, full[::2], full[1::2], strict=True):
                 column = np.append(work.P.rows.dot(w), rho)
                 Y -= np.outer(c, work.T.push((small_p / values).dot(U)))

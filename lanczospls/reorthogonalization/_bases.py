@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics import Array, norm, reciprocal
-from .._threads import Team
-from .._vectors import combine, project_out
+from .._native.team import Team
+from .._native.vectors import combine, project_out
+from .._support import tuning
+from .._support.numerics import Array, norm, reciprocal
 from ._protocol import BOTH_SIDES, Candidate, Side, Strategy
 from ._simple import EVERYTHING, Full
 from ._stack import Stack
-
-_SMALLEST_COMPILED = 1 << 14  # elements of a basis
 
 
 class Cleaner:
@@ -27,7 +26,7 @@ class Cleaner:
     def orthogonalize(self, rows: Array, vector: Array, again: bool = True) -> tuple[float, Array]:
         """Returns the norm that is left, and how much of each row was removed."""
         self.inner_products += len(rows)
-        team = self.team if rows.size >= _SMALLEST_COMPILED else None
+        team = self.team if rows.size >= tuning.SMALLEST_COMPILED_BASIS else None
         removed = project_out(team, rows, vector)
         length = norm(vector)
         # If much cancelled, its rounding errors matter. Twice is enough.

@@ -1,6 +1,6 @@
 """The names that ``reorthogonalization=`` takes."""
 
-from typing import Any
+from typing import cast
 
 from ._protocol import Strategy
 from ._selective import Selective
@@ -16,7 +16,7 @@ STRATEGIES: dict[str, Strategy] = {
 _KNOWN = ", ".join(map(repr, STRATEGIES))
 
 
-def as_strategy(choice: Any) -> Strategy:
+def as_strategy(choice: object) -> Strategy:
     if isinstance(choice, str):
         if choice not in STRATEGIES:
             raise ValueError(f"Unknown reorthogonalization {choice!r}. Choose from {_KNOWN}.")
@@ -26,7 +26,7 @@ def as_strategy(choice: Any) -> Strategy:
             f"reorthogonalization must be one of {_KNOWN}, or an object with a method "
             f"select(candidate), not {choice!r}."
         )
-    return choice
+    return cast(Strategy, choice)
 
 
 def keeps_both_sides(strategy: Strategy) -> bool:

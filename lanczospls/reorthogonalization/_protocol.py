@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
-from .._numerics import Array
+from .._support.numerics import Array
 
 Side: TypeAlias = Literal["weights", "scores"]
 Selection: TypeAlias = "slice | Sequence[int] | Array | None"

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics import EPS, Array, norm, reciprocal
+from .._support.numerics import EPS, Array, norm, reciprocal
 from ._protocol import Candidate, Selection
 from ._simple import EVERYTHING
 

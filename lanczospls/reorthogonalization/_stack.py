@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from .._numerics import Array
-
-_FIRST_ROWS = 129  # room for most fits; pages that are never written cost nothing
-_FIRST_ELEMENTS = 1 << 27
+from .._support import tuning
+from .._support.numerics import Array
 
 
 class Stack:
@@ -27,7 +25,10 @@ class Stack:
         if not self.keep:
             return np.empty(self.length)
         if index >= len(self._array):
-            wanted = max(2 * len(self._array), min(_FIRST_ROWS, _FIRST_ELEMENTS // self.length))
+            wanted = max(
+                2 * len(self._array),
+                min(tuning.FIRST_BASIS_ROWS, tuning.FIRST_BASIS_ELEMENTS // self.length),
+            )
             grown = np.empty((max(self.count, min(wanted, self.most)), self.length))
             if index:
                 grown[: len(self._array)] = self._array

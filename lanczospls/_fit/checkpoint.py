@@ -1,0 +1,227 @@
+"""A journal of a fit's passes. The format is described in docs/out-of-core.md.
+
+A recursion is a function of the answers that it gets, so replaying them restores any algorithm
+and any reorthogonalization, and a component costs one record however many came before.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import struct
+import sys
+import zlib
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from .._inputs.data import Data
+from .._problem.problem import Problem
+from .._problem.standardized import Answer, Sweep
+from .._support.atomic import replacing
+from .._support.numerics import EPS, Array, norm, reciprocal
+from ..algorithms._base import Algorithm
+from ..algorithms._qr import stable_recursion
+from ..reorthogonalization._names import strategy_name
+from .plan import Plan
+
+_MAGIC = b"lanczospls checkpoint\n"
+_VERSION = 1
+_FRAME = struct.Struct("<QI")  # a record's length and CRC-32
+_SAME_DATA = 1e-12  # other chunks or threads change the rounding, and nothing more
+_SAME_REQUEST = 1e-6
+
+
+def _bytes(array: Array) -> bytes:
+    return array.astype("<f8", copy=False).tobytes()
+
+
+def _digest(value: object) -> object:
+    return hashlib.sha256(_bytes(value)).hexdigest() if isinstance(value, np.ndarray) else value
+
+
+def _framed(payload: bytes) -> bytes:
+    return _FRAME.pack(len(payload), zlib.crc32(payload)) + payload
+
+
+def _entry(algorithm: Algorithm) -> dict[str, object]:
+    return {"name": algorithm.name, **asdict(algorithm)}  # type: ignore[call-overload]
+
+
+def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict[str, object]:
+    """All that the model depends on, but for the entries of X and the number of components."""
+    if algorithm.access not in ("sweeps", "summary"):
+        raise ValueError(
+            f"algorithm={algorithm.name!r} keeps a large matrix in memory, which a checkpoint "
+            "does not hold. Use algorithm='auto', or leave out checkpoint."
+        )
+    wanted = data.preprocessing
+    return {
+        "shape": [int(length) for length in data.matrix.shape],
+        "algorithm": _entry(algorithm),
+        "reorthogonalization": reorthogonalization,
+        "center": wanted.center,
+        "scale": _digest(wanted.scale),
+        "scale_y": wanted.scale_y,
+        "y": _digest(data.Y),
+        "sample_weight": _digest(data.weights),
+    }
+
+
+class Checkpoint:
+    """Answers sweeps from the journal while it lasts; then from X, adding them to it."""
+
+    def __init__(self, path: str | os.PathLike[str], data: Data, plan: Plan) -> None:
+        self.path, self._plan = Path(path), plan
+        self.description = describe(data, plan.algorithm, strategy_name(plan.options.strategy))
+        # "auto" settles on one of these after the first pass, or goes on with the journal's.
+        is_auto = plan.options.algorithm is None
+        self._candidates = [stable_recursion(1), stable_recursion(2)] if is_auto else []
+        self._file: BinaryIO | None = None
+        self._replaying = True
+
+    def __enter__(self) -> Checkpoint:
+        """Refuse what can be refused before X is read."""
+        try:
+            if self.path.exists() and self.path.stat().st_size:
+                self._open()
+            elif not self.path.absolute().parent.is_dir():
+                raise FileNotFoundError(f"The folder for checkpoint {self.path} does not exist.")
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _refuse(self, why: str) -> ValueError:
+        return ValueError(
+            f"Cannot resume from checkpoint {self.path}: {why}. The file is untouched. "
+            "Give another path, or delete it to start again."
+        )
+
+    def _open(self) -> None:
+        if not self.path.is_file():
+            raise self._refuse("it is not a file")
+        self._file = file = self.path.open("r+b", buffering=0)
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise self._refuse("another fit is using it") from None
+            except OSError:
+                pass  # some network file systems have no locks
+        if file.read(len(_MAGIC)) != _MAGIC:
+            raise self._refuse("it is not a lanczospls checkpoint")
+        header = json.loads(self._next_record() or "{}")
+        if header.get("version", _VERSION) != _VERSION:
+            raise self._refuse(f"its format version, {header['version']}, needs a newer lanczospls")
+        fingerprint = self._next_record()
+        if not header or fingerprint is None:
+            raise self._refuse("its beginning is damaged")
+        if header["algorithm"] in map(_entry, self._candidates):
+            self.description["algorithm"] = header["algorithm"]
+        if changed := [name for name, value in self.description.items() if header[name] != value]:
+            raise self._refuse(f"it is from other data or options ({', '.join(changed)})")
+        self._fingerprint = np.frombuffer(fingerprint, "<f8")
+
+    def _next_record(self) -> bytes | None:
+        """None at the end, or at a record that a crash cut short."""
+        file = self._file
+        assert file is not None
+        frame = file.read(_FRAME.size)
+        if len(frame) < _FRAME.size:
+            return None
+        length, checksum = _FRAME.unpack(frame)
+        if length > os.fstat(file.fileno()).st_size - file.tell():
+            return None
+        payload = bytearray()
+        while len(payload) < length and (part := file.read(length - len(payload))):
+            payload += part
+        return bytes(payload) if zlib.crc32(payload) == checksum else None
+
+    def start(self, problem: Problem) -> Plan:
+        """After the first pass: check that X is the journal's, or begin one. Returns its plan."""
+        ours = problem.fingerprint
+        assert ours is not None
+        if self._file is None:
+            self.description["algorithm"] = _entry(self._plan.algorithm_for(problem))
+            header = json.dumps({"version": _VERSION, **self.description}).encode()
+            with replacing(self.path) as file:
+                file.write(_MAGIC + _framed(header) + _framed(_bytes(ours)))
+            self._open()
+            return self._plan
+        theirs = self._fingerprint.reshape(-1, ours.shape[1])
+        sizes, rows = ours[1], list(range(len(ours)))
+        if not (ours[1].any() and theirs[1].any()):
+            # A LinearOperator has no spreads, but its products with the probe and y suggest them.
+            scaling, rows = problem.scaling, [0, *rows[2:]]
+            with_y = np.abs(problem.cross).max(axis=0) * reciprocal(norm(problem.Y))
+            with_y *= 1.0 if scaling.x_scale is None else scaling.x_scale
+            sizes = np.abs(ours[0]) + np.abs(ours[-1]) * scaling.count**0.5 + with_y
+        tolerance = _SAME_DATA * sizes + 16 * EPS * np.abs(ours[0])
+        if not (np.abs(ours[rows] - theirs[rows]) <= tolerance).all():
+            raise self._refuse("it is from other data (the values of X differ)")
+        recorded = self.description["algorithm"]
+        algorithm = next(
+            (a for a in self._candidates if _entry(a) == recorded), self._plan.algorithm
+        )
+        return replace(
+            self._plan,
+            algorithm=algorithm,
+            options=replace(self._plan.options, algorithm=algorithm),
+        )
+
+    def sweep(self, problem: Problem, request: Sweep) -> Answer:
+        if not problem.has_rows:  # X is read only once, so no pass is left to save
+            return problem.X.sweep(request)
+        answer = self._replay(request, *problem.shape) if self._replaying else None
+        if answer is None:
+            answer = problem.X.sweep(request)
+            parts = (request.w, answer.s, answer.g)
+            self._append(b"".join(_bytes(part) for part in parts if part is not None))
+        return answer
+
+    def _replay(self, request: Sweep, n: int, p: int) -> Answer | None:
+        assert self._file is not None
+        start, record = self._file.tell(), self._next_record()
+        w_length = 0 if request.w is None else p
+        if record is not None and len(record) == 8 * (w_length + n + p * request.back):
+            values = np.frombuffer(record, "<f8")
+            w, s, g = (
+                part.astype(np.float64) for part in np.split(values, [w_length, w_length + n])
+            )
+            if request.w is None or norm(w - request.w) <= _SAME_REQUEST:
+                if request.w is not None:
+                    # Another CPU rounds otherwise, and the recursion would amplify the mismatch.
+                    request.w[:] = w
+                return Answer(s, g if request.back else None)
+        self._replaying = False
+        self._file.seek(start)
+        return None
+
+    def _append(self, payload: bytes) -> None:
+        file = self._file
+        assert file is not None
+        start, remaining = file.tell(), memoryview(_framed(payload))
+        try:
+            file.truncate(start)
+            while remaining:
+                remaining = remaining[file.write(remaining) :]
+            os.fsync(file.fileno())
+        except OSError as error:
+            with suppress(OSError):
+                file.truncate(start)
+            raise OSError(
+                error.errno,
+                f"Cannot write checkpoint {self.path}: {error.strerror}. What it holds is still "
+                "usable: make room, and repeat the call to go on from there.",
+            ) from error

@@ -1,0 +1,108 @@
+"""Carrying out a plan: the first pass, the runs in step, and the model that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from .._inputs.data import Data, Labels
+from .._model.model import PLSModel
+from .._model.record import Record
+from .._problem.first_pass import pose
+from .._problem.problem import Problem
+from .._problem.small import pose_small
+from .._problem.standardized import Standardized
+from .._problem.summary import by_cholesky, summarize
+from .._storage.counted import Counted
+from .._support.numerics import Array
+from ..reorthogonalization._names import strategy_name
+from .plan import Plan
+from .run import Run
+
+
+def with_copy(data: Data, plan: Plan) -> Data:
+    if plan.copy is None:
+        return data
+    return data._replace(matrix=data.matrix.share(data.matrix.uncounted.with_copy(plan.copy)))
+
+
+def pose_one(data: Data, plan: Plan, fingerprint: bool = False) -> Problem:
+    """Make the first pass for a single fit."""
+    matrix, Y, weights, wanted, _ = data
+    if plan.algorithm.access == "summary":
+        summary = summarize(matrix, Y, weights, plan.algorithm.squares)
+        return summary.pose(matrix.shape[1], wanted, matrix.team)
+    if plan.tries_cholesky and (trusted := by_cholesky(matrix, Y, weights)):
+        problem = trusted.pose(matrix.shape[1], wanted, matrix.team)
+        problem.row_scores = partial(trusted.row_scores, matrix, Y)
+        return problem
+    if fingerprint:
+        wanted = wanted._replace(fingerprint=True)
+    small = pose_small(matrix, Y, wanted) if weights is None else None
+    if small is not None:
+        if fingerprint:  # but the same problem, so that a checkpoint changes no digit
+            small.fingerprint = pose(Counted(matrix.uncounted), Y, None, wanted)[0].fingerprint
+        return small
+    problem = pose(matrix, Y, None if weights is None else weights[None], wanted)[0]
+    if plan.looks_ahead and not problem.is_graded:  # a guess's errors are relative to ‖X‖
+        problem.X.expect(plan.most)
+    return problem
+
+
+def pose_batch(data: Data, plan: Plan, weights: Array) -> list[Problem]:
+    """Make the first pass for a fit with each row of ``weights``."""
+    if len(weights) == 1:
+        return [pose_one(data._replace(weights=weights[0]), plan)]
+    return pose(data.matrix, data.Y, weights, data.preprocessing)
+
+
+class Batch:
+    """Runs that go in step. Those that see X through the same centre share each pass."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        self._groups: dict[int, list[Run]] = {}
+        for run in runs:
+            self._groups.setdefault(id(run.problem.X.matrix), []).append(run)
+        self._stacked: dict[int, tuple[int, Standardized]] = {}
+
+    def advance(self) -> None:
+        """Take every run that has not stopped to its next component."""
+        for key, runs in self._groups.items():
+            waiting = [run for run in runs if run.resume()]
+            while waiting:
+                answers = self._standardized(key, waiting).sweep_batch(
+                    [run.request for run in waiting]
+                )
+                waiting = [run for run, a in zip(waiting, answers, strict=True) if run.resume(a)]
+
+    def _standardized(self, key: int, runs: list[Run]) -> Standardized:
+        if key not in self._stacked or self._stacked[key][0] != len(runs):  # runs only drop out
+            self._stacked[key] = len(runs), Standardized.batch([run.problem.X for run in runs])
+        return self._stacked[key][1]
+
+
+def build_model(run: Run, labels: Labels, counted: Counted | None) -> PLSModel:
+    """``counted`` knows the passes of the whole call; without it, there was one."""
+    problem, factors = run.problem, run.factors()
+    root_weight = problem.X.root_weight
+    if factors.scores is not None and root_weight is not None:
+        if root_weight.all():
+            factors.scores /= root_weight
+        elif run.k:  # rows without weight have left no trace in the scores
+            factors.scores = problem.X.multiply_unweighted(factors.rotations())
+    factors.orient()
+    if problem.row_scores is not None and factors.scores is not None:
+        rotations = problem.scaling.unscale_x(factors.rotations())
+        factors.scores = problem.row_scores(factors.scores, rotations)
+    record = Record(
+        algorithm=run.algorithm.name,
+        reorthogonalization=strategy_name(run.strategy)
+        if run.algorithm.reorthogonalizes
+        else "none",
+        stop_reason=str(run.stop_reason),
+        n_requested=run.n_components or run.k,
+        n_passes=1 if counted is None else counted.passes,
+        x_norm=problem.x_norm,
+        y_norm=run.rule.y_norm,
+    )
+    return PLSModel(factors, problem.scaling, labels, record)

@@ -1,0 +1,54 @@
+"""What a fit will hold in memory, and refusing one that cannot be held."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .._support.memory import memory_limit
+from ..algorithms._base import Algorithm
+
+_WORKING_VECTORS = 12  # of each length, beside the bases
+_VECTORS_PER_RESPONSE = 4
+_SQUARES = 8  # copies of a square matrix, while it is merged or decomposed
+
+
+class Footprint(NamedTuple):
+    """Bytes for one fit, beside X itself."""
+
+    fixed: int
+    per_component: int
+    remedy: str
+
+    @classmethod
+    def of(
+        cls, algorithm: Algorithm, shape: tuple[int, int], m: int, keeps_bases: bool
+    ) -> Footprint:
+        n, p = shape
+        square = 0
+        remedy = "Ask for fewer components, or use iter_pls with 'lsqr' and 'one-sided'"
+        if algorithm.access == "summary":
+            n = p + m if algorithm.squares else min(n, p + m)
+            square = _SQUARES * n * (p + m)
+        elif algorithm.access == "products":
+            square = _SQUARES * n * n
+        elif algorithm.access == "copy":
+            square = n * p
+        vectors = (_WORKING_VECTORS + _VECTORS_PER_RESPONSE * m) * (n + p)
+        if square > vectors:
+            remedy = f"{algorithm.name!r} works on a large dense matrix. Use algorithm='auto'"
+        elif p > n:
+            remedy = "Drop the columns that are empty, hash to fewer, or ask for fewer components"
+        bases = n + algorithm.bases_of_length_p * p if keeps_bases else 0
+        return cls(8 * (square + vectors), 8 * bases, remedy)
+
+    def nbytes(self, k: int) -> int:
+        return self.fixed + (k + 1) * self.per_component
+
+    def check(self, k: int, shape: tuple[int, int], besides: int = 0) -> None:
+        needed, limit = self.nbytes(k) + besides, memory_limit()
+        if needed > limit:
+            raise ValueError(
+                f"Fitting {k} component{'' if k == 1 else 's'} to {shape[0]} × {shape[1]} data "
+                f"takes about {needed / 1e9:.1f} GB, more than this machine has for it "
+                f"({limit / 1e9:.1f} GB). {self.remedy}."
+            )

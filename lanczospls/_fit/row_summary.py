@@ -1,0 +1,119 @@
+"""PLS for a stream of rows that can be read only once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._inputs.data import Data, Labels, check_preprocessing
+from .._inputs.matching import brief, check_row_order, spelling
+from .._inputs.values import check_responses, check_weights
+from .._model.model import PLSModel
+from .._native.team import Team
+from .._problem.summary import Summary, summarize
+from .._storage.counted import Counted
+from .._storage.wrap import as_matrix
+from .._support.checks import positive_integer
+from ..algorithms._qr import Qr
+from .doubts import warn_about
+from .driver import build_model
+from .footprint import Footprint
+from .options import Options
+from .plan import Job, make_plan
+from .run import Run
+
+
+class RowSummary:
+    """The triangular factor of all the rows seen so far, from which any PLS model follows.
+
+    It holds (p + m)² numbers however many rows there were, and is as accurate as a fit on the
+    rows themselves. Summaries can be pickled, so they can be built in parallel and merged.
+    """
+
+    def __init__(self) -> None:
+        self._summary: Summary | None = None
+        self._labels = Labels(True, None, None)
+        self._n_columns = 0
+
+    def __repr__(self) -> str:
+        return f"RowSummary({self.n_rows} rows, {self._n_columns} columns)"
+
+    @property
+    def n_rows(self) -> int:
+        """How many rows it stands for, not counting those with weight 0."""
+        return 0 if self._summary is None else self._summary.count
+
+    def update(self, X: Any, y: Any, sample_weight: Any = None) -> RowSummary:
+        """Add rows, of any kind that `pls` takes, and return self. An error changes nothing."""
+        matrix = as_matrix(X, Team(), allow_no_rows=True)
+        check_row_order(X=matrix, y=y, sample_weight=sample_weight)
+        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+        n, p = matrix.shape
+        Y, y_is_vector, response_names = check_responses(y, n)
+        weights = check_weights(sample_weight, n, allow_all_zero=True)
+        labels = Labels(y_is_vector, matrix.traits.column_names, response_names)
+        self._check_compatible(p, len(Y), labels)
+        if n:
+            Footprint.of(Qr(), (n, p), len(Y), keeps_bases=False).check(1, (n, p))
+            self._add(summarize(Counted(matrix), Y, weights, squared=False), p, labels)
+        return self
+
+    def merge(self, other: RowSummary) -> RowSummary:
+        """Add the rows of another summary, which is left as it is, and return self."""
+        if not isinstance(other, RowSummary):
+            raise TypeError(f"Only a RowSummary can be merged, not a {type(other).__name__}.")
+        if other._summary is not None:
+            p = other._n_columns
+            self._check_compatible(p, len(other._summary.pilot) - p, other._labels)
+            self._add(other._summary, p, other._labels)
+        return self
+
+    def _check_compatible(self, p: int, m: int, labels: Labels) -> None:
+        if self._summary is None:
+            return
+        expected = self._n_columns, len(self._summary.pilot) - self._n_columns
+        if (p, m) != expected:
+            raise ValueError(
+                f"The new rows have {p} columns and {m} responses, but the summary has "
+                f"{expected[0]} and {expected[1]}. All rows must have the same."
+            )
+        for ours, theirs in (
+            (self._labels.column_names, labels.column_names),
+            (self._labels.response_names, labels.response_names),
+        ):
+            if ours is None or theirs is None or ours == theirs:
+                continue
+            pairs = zip(theirs, ours, strict=True)
+            if moved := [name for name, known in pairs if spelling(name) != spelling(known)]:
+                raise ValueError(
+                    f"The new rows' columns differ from the summary's at {brief(moved)}. "
+                    "Pass the same columns in the same order."
+                )
+
+    def _add(self, summary: Summary, p: int, labels: Labels) -> None:
+        if self._summary is None:
+            self._summary, self._n_columns, self._labels = summary, p, labels
+        else:
+            self._summary = self._summary.merge(summary)
+            # Names that come late are kept too, or the rows after them could not be checked.
+            self._labels = Labels(
+                self._labels.y_is_vector,
+                self._labels.column_names or labels.column_names,
+                self._labels.response_names or labels.response_names,
+            )
+
+    def fit(
+        self, n_components: int, center: bool = True, scale: Any = False, scale_y: bool = False
+    ) -> PLSModel:
+        """The model that `pls` gives for these rows, without scores. Rows can still be added."""
+        n_components = positive_integer(n_components, "n_components")
+        if self._summary is None or self.n_rows == 0:
+            raise ValueError("The summary has no rows yet. Call update(X, y) first.")
+        names = self._labels.column_names
+        wanted = check_preprocessing(center, scale, scale_y, self._n_columns, names)
+        problem = self._summary.pose(self._n_columns, wanted, Team())
+        factor = Data(problem.X.matrix, problem.Y, None, wanted, self._labels)
+        run = Run(problem, make_plan(factor, Options(n_components, Qr()), Job()))
+        while run.stop_reason is None:
+            run.advance()
+        warn_about(run, self._labels.column_names)
+        return build_model(run, self._labels, None)

@@ -1,0 +1,135 @@
+"""When a problem has no more components.
+
+Past that point a rank-deficient X lets a recursion find its null space, and b blows up. LSQR's
+test of ‖Xᵀr‖ against ‖X‖‖r‖ misses this when the fit is nearly exact, and the same test against
+‖X‖‖y‖ cuts ill-conditioned problems short. These tests use κ = ‖X‖‖d_k‖ instead, with both norms
+estimated from the small triangular matrix. For graded columns with norms c, and a method whose
+errors follow each column, κ = ‖c ∘ d_k‖.
+"""
+
+import math
+
+import numpy as np
+
+from .._problem.problem import Problem
+from .._support.numerics import EPS, Array, norm, reciprocals
+from ..algorithms._base import Component, Workspace
+from .rounding import Rounding
+
+_IMMATERIAL = 1e-10  # a share of y
+
+EXPLANATIONS = {
+    "n_components": "all the components asked for were found",
+    "exact_fit": "the fit is exact",
+    "exhausted": "X has no direction left that could improve the fit",
+    "converged": "a further component would be smaller than its own rounding error",
+    "lost_orthogonality": "there can be no more, though without reorthogonalization these fall "
+    "short of the least squares solution",
+    "constant_y": "y is constant",
+    "uncorrelated": "y is uncorrelated with every column of X",
+    "breakdown": "the algorithm broke down",
+}
+
+
+class StoppingRule:
+    def __init__(self, problem: Problem, work: Workspace, columnwise: bool) -> None:
+        self.y_norm = self._residual = norm(problem.Y)
+        self._noise, self._matrix, self._work = problem.noise, problem.X.matrix, work
+        self.rounding = Rounding(problem, self.y_norm)
+        self.by_columns = columnwise and problem.is_graded
+        if self.by_columns:
+            self._unexplained = problem.cross.copy()  # RᵀX, for the residuals R
+        self.x_norm = self._d_norm = 0.0
+        self.largest_d_norm = self.largest_overlap = 0.0  # of the components that were accepted
+        self.cancellation = 0.0  # Σ |η| κ / ‖y‖, by columns
+        self._eta_error = 0.0  # for unit d and y
+        # A singular value that may be 0.
+        self._negligible = 10 * self._matrix.precision * self._noise
+        self._inverse = np.zeros((0, 0))  # of the triangle, for methods that are not bidiagonal
+
+    def before_start(self, problem: Problem) -> str | None:
+        if self.y_norm == 0:
+            return "constant_y"
+        if problem.uncorrelated or not np.count_nonzero(problem.cross):
+            return "uncorrelated"
+        return None
+
+    def _measure_triangle(self, column: Array) -> tuple[float, float]:
+        """The norms of a full column and of d, for ρ > 0."""
+        k = len(column)
+        inverse = np.zeros((k, k))
+        inverse[:-1, :-1], inverse[-1, -1] = self._inverse, 1.0 / column[-1]
+        inverse[:-1, -1] = self._inverse.dot(column[:-1] / -column[-1])
+        self._inverse = inverse
+        return norm(column), norm(inverse[:, -1])
+
+    def _raise_x_norm(self, x_norm: float) -> None:
+        precision = self._matrix.precision
+        self.x_norm = x_norm
+        self._negligible = max(self._negligible, max(1000 * EPS, 10 * precision) * x_norm)
+        self._eta_error = precision * max(10 * x_norm, self._noise / 10)
+
+    def refuse(self, component: Component) -> str | None:
+        """Why this component must not join the model, if it must not."""
+        column, eta = component.column, self.rounding.size_of(component.y_loading)
+        rho = column[-1]
+        if not math.isfinite(rho + eta):
+            return "breakdown"
+        if self.by_columns:
+            return self._refuse_by_columns(component, eta) if rho > 0 else "exhausted"
+        if rho <= self._negligible:
+            return "exhausted"
+        if isinstance(column, tuple):
+            theta = column[0] if len(column) == 2 else 0.0
+            size, d_norm = math.hypot(theta, rho), math.hypot(1.0, theta * self._d_norm) / rho
+        else:
+            size, d_norm = self._measure_triangle(column)
+        self._d_norm = d_norm
+        if size > self.x_norm:
+            self._raise_x_norm(size)
+        if d_norm * self._negligible >= 1:
+            return "exhausted"
+        eta_error = self._eta_error * d_norm * self.y_norm
+        self.rounding.waiting.append(component)
+        if eta <= eta_error and eta <= self._residual / 10:
+            # That is only a bound on its error, so a component that matters gets a closer look.
+            if eta <= _IMMATERIAL * self.y_norm:
+                return "converged"
+            return self.rounding.refuse(self.x_norm, is_small=True)
+        if self._work.W.keep and eta > self._residual * d_norm * self.rounding.bound(self.x_norm):
+            return None
+        return self.rounding.refuse(self.x_norm)
+
+    def _refuse_by_columns(self, component: Component, eta: float) -> str | None:
+        rounding, precision = self.rounding, self._matrix.precision
+        rounding.waiting.append(component)
+        reason = rounding.refuse(0.0)
+        self.x_norm, self._d_norm = rounding.largest, rounding.d_norm
+        if reason == "exhausted" or rounding.kappa * max(1000 * EPS, 10 * precision) >= 1:
+            return "exhausted"
+        if eta <= min(10 * precision * rounding.kappa * self.y_norm, self._residual / 10):
+            reason = "converged"
+        # While the large columns converge, steps are tiny although the small ones are untouched.
+        return reason if self.correlations().max() <= 1 else None
+
+    def correlations(self) -> Array:
+        """Each column's product with the residuals, in units of what rounding can explain."""
+        allowed = self.rounding.of_columns() * self.y_norm
+        balance = 1.0 if self.rounding.balance is None else self.rounding.balance[:, None]
+        return np.abs(self._unexplained * balance).max(axis=0) * reciprocals(allowed)
+
+    def after(self, component: Component) -> str | None:
+        """Why no further component is worth a pass, if none is."""
+        self._residual = self.rounding.size_of(component.residual_norm)
+        self.largest_d_norm = max(self.largest_d_norm, self._d_norm)
+        self.largest_overlap = max(self.largest_overlap, self._work.overlap)
+        if self.by_columns:
+            self._unexplained -= np.outer(component.y_loading, self._work.P.rows[-1])
+            self.cancellation += (
+                self.rounding.size_of(component.y_loading) * self.rounding.kappa / self.y_norm
+            )
+        if self._residual <= 10 * EPS * self.y_norm:
+            return "exact_fit"
+        if component.next_theta is not None and abs(component.next_theta) <= self._negligible:
+            return "exhausted"
+        return None

@@ -1,0 +1,185 @@
+"""The model file: a ZIP of a JSON header and ``.npy`` arrays. See docs/model-file.md."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import zipfile
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._inputs.data import Labels
+from .._problem.scaling import Scaling
+from .._support.atomic import replacing
+from .._support.numerics import Array
+from .factors import Factors
+from .record import Record
+
+_FORMAT, _VERSION, _HEADER = "lanczospls model", 1, "header.json"
+
+# Each array's axes: k components, n rows, p columns, m responses.
+_FACTORS = {
+    "directions": "kp",
+    "triangle": "kk",
+    "y_loadings": "km",
+    "residual_norms": "km",
+    "scores": "kn",
+    "weights": "kp",
+    "loadings": "kp",
+    "remainder": "p",
+}
+_SCALING = {"x_mean": "p", "x_scale": "p", "x_spread": "p", "y_mean": "m", "y_scale": "m"}
+_OPTIONAL = {"scores", "weights", "loadings", "remainder", "x_scale", "x_spread"}
+_FIELDS: dict[str, Any] = {
+    "sizes": dict,
+    "arrays": list,
+    "algorithm": str,
+    "reorthogonalization": str,
+    "stop_reason": str,
+    "n_requested": int,
+    "n_passes": int,
+    "x_norm": float | None,
+    "y_norm": float,
+    "centered": bool,
+    "weight": float,
+    "count": int,
+    "y_is_vector": bool,
+    "column_names": list | None,
+    "response_names": list | None,
+}
+
+
+Parts: TypeAlias = tuple[Factors, Scaling, Labels, Record]
+
+
+def write_model(path: str | os.PathLike[str], parts: Parts, scores: bool) -> None:
+    factors, scaling, labels, record = parts
+    arrays = {name: getattr(factors, name) for name in _FACTORS if scores or name != "scores"}
+    arrays |= {name: getattr(scaling, name) for name in _SCALING}
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    n = arrays["scores"].shape[1] if "scores" in arrays else 0
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "sizes": {
+            "k": len(factors.triangle),
+            "n": n,
+            "p": len(scaling.x_mean),
+            "m": len(scaling.y_mean),
+        },
+        "arrays": list(arrays),
+        **asdict(record),
+        **{name: getattr(scaling, name) for name in ("centered", "weight", "count")},
+        **vars(labels),
+    }
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, np.ascontiguousarray(array, dtype="<f8"))
+
+
+class _Unreadable(Exception):
+    """Why a file is no model that this version can open."""
+
+
+def _damaged(why: object) -> _Unreadable:
+    return _Unreadable(f"it is damaged ({why}). Restore it from a copy, or fit and save it again")
+
+
+def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
+    header = json.loads(archive.read(_HEADER))
+    if not isinstance(header, dict) or header.get("format") != _FORMAT:
+        raise _Unreadable("it is not a lanczospls model. Give a file that model.save wrote")
+    if header["version"] != _VERSION:
+        raise _Unreadable(
+            f"its format version is {header['version']}, newer than the {_VERSION} that this "
+            "lanczospls reads. Upgrade lanczospls"
+        )
+    for name, kind in _FIELDS.items():
+        if name not in header or not isinstance(header[name], kind):
+            raise _damaged(f"its {name} is missing or of the wrong type")
+    return header
+
+
+def _read_array(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...]) -> Array:
+    """Nothing is allocated for a size that the file cannot back."""
+    entry = archive.getinfo(f"{name}.npy")
+    with archive.open(entry) as member:
+        np.lib.format.read_magic(member)
+        found = np.lib.format.read_array_header_1_0(member)
+        if found != (shape, False, np.dtype("<f8")):
+            raise _damaged(
+                f"{name} is {found[2]} of shape {found[0]}, not float64 of shape {shape}"
+            )
+        if entry.file_size - member.tell() != 8 * math.prod(shape):
+            raise _damaged(f"{name} claims the shape {shape}, but has {entry.file_size} bytes")
+        member.seek(0)
+        array = np.lib.format.read_array(member).astype(np.float64, copy=False)
+    if not np.isfinite(array).all():
+        raise _damaged(f"{name} holds NaN or infinity")
+    return array
+
+
+def _names(names: Any) -> Any:
+    """JSON has turned tuples into lists, the labels of a MultiIndex among them."""
+    return tuple(map(_names, names)) if isinstance(names, list) else names
+
+
+def _read(archive: zipfile.ZipFile, size: int) -> Parts:
+    if _HEADER not in archive.namelist():
+        raise _Unreadable(
+            "it is an archive, but not a lanczospls model. Give a file that model.save wrote"
+        )
+    if any(entry.file_size > size for entry in archive.infolist()):
+        raise _damaged("a part claims to be larger than the whole file")
+    header = _read_header(archive)
+    sizes = header["sizes"]
+    arrays: dict[str, Any] = {
+        name: None
+        if name in _OPTIONAL and name not in header["arrays"]
+        else _read_array(archive, name, tuple(sizes[axis] for axis in axes))
+        for name, axes in (_FACTORS | _SCALING).items()
+    }
+    columns, responses = _names(header["column_names"]), _names(header["response_names"])
+    agreements = [
+        columns is None or len(columns) == sizes["p"],
+        responses is None or len(responses) == sizes["m"],
+        sizes["m"] == 1 or not header["y_is_vector"],
+        sizes["k"] <= header["n_requested"] and min(sizes["p"], sizes["m"], header["weight"]) > 0,
+        arrays["loadings"] is not None or (arrays["remainder"] is not None and sizes["k"] > 0),
+        np.diagonal(arrays["triangle"]).all() and (arrays["y_scale"] > 0).all(),
+        arrays["x_scale"] is None or (arrays["x_scale"] > 0).all(),
+    ]
+    if not all(agreements):
+        raise _damaged("its parts disagree")
+    return (
+        Factors(**{name: arrays[name] for name in _FACTORS}),
+        Scaling(
+            **{name: arrays[name] for name in _SCALING},
+            **{name: header[name] for name in ("centered", "weight", "count")},
+        ),
+        Labels(header["y_is_vector"], columns, responses),
+        Record(**{name: header[name] for name in Record.__dataclass_fields__}),
+    )
+
+
+def read_model(path: str | os.PathLike[str]) -> Parts:
+    with open(os.fspath(path), "rb") as file:
+        try:
+            if file.read(2) != b"PK":
+                raise _Unreadable("it is not a lanczospls model. Give a file that model.save wrote")
+            if not zipfile.is_zipfile(file):
+                raise _damaged("it is truncated")
+            try:
+                with zipfile.ZipFile(file) as archive:
+                    return _read(archive, os.fstat(file.fileno()).st_size)
+            except (_Unreadable, MemoryError):
+                raise
+            except Exception as error:  # zipfile, json and NumPy each have their own for bad bytes
+                raise _damaged(error) from error
+        except _Unreadable as why:
+            raise ValueError(f"Cannot load {path}: {why}.") from why.__cause__

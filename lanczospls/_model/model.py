@@ -1,0 +1,248 @@
+"""A fitted model."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._inputs.data import Labels, new_rows
+from .._problem.projection import Projection
+from .._problem.scaling import Scaling
+from .._storage.contract import Matrix, RowFunction
+from .._support.checks import component_count
+from .._support.numerics import Array, read_only, row_norms
+from .diagnostics import Diagnostics
+from .factors import Factors
+from .record import Record
+
+
+def accumulate_predictions(scores: Array, gains: Array) -> Array:
+    """(n, k) scores and (k, m) gains give the (n, k, m) centred predictions."""
+    return np.cumsum(scores[:, :, None] * gains, axis=1)
+
+
+class PLSModel(Diagnostics):
+    """A PLS regression with all its numbers of components at once. Made by `pls`.
+
+    Wherever a method takes ``k``, it uses the first k components; the default is all of them.
+    A model that stopped early answers with its last coefficients up to the k that was asked for.
+
+    Coefficients and predictions are in the user's units. The factors (``weights``, ``scores``,
+    ``loadings``, ``rotations``, ``y_loadings``) describe the centred and scaled data, one column
+    a component, and are read-only.
+    """
+
+    def __init__(self, factors: Factors, scaling: Scaling, labels: Labels, record: Record) -> None:
+        self._factors, self._scaling, self._labels, self._record = factors, scaling, labels, record
+
+    def __repr__(self) -> str:
+        k, (m, p) = self.n_components, (len(self._scaling.y_mean), len(self._scaling.x_mean))
+        parts = [
+            f"{k} component{'s' * (k != 1)}",
+            f"{self._scaling.count} × {p}" + f" with {m} responses" * (m > 1),
+            f"algorithm={self.algorithm!r}",
+            f"explains {self.explained_y.sum():.1%} of y",
+        ]
+        if self.stop_reason != "n_components":
+            parts.append(f"stop_reason={self.stop_reason!r}")
+        return f"PLSModel({', '.join(parts)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached."""
+        return {name: vars(self)[name] for name in ("_factors", "_scaling", "_labels", "_record")}
+
+    @property
+    def n_components(self) -> int:
+        """How many components were found."""
+        return len(self._factors.triangle)
+
+    @property
+    def stop_reason(self) -> str:
+        """Why there are no more: ``"n_components"`` if all that were asked for were found."""
+        return self._record.stop_reason
+
+    @property
+    def algorithm(self) -> str:
+        """The algorithm that was really used."""
+        return self._record.algorithm
+
+    @property
+    def n_passes(self) -> int:
+        """How often the call went through X."""
+        return self._record.n_passes
+
+    @property
+    def column_names(self) -> list[Any] | None:
+        """The names of X's columns, if it had any."""
+        names = self._labels.column_names
+        return None if names is None else list(names)
+
+    @property
+    def response_names(self) -> list[Any] | None:
+        """The names of y's columns, if it had any."""
+        names = self._labels.response_names
+        return None if names is None else list(names)
+
+    def _count(self, k: Any) -> int:
+        return min(component_count(k, self._record.n_requested), self.n_components)
+
+    def _truncated(self, k: int) -> PLSModel:
+        """The model that a fit with k components gives."""
+        if k == self.n_components:
+            return self
+        record = replace(self._record, n_requested=k, stop_reason="n_components")
+        return PLSModel(self._factors.first(k), self._scaling, self._labels, record)
+
+    def save(self, path: str | os.PathLike[str], scores: bool = True) -> None:
+        """Write the model to exactly this path, atomically, for `load` to read.
+
+        ``scores=False`` leaves out the training scores, the only part that grows with the rows.
+        """
+        from .file import write_model
+
+        write_model(path, (self._factors, self._scaling, self._labels, self._record), scores)
+
+    def _coef_rows(self, k: Any) -> Array:
+        """(m, p)"""
+        return self._scaling.coefficients(self._factors.last_coefficients(self._count(k)))
+
+    def coef(self, k: int | None = None) -> Array:
+        """``X @ coef + intercept`` is the prediction. (p,) for a 1-D y, else (p, m)."""
+        result: Array = self._labels.responses_last(self._coef_rows(k).T)
+        return result
+
+    def intercept(self, k: int | None = None) -> Any:
+        """A number for a 1-D y, else (m,)."""
+        return self._labels.per_response(self._scaling.intercept(self._coef_rows(k)))
+
+    def coef_path(self) -> Array:
+        """The coefficients for 1, 2, … components: (k, p) or (k, p, m)."""
+        scaling, k = self._scaling, self.n_components
+        path = np.empty((k + 1, len(scaling.x_mean), len(scaling.y_mean)))
+        for j, b in enumerate(self._factors.coefficients(k)):
+            path[j] = self._scaling.coefficients(b).T
+        result: Array = self._labels.responses_last(path[1:])
+        return result
+
+    def _new_rows(self, X: Any) -> tuple[Matrix, Array | None]:
+        return new_rows(X, self._labels, len(self._scaling.x_mean))
+
+    def _map_rows(self, X: Any, function: RowFunction) -> Any:
+        matrix, order = self._new_rows(X)
+        return matrix.map_rows(function if order is None else function.columns(order))
+
+    def _project(self, X: Any, V: Array) -> Any:
+        """The centred X times rows in the user's units."""
+        return self._map_rows(X, Projection(V, self._scaling.x_mean, self._scaling.x_spread))
+
+    def predict(self, X: Any, k: int | None = None) -> Any:
+        """(n,) or (n, m), in one pass over any supported X; lazy for a dask array."""
+        predictions = self._project(X, self._coef_rows(k)) + self._scaling.y_mean
+        return self._labels.responses_last(predictions)
+
+    def predict_path(self, X: Any) -> Any:
+        """The predictions with 1, 2, … components: (k, n) or (k, n, m)."""
+        gains = self._factors.y_loadings * self._scaling.y_scale
+        scores, accumulate = self.transform(X), partial(accumulate_predictions, gains=gains)
+        if isinstance(scores, np.ndarray):
+            path = accumulate(scores)
+        else:
+            chunks = (*scores.chunks, gains.shape[1:])
+            path = scores.map_blocks(
+                accumulate, new_axis=2, chunks=chunks, meta=np.empty((0, 0, 0))
+            )
+        return self._labels.responses_last(path.transpose(1, 0, 2) + self._scaling.y_mean)
+
+    def transform(self, X: Any, k: int | None = None) -> Any:
+        """The scores of X's rows: (n, k)."""
+        return self._project(X, self._scaling.unscale_x(self._factors.rotations(self._count(k))))
+
+    @property
+    def weights(self) -> Array:
+        """W (p, k), orthonormal."""
+        return read_only(self._factors.all_weights().T)
+
+    @property
+    def scores(self) -> Array:
+        """T (n, k), orthonormal (under the sample weights, if there were any)."""
+        if self._factors.scores is None:
+            raise AttributeError(
+                "This model holds no scores: it is from a single pass ('qr', 'kernel') or "
+                "from 'lsqr', or was saved without them. model.transform(X) computes them from "
+                "the training X in one pass."
+            )
+        return read_only(self._factors.scores.T)
+
+    @cached_property
+    def loadings(self) -> Array:
+        """P = XᵀT (p, k)."""
+        return read_only(self._factors.all_loadings().T)
+
+    @cached_property
+    def rotations(self) -> Array:
+        """W(PᵀW)⁻¹ (p, k), which turns the centred and scaled X into scores."""
+        return read_only(self._factors.rotations().T)
+
+    @property
+    def y_loadings(self) -> Array:
+        """YᵀT (m, k). Each component's sign makes its largest entry positive."""
+        return read_only(self._factors.y_loadings.T)
+
+    @property
+    def bidiagonal(self) -> Array:
+        """B = TᵀXW (k, k): upper bidiagonal for one response, upper triangular for several."""
+        if self._factors.weights is None:
+            return read_only(self._factors.triangle)
+        return np.triu(self.loadings.T @ self.weights)
+
+    @property
+    def nonorthogonal_scores(self) -> Array:
+        """X W = T B (n, k): the training rows' coordinates in the basis of the weights."""
+        return self.scores @ self.bidiagonal
+
+    def x_residuals(self, X: Any, k: int | None = None, truncation: str = "scores") -> Any:
+        """What k components leave of the centred and scaled X, as a ``LinearOperator``.
+
+        ``"scores"`` gives X − TPᵀ, as in NIPALS. ``"weights"`` gives X(I − WWᵀ), as in a
+        bidiagonalization. Each product with it is one pass over X.
+        """
+        from .geometry import residual_operator
+
+        if truncation not in ("scores", "weights"):
+            raise ValueError(f'truncation must be "scores" or "weights", not {truncation!r}.')
+        A, B = (self.rotations, self.loadings) if truncation == "scores" else [self.weights] * 2
+        matrix, order = self._new_rows(X)
+        matrix = matrix.resolved()[0]
+        kept = np.s_[:, : self._count(k)]
+        return residual_operator(matrix, order, self._scaling, A[kept], B[kept])
+
+    @property
+    def residual_norms(self) -> Array:
+        """‖y − ŷ‖ on the training rows after each component, in y's units: (k,)."""
+        return row_norms(self._factors.residual_norms * self._scaling.y_scale)
+
+    @property
+    def explained_x(self) -> Array:
+        """The fraction of X's sum of squares that each component explains: (k,)."""
+        if self._record.x_norm is None:
+            raise AttributeError(
+                "explained_x needs X's total sum of squares, which a LinearOperator cannot give "
+                "cheaply. Divide (model.loadings**2).sum(axis=0) by it yourself."
+            )
+        return (row_norms(self.loadings.T) / self._record.x_norm) ** 2
+
+    @property
+    def explained_y(self) -> Array:
+        """The fraction of y's sum of squares that each component explains: (k,)."""
+        return (row_norms(self._factors.y_loadings) / self._record.y_norm) ** 2
+
+
+def load(path: str | os.PathLike[str]) -> PLSModel:
+    """Read a model that `PLSModel.save` wrote. Nothing in the file is executed."""
+    from .file import read_model
+
+    return PLSModel(*read_model(path))

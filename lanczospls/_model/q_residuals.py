@@ -1,0 +1,85 @@
+"""Q = ‖x − Pᵀt‖² for each centred and scaled row x, without densifying X."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._problem.projection import Projection
+from .._problem.row_norms import ProjectionWithNorms
+from .._problem.scaling import Scaling
+from .._storage.contract import Matrix
+from .._support import tuning
+from .._support.numerics import Array
+from .._support.warnings import AccuracyWarning, warn_caller
+from .factors import Factors
+
+_CANCELLATION = 1e4  # the factor by which Q may lie below the squares that it is taken from
+_WORST_CANCELLATION = 1e10  # beyond this, fewer than six digits are left
+_MOST_APART = 64  # each costs a vector of length n and one of length p
+
+
+def q_residuals(
+    matrix: Matrix, order: Array | None, factors: Factors, scaling: Scaling, k: int
+) -> Any:
+    """X's column j is the model's ``order[j]``."""
+    R, P, W = factors.rotations(k), factors.all_loadings()[:k], factors.all_weights()[:k]
+    if matrix.traits.access == "dense":
+        return _explicit(matrix, order, scaling, R, P, W)
+    apart = _dominant_columns(scaling, P)
+    residuals = np.zeros((len(apart), P.shape[1]))  # the maps from x to these columns' residuals
+    residuals[np.arange(len(apart)), apart] = 1.0
+    residuals = _off_weights(residuals, W)
+    residuals -= (residuals @ P.T) @ R
+    # For the others, ‖x − Pᵀt‖² = ‖x‖² − tᵀ(2 P x − P Pᵀ t), and both factors are linear in x.
+    others = np.ones(P.shape[1])
+    others[apart] = 0.0
+    P = P * others
+    V = scaling.unscale_x(np.vstack([R, 2 * P - (P @ P.T) @ R, residuals]))
+    projection = Projection(V, scaling.x_mean, scaling.x_spread)
+    function = ProjectionWithNorms(projection, scaling.unscale_x(others) ** 2)
+    Z = matrix.map_rows(function if order is None else function.columns(order))
+    of_others = np.maximum(Z[:, -1] - (Z[:, :k] * Z[:, k : 2 * k]).sum(axis=1), 0.0)
+    return of_others + (Z[:, 2 * k : -1] ** 2).sum(axis=1)
+
+
+def _off_weights(rows: Array, W: Array) -> Array:
+    """Residuals are orthogonal to the weights, so this removes only what large columns rounded."""
+    for _ in range(2):
+        rows = rows - (rows @ W.T) @ W
+    return rows
+
+
+def _explicit(
+    matrix: Matrix, order: Array | None, scaling: Scaling, R: Array, P: Array, W: Array
+) -> Array:
+    q = np.empty(matrix.shape[0])
+    for rows, block in matrix.row_blocks(tuning.SCRATCH // matrix.shape[1]):
+        if not np.isfinite(block).all():
+            matrix.check_finite()
+        x = scaling.unscale_x(
+            (block if order is None else block[:, order.argsort()]) - scaling.x_mean
+        )
+        residuals = _off_weights(x - (x @ R.T) @ P, W)
+        q[rows] = np.vecdot(residuals, residuals)
+    return q
+
+
+def _dominant_columns(scaling: Scaling, P: Array) -> Array:
+    """The fewest of the largest columns without which the squares do not cancel."""
+    if scaling.x_spread is None:  # from a LinearOperator: what the model explains must do
+        squares = (P * P).sum(axis=0)
+        return np.argsort(-squares)[:_MOST_APART]
+    squares = scaling.unscale_x(scaling.x_spread) ** 2 * scaling.weight
+    left = np.maximum(squares - (P * P).sum(axis=0), 0.0)
+    ascending = np.argsort(squares)
+    totals, kept = (np.cumsum(values[ascending])[::-1] for values in (squares, left))
+    enough = np.append(totals <= _CANCELLATION * kept, True)[: _MOST_APART + 1]
+    if not enough.any() and totals[_MOST_APART] > _WORST_CANCELLATION * kept[_MOST_APART]:
+        warn_caller(
+            "Q residuals may have lost digits: they are tiny beside many of X's columns, and are "
+            "taken as a difference of squares. Pass the rows as a dense array in memory.",
+            AccuracyWarning,
+        )
+    return ascending[::-1][: enough.argmax() if enough.any() else _MOST_APART]

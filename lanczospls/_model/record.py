@@ -1,0 +1,18 @@
+"""What a fit did."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a fit did, and the totals that its fractions refer to."""
+
+    algorithm: str
+    reorthogonalization: str
+    stop_reason: str
+    n_requested: int
+    n_passes: int
+    x_norm: float | None
+    y_norm: float

@@ -1,0 +1,42 @@
+"""Where the classes that stored pickles name have gone. Add to the table, and never remove."""
+
+import importlib
+import sys
+from collections.abc import Callable
+from types import ModuleType
+
+# old module: {class: its module today}
+_MOVED = {
+    "_comparison": {"Comparison": "_compare.report", "Row": "_compare.row"},
+    "_factors": {"Factors": "_model.factors"},
+    "_fit": {"Step": "_fit.entry", "EarlyStopWarning": "_support.warnings"},
+    "_inputs": {"Labels": "_inputs.data"},
+    "_model": {"PLSModel": "_model.model", "Record": "_model.record"},
+    "_operators": {},
+    "_operators.scaling": {"Scaling": "_problem.scaling"},
+    "_operators.summary": {"Summary": "_problem.summary"},
+    "_row_summary": {"RowSummary": "_fit.row_summary"},
+    "_svd": {"CrossProductSVD": "_fit.svd"},
+    "_validation": {},
+    "_validation.result": {"CrossValidation": "_resampling.result"},
+    "_validation.tally": {"Errors": "_resampling.tally", "Jackknife": "_resampling.tally"},
+}
+_STILL_PACKAGES = ("_fit", "_inputs", "_model")  # each of these calls `forwarding` itself
+
+
+def forwarding(old: str) -> Callable[[str], object]:
+    """A module's ``__getattr__``, which imports a class from its new home when it is asked for."""
+    homes = _MOVED[old.removeprefix("lanczospls.")]
+
+    def find(name: str) -> object:
+        if name not in homes:
+            raise AttributeError(f"module {old!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"lanczospls.{homes[name]}"), name)
+
+    return find
+
+
+def leave_addresses() -> None:
+    for old in _MOVED.keys() - _STILL_PACKAGES:
+        module = sys.modules[f"lanczospls.{old}"] = ModuleType(f"lanczospls.{old}")
+        vars(module)["__getattr__"] = forwarding(old)

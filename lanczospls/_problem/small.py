@@ -1,0 +1,56 @@
+"""A short way to the problem for small arrays, whose general first pass outlasts several steps.
+
+They fit in the scratch panel, so they are centred and scaled there: a sweep is two bare products.
+"""
+
+import numpy as np
+
+from .._storage.counted import Counted
+from .._storage.dense.panels import NumpyMatrix
+from .._support import tuning
+from .._support.numerics import EPS, Array, combine_rows
+from .problem import Problem, is_rounding_error
+from .scaling import Columns, Preprocessing, Scaling, is_constant
+from .standardized import Standardized
+
+_SMALLEST, _LARGEST = 1e-100, 1e100  # well inside the range that the general way accepts
+
+
+def _centered(array: Array, shares: Array, rounding: float | Array = EPS) -> tuple[Array, Columns]:
+    """Twice, since the first mean is rounded at the size of the entries and not of their spread."""
+    mean = shares.dot(array)
+    block = array - mean
+    excess = combine_rows(shares, block)
+    block -= excess
+    return block, Columns(mean + excess, np.sqrt(shares.dot(block * block) * len(shares)), rounding)
+
+
+def _is_ordinary(columns: Columns, n: int) -> bool:
+    sizes = columns.deviation
+    assert sizes is not None
+    in_range = sizes[sizes.argmin()] > _SMALLEST and sizes[sizes.argmax()] < _LARGEST  # or NaN
+    return bool(in_range) and not np.count_nonzero(is_constant(columns, n))
+
+
+def pose_small(matrix: Counted, Y: Array, wanted: Preprocessing) -> Problem | None:
+    """For rows without weights. None leaves all that is unusual, errors too, to `pose`."""
+    stored, rounding = matrix.uncounted, matrix.traits.rounding
+    if not (type(stored) is NumpyMatrix and stored.array.size <= tuning.SCRATCH and wanted.center):
+        return None
+    n = matrix.shape[0]
+    shares = np.full(n, 1 / n)
+    with np.errstate(all="ignore"):
+        X, x = _centered(np.ascontiguousarray(stored.array, dtype=np.float64), shares, rounding)
+        Y, y = _centered(Y.T, shares)
+    if not (_is_ordinary(x, n) and _is_ordinary(y, n)):
+        return None
+    scaling = Scaling.choose(wanted, x, y, float(n), n)
+    if scaling.x_scale is not None:
+        X /= scaling.x_scale
+    Y = np.ascontiguousarray((Y / scaling.y_scale if wanted.scale_y else Y).T)
+    assert x.deviation is not None
+    cross, norms = combine_rows(Y, X), scaling.unscale_x(x.deviation)
+    standardized = Standardized(matrix.share(NumpyMatrix(X, matrix.read().team)))
+    problem = Problem(standardized, scaling, Y, cross, norms, rounding)
+    problem.uncorrelated = is_rounding_error(cross, norms, Y)
+    return problem

@@ -1,0 +1,169 @@
+"""A summary of rows that stands in for them, and the problem that it poses.
+
+PLS does not change under an orthogonal map of the rows, so the triangular factor of [X Y] gives
+the same model as the data, with any number of components. So do the cross products, but they
+square the condition number.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._native.team import Team
+from .._storage.contract import Matrix, too_large
+from .._storage.counted import Counted
+from .._storage.dense.compiled import dense_matrix
+from .._storage.moments import center_block
+from .._support import tuning
+from .._support.numerics import EPS, LARGEST, RUN, Array, row_norms
+from .cholesky import CrossProducts
+from .problem import Problem, is_rounding_error
+from .scaling import Columns, Preprocessing, Scaling, check_magnitudes, is_constant
+from .standardized import Standardized
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of the weighted rows of [X Y], centred on their own mean, ``pilot + excess``."""
+
+    squared: bool  # whether ``data`` holds the cross products, or their triangular factor
+    data: Array
+    pilot: Array
+    excess: Array
+    weight: float
+    count: int
+    rounding: float | Array = EPS  # of X's columns; see `Traits.rounding`
+
+    @classmethod
+    def of(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
+        products = None if squared else CrossProducts.if_promising(matrix, Y, weights)
+        summary = None if products is None else cls.by_cholesky(products)
+        return summary or cls.by_blocks(squared, matrix, Y, weights)
+
+    @classmethod
+    def by_cholesky(cls, products: CrossProducts) -> Summary | None:
+        found, weights, n = products.factorize(), products.weights, products.matrix.shape[0]
+        if found is None:
+            return None
+        weight, count = (n, n) if weights is None else (weights.sum(), np.count_nonzero(weights))
+        factor, excess, rounding = *found, products.matrix.traits.rounding
+        return cls(False, factor, products.pilot, excess, float(weight), int(count), rounding)
+
+    @classmethod
+    def by_blocks(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
+        width = matrix.shape[1] + len(Y)
+        zeros = np.zeros(width)
+        summary = cls(squared, np.zeros((width * squared, width)), zeros, zeros, 0.0, 0)
+        # Each block is factorized together with the triangle, so it should be the taller one.
+        for rows, block in matrix.row_blocks(
+            max(min(4 * tuning.SCRATCH // width, 8 * RUN), 2 * width)
+        ):
+            if not max(block.max(), -block.min()) < LARGEST:
+                matrix.check_finite()
+                raise too_large()
+            w = np.ones(len(block)) if weights is None else weights[rows]
+            if w.any():
+                block = np.hstack([block, Y[:, rows].T])
+                pilot, excess = center_block(block, w)
+                if weights is not None:
+                    block *= np.sqrt(w)[:, None]
+                data = block.T @ block if squared else block
+                part = cls(squared, data, pilot, excess, float(w.sum()), int(np.count_nonzero(w)))
+                summary = summary.merge(part)
+        return replace(summary, rounding=matrix.traits.rounding)
+
+    def _plus(self, data: Array, row: Array) -> Array:
+        if self.squared:
+            return self.data + data + np.outer(row, row)
+        return np.asarray(np.linalg.qr(np.vstack([self.data, data, row]), mode="r"))
+
+    def merge(self, other: Summary) -> Summary:
+        """Both sets of rows: one more row makes up for the difference of their means."""
+        if other.weight == 0:
+            return self
+        weight = self.weight + other.weight
+        gap = (other.pilot - self.pilot) + (other.excess - self.excess)
+        data = self._plus(other.data, gap * (self.weight / weight * other.weight) ** 0.5)
+        if self.weight >= other.weight:
+            pilot, excess = self.pilot, self.excess + gap * (other.weight / weight)
+        else:
+            pilot, excess = other.pilot, other.excess - gap * (self.weight / weight)
+        count = self.count + other.count
+        rounding = np.maximum(self.rounding, other.rounding)
+        return Summary(self.squared, data, pilot, excess, weight, count, rounding)
+
+    def _column_norms(self, data: Array) -> Array:
+        return np.sqrt(np.diagonal(data)) if self.squared else row_norms(data.T)
+
+    def pose(self, p: int, wanted: Preprocessing, team: Team) -> Problem:
+        """The problem for the first p columns as X. For cross products its matrix is XᵀX."""
+        mean, deviation = self.pilot + self.excess, self._column_norms(self.data)
+        x, y = Columns(mean[:p], deviation[:p], self.rounding), Columns(mean[p:], deviation[p:])
+        scaling = Scaling.choose(wanted, x, y, self.weight, self.count)
+        factor = 1 / np.concatenate(
+            [np.ones(p) if scaling.x_scale is None else scaling.x_scale, scaling.y_scale]
+        )
+        data = self.data
+        check_magnitudes(
+            x, y, data[p:, :p] if self.squared else data[:, p:].T @ data[:, :p], wanted
+        )
+        if wanted.center:
+            factor[np.r_[is_constant(x, self.weight), is_constant(y, self.weight)]] = 0.0
+        else:
+            data = self._plus(0 * data if self.squared else data[:0], self.weight**0.5 * mean)
+        data = data * factor * (factor[:, None] if self.squared else 1.0)
+        norms = self._column_norms(data)
+        if self.squared:
+            X, Y, cross = data[:p, :p], norms[p:, None], data[p:, :p]
+        else:
+            X, Y, cross = data[:, :p], data[:, p:].T.copy(), data[:, p:].T @ data[:, :p]
+        small = Standardized(Counted(dense_matrix(X.copy(), team)))  # its passes are not over X
+        problem = Problem(small, scaling, Y, cross, norms[:p], self.rounding)
+        return replace(
+            problem,
+            has_rows=False,
+            uncorrelated=is_rounding_error(cross, norms[:p], Y),
+            fingerprint=np.array([mean[:p], deviation[:p] * self.weight**-0.5]),
+        )
+
+    def row_scores(self, matrix: Matrix, Y: Array, scores: Array, rotations: Array) -> Array:
+        """From scores of the factor's rows to those of the rows themselves, in one pass.
+
+        The map is the Q of the factorization, [X Y] R⁻¹, so R must be one that `by_cholesky`
+        trusted. X times the rotations is less orthogonal where columns differ in scale, but it
+        also holds for rows without weight, whose values R knows nothing of.
+        """
+        p, norms = matrix.shape[1], self._column_norms(self.data)
+        if self.count == matrix.shape[0]:
+            V = np.linalg.solve(self.data + np.diag(norms == 0), scores.T).T * (norms > 0)
+        else:
+            V = np.hstack([rotations, np.zeros((len(rotations), len(Y)))])
+        center = matrix.choose_center(self.pilot[:p], norms[:p] / self.weight**0.5)
+        rest = self.excess.copy()
+        if center is None:
+            rest[:p] += self.pilot[:p]
+        result = matrix.centered(center).multiply(V[:, :p])
+        responses = np.vstack([Y - self.pilot[p:, None], np.ones(Y.shape[1])])
+        for row, factors in zip(result, np.c_[V[:, p:], -V.dot(rest)], strict=True):
+            row += factors.dot(responses)
+        return result
+
+
+def by_cholesky(matrix: Counted, Y: Array, weights: Array | None) -> Summary | None:
+    """For rows in memory. No pass is made unless a sample of them is promising."""
+    products = CrossProducts.if_promising(matrix.uncounted, Y, weights)
+    if products is None:
+        return None
+    matrix.read()
+    return Summary.by_cholesky(products)
+
+
+def summarize(matrix: Counted, Y: Array, weights: Array | None, squared: bool) -> Summary:
+    """Read the matrix once; rows in memory twice, if Cholesky fails on them."""
+    if matrix.traits.access == "chunks":
+        return matrix.read().reduce_rows(partial(Summary.of, squared), (Y, weights), Summary.merge)
+    summary = None if squared else by_cholesky(matrix, Y, weights)
+    return summary or Summary.by_blocks(squared, matrix.read(), Y, weights)

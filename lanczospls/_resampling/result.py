@@ -1,0 +1,102 @@
+"""What `cross_validate` returns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._inputs.data import Labels
+from .._model.model import PLSModel
+from .._support.checks import component_count
+from .._support.numerics import Array
+from .._support.tables import format_table
+from .tally import Errors, Jackknife
+
+RULES = ("min", "one-sigma")
+
+
+def check_rule(rule: object) -> None:
+    if rule not in RULES:
+        raise ValueError(f'rule must be "min" or "one-sigma", not {rule!r}.')
+
+
+class CrossValidation:
+    """Held-out errors for every number of components. Row 0 of each is the model with none.
+
+    A last axis of responses is present if y was 2-D.
+
+    Attributes
+    ----------
+    model
+        Fitted on all rows, with all the components.
+    predictions
+        (k, n): each row's prediction when held out; the mean if it was several times, NaN if never.
+    rmse
+        (k + 1,), pooled over all held-out rows, with their sample weights.
+    q2
+        (k + 1,): 1 − mean squared error / variance of y.
+    fold_rmse
+        (folds, k + 1).
+    """
+
+    def __init__(
+        self, model: PLSModel, errors: Errors, jackknife: Jackknife, labels: Labels, y_scale: Array
+    ) -> None:
+        mean_squares, shaped = errors.mean_squares(), labels.responses_last
+        self.model = model
+        self.predictions: Array = shaped(errors.predictions())
+        self.rmse: Array = shaped(np.sqrt(mean_squares))
+        self.q2: Array = shaped(errors.q2())
+        self.fold_rmse: Array = shaped(np.sqrt(errors.fold_mean_squares()))
+        self._jackknife, self._labels = jackknife, labels
+
+        # Responses are pooled in the units of the fit. Repeating a split adds no rows.
+        n = np.count_nonzero(errors.times_held_out * errors.weights)
+        variances = (errors.residual_variances() / y_scale**2).mean(axis=1)
+        self._pooled = np.sqrt((mean_squares / y_scale**2).mean(axis=1))
+        self._standard_errors = np.sqrt(variances / max(n - 1, 1))
+
+    def best(self, rule: str = "min") -> int:
+        """The number of components to use, which may be 0.
+
+        ``"min"`` has the least error. ``"one-sigma"``, as in R's pls, is the fewest whose error,
+        less the standard error of its residuals, is below that. Several responses are pooled.
+        """
+        check_rule(rule)
+        least = int(self._pooled.argmin())
+        if rule == "min":
+            return least
+        return int((self._pooled - self._standard_errors <= self._pooled[least]).argmax())
+
+    def coef_variance(self, k: int | None = None) -> Array:
+        """The jackknife variance of ``model.coef(k)``.
+
+        For g folds that each leave out d of n rows it is (n − d)/(d g) · Σ (b_fold − mean)², which
+        is R's (g − 1)/g where the folds partition the rows.
+        """
+        k = component_count(k, self.model._record.n_requested)
+        return self._labels.responses_last(self._jackknife.variance(k).T)
+
+    def _columns(self) -> tuple[list[str], list[list[str]]]:
+        rmse, q2 = (values.reshape(len(values), -1) for values in (self.rmse, self.q2))
+        header = ["RMSE"]
+        if rmse.shape[1] > 6:
+            header, rmse = ["pooled RMSE"], self._pooled[:, None]
+        elif rmse.shape[1] > 1:
+            header = [
+                f"RMSE {name}" for name in self._labels.response_names or range(rmse.shape[1])
+            ]
+        cells = [
+            [*(f"{e:#.5g}" for e in row), f"{q:.4f}"]
+            for row, q in zip(rmse, q2.mean(axis=1), strict=True)
+        ]
+        return [*header, "Q2" if q2.shape[1] == 1 else "mean Q2"], cells
+
+    def _marks(self, k: int) -> str:
+        rules = [rule for rule in RULES if self.best(rule) == k]
+        return f"<- {', '.join(rules)}" if rules else ""
+
+    def __repr__(self) -> str:
+        header, cells = self._columns()
+        rows = [[str(k), *row, self._marks(k)] for k, row in enumerate(cells)]
+        table = format_table(["k", *header, ""], rows, left=[len(header) + 1])
+        return f"Cross-validation, {len(self.fold_rmse)} folds\n{table}"

@@ -1,0 +1,98 @@
+"""Running totals over the folds, so that a fold can be dropped once it is done."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+
+from .._model.factors import Factors
+from .._problem.first_pass import center_responses
+from .._problem.scaling import Scaling
+from .._support.numerics import Array, reciprocals
+
+
+class Errors:
+    """Held-out predictions and their weighted errors, for 0 … k components."""
+
+    def __init__(self, Y: Array, weights: Array | None, k: int) -> None:
+        m, n = Y.shape
+        self.y, self.weights = Y.T, np.ones(n) if weights is None else weights
+        self.prediction_sums, self.times_held_out = np.zeros((n, k + 1, m)), np.zeros(n)
+        self.fold_weights: list[float] = []
+        self.fold_squares: list[Array] = []
+        self.residual_sums = np.zeros((k + 1, m))
+
+    def add(self, rows: Array, predictions: Array) -> None:
+        """``predictions`` is (k + 1, rows, m)."""
+        np.add.at(self.prediction_sums, rows, predictions.transpose(1, 0, 2))
+        np.add.at(self.times_held_out, rows, 1.0)
+        residuals, weights = predictions - self.y[rows], self.weights[rows]
+        self.fold_weights.append(weights.sum())
+        self.fold_squares.append(weights @ residuals**2)
+        self.residual_sums += weights @ residuals
+
+    def predictions(self) -> Array:
+        times = np.where(self.times_held_out > 0, self.times_held_out, np.nan)
+        return np.divide(self.prediction_sums.transpose(1, 0, 2)[1:], times[:, None], order="C")
+
+    def mean_squares(self) -> Array:
+        return np.sum(self.fold_squares, axis=0) / sum(self.fold_weights)
+
+    def fold_mean_squares(self) -> Array:
+        weights = np.array([weight or np.nan for weight in self.fold_weights])
+        return np.array(self.fold_squares) / weights[:, None, None]
+
+    def residual_variances(self) -> Array:
+        """About the residuals' own mean, with n in the denominator."""
+        bias = self.residual_sums / sum(self.fold_weights)
+        return np.maximum(self.mean_squares() - bias**2, 0.0)
+
+    def q2(self) -> Array:
+        weights = self.weights * self.times_held_out
+        deviations = center_responses(self.y.T, self.weights)[1].T
+        variance = np.average(deviations**2, axis=0, weights=weights)
+        return (1 - self.mean_squares() * reciprocals(variance)) * (variance > 0)
+
+
+class Jackknife:
+    """The spread of the folds' coefficients, by Welford's updates.
+
+    Few users ask for it, so folds wait as factors until their memory is needed.
+    """
+
+    def __init__(self, k: int, shape: tuple[int, ...]) -> None:
+        self.k, self.shape = k, shape
+        self.waiting: list[tuple[Factors, Scaling]] = []
+        self.rows_kept = self.rows_left_out = 0  # summed over the folds
+        self._count = 0
+        self._totals: Array | None = None  # means and sums of squares: (k + 1, 2, m, p)
+
+    @staticmethod
+    def _update(totals: Array, count: int, coefficients: Array) -> None:
+        step = coefficients - totals[0]
+        totals[0] += step / count
+        totals[1] += step * (coefficients - totals[0])
+
+    def absorb(self) -> None:
+        for factors, scaling in self.waiting:
+            if self._totals is None:
+                self._totals = np.zeros((self.k + 1, 2, *self.shape))
+            self._count += 1
+            for totals, b in zip(self._totals, factors.padded_coefficients(self.k), strict=True):
+                self._update(totals, self._count, scaling.coefficients(b))
+        self.waiting = []
+
+    def variance(self, k: int) -> Array:
+        k, count = min(k, self.k), self._count
+        totals = np.zeros((2, *self.shape)) if self._totals is None else self._totals[k].copy()
+        for factors, scaling in self.waiting:
+            count += 1
+            self._update(
+                totals,
+                count,
+                scaling.coefficients(next(islice(factors.padded_coefficients(k), k, None))),
+            )
+        if count < 2 or self.rows_left_out == 0:
+            raise ValueError("The jackknife needs at least two folds that leave rows out.")
+        return totals[1] * (self.rows_kept / self.rows_left_out / count)

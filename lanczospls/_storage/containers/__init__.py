@@ -1,0 +1,1 @@
+"""Reading values and labels out of other packages' containers."""

@@ -1,0 +1,211 @@
+"""The contract that every kind of storage fulfils."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from .._native.team import Team
+from .._support import tuning
+from .._support.numerics import EPS, LARGEST, RUN, Array
+from .moments import Moments
+
+if TYPE_CHECKING:
+    import pandas
+
+
+Names: TypeAlias = tuple[Hashable, ...]
+Offset: TypeAlias = float | Array | None  # of a sweep: one for each vector
+Products: TypeAlias = tuple[Array, Array, Array]  # z, s and g
+Sweeper: TypeAlias = Callable[[Array, Offset, Array | None, Array], Products]
+Result = TypeVar("Result")
+
+
+class RowLabels(NamedTuple):
+    labels: pandas.Index | None
+    dims: Names = ()  # xarray names the axes too, so it can tell a transposed array
+
+
+class Traits(NamedTuple):
+    """All that the layers above may know about how X is stored."""
+
+    kind: str  # for messages
+    access: Literal["dense", "sparse", "chunks", "products"]
+    is_compiled: bool = False  # whether the kernels do the work, so BLAS threads are in the way
+    rounding: float | Array = EPS  # the relative spacing of the stored entries, or of each column's
+    nbytes: int = 0  # in memory
+    longest_sum: int = RUN  # of the runs of terms in which Xᵀu is added up
+    reads_per_sweep: int = 1
+    reads_so_far: int = 0  # spent on finding the shape
+    has_dense_chunks: bool = False
+    column_names: Names | None = None
+    row_labels: RowLabels | None = None
+
+
+class Copy(NamedTuple):
+    """Another layout of X, which many sweeps would repay."""
+
+    name: str
+    nbytes: int
+    parts: tuple[Copy | None, ...] = ()  # of a matrix that is made of several
+
+
+class NotFinite(ValueError):
+    """X holds a NaN or an infinity. Its arguments are the row, the column and the value."""
+
+    def __str__(self) -> str:
+        row, column, value = self.args
+        return (
+            f"X contains {'NaN' if np.isnan(value) else 'infinity'} at row {row}, column {column} "
+            "(counting from 0). Drop that row or fill in the value."
+        )
+
+
+class RowFunction(Protocol):
+    """Gives ``width`` numbers for each row, which add up over any partition of the columns."""
+
+    @property
+    def width(self) -> int: ...
+
+    def columns(self, indices: Array) -> RowFunction:
+        """The function for a matrix that has only these columns, in this order."""
+
+    def __call__(self, matrix: Matrix) -> Array: ...
+
+
+class Matrix(ABC):
+    """A view of the user's n × p data as X − 1·centerᵀ. It never changes the data.
+
+    Vectors come singly, or as the rows of a 2-D array.
+    """
+
+    shape: tuple[int, int]
+    team: Team
+    traits: Traits
+    center: Array | None = None
+
+    @property
+    def precision(self) -> float:
+        """Of its products."""
+        return EPS
+
+    @abstractmethod
+    def multiply(self, V: Array) -> Array:
+        """X v for each v."""
+
+    @abstractmethod
+    def multiply_transposed(self, U: Array) -> Array:
+        """Xᵀu for each u."""
+
+    def multiply_squares(self, v: Array) -> Array:
+        """(X∘X) v."""
+        raise TypeError(
+            f"Q residuals need the lengths of X's rows, which {self.traits.kind} cannot give "
+            "cheaply. Pass the rows as an array or a sparse matrix. "
+            "T², leverage and VIP need no such thing."
+        )
+
+    def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
+        """z = X v − offset, s = root_weight·z − shift and g = Xᵀ(root_weight·s), in one pass."""
+        z = self.multiply(V)
+        if offset is not None:
+            z -= offset
+        if root_weight is None:
+            s = z - shift
+            return z, s, self.multiply_transposed(s)
+        s = root_weight * z - shift
+        return z, s, self.multiply_transposed(root_weight * s)
+
+    @abstractmethod
+    def moments(self, weights: Array, weighted_y: Array) -> Moments:
+        """The first pass, for weights (f, n) and weighted responses (f, m, n). Checks X too."""
+
+    @abstractmethod
+    def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
+        """The uncentred data in new float64 arrays of up to ``n_rows`` rows."""
+
+    def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
+        """`moments`, and the matrix with whatever the pass has shown about its storage."""
+        return self.moments(weights, weighted_y), self
+
+    def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
+        """The copy that this many sweeps, of this many vectors each, would repay."""
+        return None
+
+    def with_copy(self, wanted: Copy) -> Matrix:
+        return self
+
+    def sweeper(self, n_sweeps: int, factor: Array | None, offset: Array | None) -> Sweeper:
+        """`sweep` for one bidiagonalization of (X − offset)·factor. It may remember and guess."""
+        return self.sweep
+
+    def resolved(self, *vectors: object) -> tuple[Matrix, tuple[object, ...]]:
+        """The matrix with its shape settled, and lazy vectors that go with its rows, computed."""
+        return self, vectors
+
+    def map_rows(self, function: RowFunction) -> Array:
+        """An (n, width) array; a lazy one for lazy data."""
+        return function(self) if self.shape[0] else np.empty((0, function.width))
+
+    def reduce_rows(
+        self,
+        work: Callable[..., Result],
+        per_row: tuple[Array | None, ...],
+        join: Callable[[Result, Result], Result],
+    ) -> Result:
+        """Join the results of ``work(matrix, *per_row)`` on some partition of the rows."""
+        return work(self, *per_row)
+
+    def view(self) -> Self:
+        """Another object for the same data, to be changed before anyone else sees it."""
+        view = object.__new__(type(self))
+        vars(view).update(vars(self))
+        return view
+
+    def described(self, traits: Traits) -> Self:
+        view = self.view()
+        view.traits = traits
+        return view
+
+    def centered(self, center: Array | None) -> Matrix:
+        view = self.view()
+        view.center = center
+        return view
+
+    def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
+        """What to subtract before multiplying. The rest of the mean is subtracted afterwards.
+
+        Afterwards costs a digit for each power of ten in mean/spread, but keeps X sparse. Only a
+        column with few zeros can have a mean far above its spread.
+        """
+        if self.traits.access == "dense":
+            return mean
+        if spread is None:
+            return None
+        nearly_full = np.abs(mean) > 4 * spread
+        return np.where(nearly_full, mean, 0.0) if nearly_full.any() else None
+
+    def check_finite(self) -> None:
+        """Raise `NotFinite` for the first bad entry. Called once a product has betrayed one."""
+        for rows, block in self.row_blocks(tuning.SCRATCH // self.shape[1]):
+            if not np.isfinite(block).all():
+                row, column = np.argwhere(~np.isfinite(block))[0]
+                raise NotFinite(rows.start + int(row), int(column), block[row, column])
+
+
+def too_large() -> ValueError:
+    return ValueError(
+        f"X is too large in magnitude (around {LARGEST:g} or more) for its squares to be summed "
+        "in float64. Divide it by a constant."
+    )
+
+
+def row_arguments(
+    n: int, offset: Offset, root_weight: Array | None, shift: Array
+) -> tuple[float, Array, Array, Array, Array]:
+    """What a fused kernel needs for each row, ending with the new arrays for z and s."""
+    root_weight = np.empty(0) if root_weight is None else root_weight
+    return float(offset or 0.0), root_weight, shift, np.empty(n), np.empty(n)

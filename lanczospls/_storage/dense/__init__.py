@@ -1,0 +1,1 @@
+"""Dense data in memory or memory-mapped, in any layout. Nothing here copies the whole of it."""

@@ -1,0 +1,239 @@
+"""Dense data that the kernels read in place."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ..._native.fallback import kernels_work, or_else
+from ..._native.team import Team
+from ..._support import tuning
+from ..._support.numerics import (
+    EPS,
+    RUN,
+    Array,
+    aligned_rows,
+    blocks,
+    column_spacing,
+    kernel_input,
+    kernel_view,
+    spacing,
+    spread_out,
+    sum_parts,
+)
+from ..contract import Offset, Products, Sweeper, row_arguments
+from ..stored import StoredMatrix
+from .lookahead import Lookahead
+from .panels import ArrayMatrix, DenseMatrix, NumpyMatrix
+
+if TYPE_CHECKING:
+    from ..._native.lines import Dense
+
+Layout: TypeAlias = tuple[Array, int | Array, int | None]
+
+
+def dense_matrix(array: Array, team: Team) -> StoredMatrix:
+    if array.size > tuning.SMALL_SIZE and is_compilable(array) and kernels_work():
+        return CompiledMatrix(array, team)
+    return NumpyMatrix(array, team)
+
+
+def is_compilable(array: Array) -> bool:
+    dtype = array.dtype
+    known = dtype.kind in "biu" or dtype in (np.float32, np.float64)
+    return bool(known and dtype.isnative and array.flags.aligned)
+
+
+class LineProducts(DenseMatrix):
+    """Dense data that the kernels read in place, along its rows or along its columns."""
+
+    _is_compiled = True
+    by_rows: bool
+
+    @abstractmethod
+    def layout(self, rows: slice) -> Layout:
+        """``data``, ``starts`` and ``step`` of some consecutive rows, as in `_native.lines`."""
+
+    @cached_property
+    def itemsize(self) -> int:
+        return self.layout(slice(0, 1))[0].itemsize
+
+    def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
+        """Subtracting in the kernel takes a sixth longer, and gains nothing for small means."""
+        if spread is not None and (np.abs(mean) <= tuning.SMALL_MEAN * spread).all():
+            return None
+        return mean
+
+    def lines(self, rows: slice) -> Dense:
+        center = None if self.center is None else kernel_input(self.center)
+        if self.by_rows:
+            return *self.layout(rows), center, None
+        return *self.layout(rows), None, center
+
+    def _product(self, rows: slice, vectors: Array, transposed: bool, squared: int = 0) -> Array:
+        """The last ``squared`` vectors meet the squares of the entries."""
+        from . import kernels as dense
+
+        n, p = rows.stop - rows.start, self.shape[1]
+        shape = (n, p) if self.by_rows else (p, n)
+        given, tasks = np.atleast_2d(vectors), self.team.n_tasks(tuning.PRODUCT_TASKS)
+        count, plain = len(given), len(given) - squared
+        if not squared and count % 3 == 2:  # three at once cost less than two apart
+            plain += 1
+        block = aligned_rows(plain + squared, given.shape[1])
+        block[:count, : given.shape[1]], block[count:] = given, 0.0
+        most_lines = max(1, shape[0] // tuning.FEWEST_BLOCK_LINES)
+        most_positions = max(1, shape[1] // tuning.FEWEST_BLOCK_POSITIONS)
+        kernel: Callable[..., None]
+        if transposed == self.by_rows:  # cut first where the tasks need no parts of their own
+            across = min(tasks, most_positions)
+            runs = (
+                shape[0] // max(2 * RUN, tuning.ROWS_TO_REPAY_A_PART * len(block))
+                if transposed
+                else 1
+            )
+            kernel, grid = dense.add_lines, (max(runs, min(tasks // across, most_lines)), across)
+            n_parts, length = grid[0], shape[1]
+        else:
+            down = min(tasks, most_lines)
+            kernel, grid = dense.dot_lines, (down, min(tasks // down, most_positions))
+            n_parts, length = grid[1], shape[0]
+        parts = aligned_rows(n_parts * len(block), length)
+        parts = parts.reshape(n_parts, len(block), parts.shape[1])
+        self.team.run(kernel, grid, self.lines(rows), shape, block, plain, parts)
+        product = np.ascontiguousarray(sum_parts(parts[:, :count, :length]))
+        return product.reshape((*vectors.shape[:-1], length))
+
+    @or_else(DenseMatrix.multiply)
+    def multiply(self, V: Array) -> Array:
+        return self._product(slice(0, self.shape[0]), V, transposed=False)
+
+    @or_else(DenseMatrix.multiply_transposed)
+    def multiply_transposed(self, U: Array) -> Array:
+        return self._product(slice(0, self.shape[0]), U, transposed=True)
+
+    @or_else(DenseMatrix.multiply_squares)
+    def multiply_squares(self, v: Array) -> Array:
+        return self._product(slice(0, self.shape[0]), v, transposed=False, squared=1)
+
+    @or_else(DenseMatrix.sums_and_squares)
+    def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
+        both = self._product(slice(0, self.shape[0]), np.vstack([U, weights]), True, len(weights))
+        return both[: len(U)], both[len(U) :]
+
+    @or_else(DenseMatrix.sweep)
+    def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
+        n = self.shape[0]
+        if self.by_rows and V.ndim == 1 and n >= tuning.FEWEST_TASK_ROWS * self.team.size:
+            return self.sweep_lines(V, offset, root_weight, shift)
+        slab_rows = self._slab_rows()
+        if slab_rows < tuning.FEWEST_SLAB_ROWS:
+            slab_rows = tuning.FEWEST_SLAB_ROWS if self.by_rows else n
+        z, s, g = np.empty(shift.shape), np.empty(shift.shape), np.zeros(V.shape)
+        for rows in blocks(n, slab_rows):
+            root = 1.0 if root_weight is None else root_weight[..., rows]
+            z[..., rows] = self._product(rows, V, False) - (0.0 if offset is None else offset)
+            s[..., rows] = root * z[..., rows] - shift[..., rows]
+            g += self._product(rows, root * s[..., rows], True)
+        return z, s, g
+
+    def _slab_rows(self) -> int:
+        return tuning.SLAB_BYTES // (self.shape[1] * self.itemsize)
+
+    def sweeper(self, n_sweeps: int, factor: Array | None, offset: Array | None) -> Sweeper:
+        if self.by_rows or self._slab_rows() >= min(tuning.LOOKAHEAD_SLAB_ROWS, self.shape[0]):
+            return self.sweep
+        return Lookahead(self, self.sweep_lines, n_sweeps, factor, offset).sweep
+
+    def _sweep_lines_apart(
+        self, v: Array, offset: Offset, root: Array | None, shift: Array
+    ) -> Products:
+        if self.by_rows:
+            return DenseMatrix.sweep(self, v, offset, root, shift)
+        z, factor = self.multiply_transposed(v) - (offset or 0.0), 1.0 if root is None else root
+        s = factor * z - shift
+        return z, s, self.multiply(factor * s)
+
+    @or_else(_sweep_lines_apart)
+    def sweep_lines(self, v: Array, offset: Offset, root: Array | None, shift: Array) -> Products:
+        """The sweep in one reading, of X if the lines are rows and of Xᵀ if they are columns."""
+        from . import kernels as dense
+
+        n_lines = len(shift)
+        affordable = n_lines // (tuning.LINES_TO_REPAY_A_SWEEP_TASK * self.team.size)
+        n_tasks = self.team.n_tasks(max(1, min(tuning.SWEEP_TASKS, affordable)))
+        n_tasks = max(n_tasks, n_lines // (2 * RUN))  # a term of the sum is a group of lines
+        parts, rows = np.empty((n_tasks, len(v))), row_arguments(n_lines, offset, root, shift)
+        lines = self.lines(slice(0, self.shape[0]))
+        overlap = (
+            self.itemsize < 8 or len(v) <= tuning.LONGEST_OVERLAPPED
+        )  # it hides the arithmetic
+        kernel = dense.sweep_overlapped if overlap else dense.sweep
+        self.team.run(kernel, lines, n_lines, kernel_input(v), rows, parts)
+        return rows[-2], rows[-1], sum_parts(parts)
+
+
+class CompiledMatrix(ArrayMatrix, LineProducts):
+    """One array, with any strides."""
+
+    def __init__(self, array: Array, team: Team) -> None:
+        super().__init__(array, team)
+        down, across = (abs(stride) for stride in array.strides)
+        self.by_rows = array.shape[1] > 1 and (across <= down or array.shape[0] == 1)
+
+    def layout(self, rows: slice) -> Layout:
+        down, across = (stride // self.array.itemsize for stride in self.array.strides)
+        between, step = (down, across) if self.by_rows else (across, down)
+        return _address(self.array[rows.start]), between, None if step == 1 else step
+
+
+def _address(vector: Array) -> Array:
+    """The first element, with no dimensions, from which a kernel finds all the others."""
+    return kernel_view(vector[0, ...])
+
+
+class _Columns(list[Array]):
+    """Arrays of one type and stride, and how many elements each lies from the first.
+
+    The kernels reach every column from the first one's address. A fit takes 1.4 to 1.6 times as
+    long on a copy, which also doubles the memory. See benchmarks/native.py.
+    """
+
+    def __init__(self, arrays: list[Array]) -> None:
+        super().__init__(arrays)
+        if not all(array.flags.aligned and array.strides == self[0].strides for array in self):
+            self[:] = [array.copy() for array in self]  # as unpickling may leave them
+        addresses = np.array([array.ctypes.data for array in self], dtype=np.int64)
+        self.starts = (addresses - addresses[0]) // self[0].itemsize
+
+    def __reduce__(self) -> tuple[type[_Columns], tuple[list[Array]]]:
+        return _Columns, (list(self),)  # a copy lies elsewhere, and must measure again
+
+
+class ColumnList(LineProducts):
+    """Separate columns of one type and stride, as a data frame holds them."""
+
+    by_rows = False
+
+    def __init__(self, arrays: list[Array], team: Team) -> None:
+        self.arrays, self.team = _Columns(arrays), team
+        self.shape = (len(arrays[0]), len(arrays))
+        rounding: float | Array = EPS
+        if spacing(arrays[0].dtype) > EPS:
+            rounding = column_spacing(np.array([a[spread_out(len(a))] for a in arrays]).T)
+        self.traits = self._traits(arrays[0].itemsize, rounding)
+
+    def layout(self, rows: slice) -> Layout:
+        first = self.arrays[0]
+        step = first.strides[0] // first.itemsize
+        return _address(first[rows.start :]), self.arrays.starts, None if step == 1 else step
+
+    def rows(self, selection: slice | list[int] | Array) -> Array:
+        return np.array([array[selection] for array in self.arrays], dtype=np.float64).T
+
+    def columns(self, indices: Array) -> Array:
+        return np.array([self.arrays[j] for j in indices], dtype=np.float64).T

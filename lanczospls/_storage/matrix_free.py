@@ -1,0 +1,146 @@
+"""A SciPy ``LinearOperator``, of which only ``matvec`` and ``rmatvec`` are used."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._native.team import Team
+from .._support import tuning
+from .._support.numerics import EPS, Array, blocks, norm, spacing
+from .contract import Matrix, Traits
+from .moments import Moments, stack_rows
+
+_ROUNDING = 64 * EPS  # of a sum, relative to the sum of its terms' magnitudes
+_SINGLE = spacing(np.dtype(np.float32))
+# How far from adjoint the products may be, relative to the centred X, as in an iterative solve.
+_MISMATCH, _SINGLE_MISMATCH = 1e-6, 1e-3
+
+
+@dataclass
+class _Seen:
+    """What the products so far have shown of an operator."""
+
+    tolerance: float
+    precision: float = EPS
+    norm: float = 0.0  # the largest stretch
+    centered_norm: float = 0.0
+    latest: dict[str, tuple[Array, Array, bool]] = field(default_factory=dict)
+
+    def check_adjoint(self, method: str, vector: Array, result: Array) -> None:
+        """Compare ⟨X v, u⟩ with ⟨v, Xᵀu⟩ for the latest product of each kind."""
+        length = norm(vector)
+        if length == 0:
+            return
+        with np.errstate(over="ignore"):
+            is_single = np.array_equal(result, result.astype(np.float32))
+        self.latest[method] = vector / length, result / length, is_single
+        self.norm = max(self.norm, norm(result) / length)
+        if method == "matvec":
+            self.centered_norm = max(self.centered_norm, norm(result - result.mean()) / length)
+        if len(self.latest) == 2:
+            v, forward, single_forward = self.latest["matvec"]
+            u, backward, single_backward = self.latest["rmatvec"]
+            # A large mean excuses the rounding that it causes, and no more.
+            unit, terms = _SINGLE if single_forward or single_backward else EPS, max(len(u), len(v))
+            rounding = (unit * (8 + terms**0.5) + EPS * terms / 10) * self.norm
+            if abs(forward @ u - v @ backward) > self.tolerance * self.centered_norm + rounding:
+                raise ValueError(
+                    "X's rmatvec is not the adjoint of its matvec: for unit vectors u and v, "
+                    f"u·(X v) = {forward @ u:.9g} but (Xᵀu)·v = {v @ backward:.9g}. "
+                    "Make rmatvec multiply by the transpose of the same matrix."
+                )
+
+
+class MatrixFree(Matrix):
+    def __init__(self, operator: LinearOperator, team: Team) -> None:
+        self.operator, self.team = operator, team
+        self.shape = (int(operator.shape[0]), int(operator.shape[1]))
+        is_single = operator.dtype == np.float32
+        self.traits = Traits(
+            "a LinearOperator",
+            "products",
+            rounding=_SINGLE if is_single else EPS,
+            longest_sum=self.shape[0],
+        )
+        self._seen = _Seen(_SINGLE_MISMATCH if is_single else _MISMATCH)
+
+    @property
+    def precision(self) -> float:
+        return self._seen.precision
+
+    def _apply(self, method: str, vector: Array) -> Array:
+        try:
+            # Copies both ways: an operator may overwrite its argument, or reuse its result.
+            result = np.asarray(getattr(self.operator, method)(vector.copy()))
+        except NotImplementedError as error:
+            raise TypeError(
+                f"X is a LinearOperator with no {method}. A fit needs both X v (matvec) and "
+                "Xᵀu (rmatvec): pass LinearOperator(shape, matvec=..., rmatvec=...)."
+            ) from error
+        if result.dtype.kind == "c":
+            raise TypeError(f"X's {method} returned complex numbers. PLS needs real data.")
+        if result.dtype == np.float32:
+            self._seen.tolerance, self._seen.precision = _SINGLE_MISMATCH, _SINGLE
+        result = result.astype(np.float64).ravel()
+        if not np.isfinite(result).all():
+            axis = "row" if method == "matvec" else "column"
+            raise ValueError(
+                f"X's {method} returned NaN or infinity, first for {axis} "
+                f"{np.isfinite(result).argmin()}. Check the data behind the operator."
+            )
+        self._seen.check_adjoint(method, vector, result)
+        return result
+
+    def _apply_to_each(self, method: str, vectors: Array, length: int) -> Array:
+        if vectors.ndim == 1:
+            return self._apply(method, vectors)
+        return np.array([self._apply(method, v) for v in vectors]).reshape(len(vectors), length)
+
+    def multiply(self, V: Array) -> Array:
+        return self._apply_to_each("matvec", V, self.shape[0])
+
+    def multiply_transposed(self, U: Array) -> Array:
+        return self._apply_to_each("rmatvec", U, self.shape[1])
+
+    def choose_center(self, mean: Array, spread: Array | None) -> None:
+        """Nothing can be subtracted inside the user's product."""
+
+    def moments(self, weights: Array, weighted_y: Array) -> Moments:
+        sums = self.multiply_transposed(stack_rows(weights, weighted_y))
+        if not sums.any():  # the fit would end here, with rmatvec never checked
+            self.multiply(np.linspace(1, 2, self.shape[1]))
+        moments = Moments.from_sums(weights, weighted_y, np.zeros(self.shape[1]), sums, None)
+        moments.constant = np.array(
+            [
+                self._constant_columns(*fold)
+                for fold in zip(weights, weighted_y, moments.excess, moments.cross, strict=True)
+            ]
+        )
+        return moments
+
+    def _constant_columns(self, weights: Array, Y: Array, mean: Array, cross: Array) -> Array:
+        """Columns that vary with neither y nor, if any such is found, with a random vector."""
+        noise = _ROUNDING * np.abs(mean)
+        constant: Array = (np.abs(cross) < noise * np.abs(Y).sum(axis=1, keepdims=True)).all(axis=0)
+        if constant.any():
+            probe = weights * np.random.default_rng(0).standard_normal(len(weights))
+            variation = self.multiply_transposed(probe) - mean * probe.sum()
+            constant &= np.abs(variation) < noise * np.abs(probe).sum()
+        return constant
+
+    def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
+        """A row costs one product, and a block of any height p products: take the cheaper."""
+        n, p = self.shape
+        for rows in blocks(n, max(n_rows, 32 * tuning.SCRATCH // p)):
+            if rows.stop - rows.start <= p:
+                wanted = range(rows.start, rows.stop)
+                block = np.array([self.multiply_transposed(np.eye(1, n, i)[0]) for i in wanted])
+            else:
+                columns = [self.multiply(np.eye(1, p, j)[0])[rows].copy() for j in range(p)]
+                block = np.array(columns).T
+            for part in blocks(len(block), n_rows):
+                yield slice(rows.start + part.start, rows.start + part.stop), block[part]

@@ -1,0 +1,83 @@
+"""What the first pass learns about X: means, spreads and products with Y."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.numerics import Array, combine_rows, reciprocals
+
+_TINY = 1e-300
+
+
+@dataclass
+class Moments:
+    """Column statistics under f row weightings (one for a fit, one a fold), for m responses.
+
+    A mean is kept as ``pilot + excess``. Rounded to one number it would lose the digits that
+    matter when a column's mean dwarfs its spread.
+    """
+
+    weight: Array  # (f, 1): Σ w
+    pilot: Array  # (f, p)
+    excess: Array  # (f, p)
+    squares: Array | None  # (f, p): Σ w (x − mean)²; a matrix-free operator cannot give it
+    cross: Array  # (f, m, p): Σ w y (x − mean)
+    y_sum: Array  # (f, m, 1): Σ w y
+    constant: Array | None = None  # (f, p): the constant columns, where squares cannot tell
+
+    @classmethod
+    def from_sums(
+        cls, weights: Array, weighted_y: Array, pilot: Array, sums: Array, squares: Array | None
+    ) -> Moments:
+        """From the products of X − pilot with `stack_rows`, and of its square with the weights."""
+        f, m = weighted_y.shape[:2]
+        weight = weights.sum(axis=1, keepdims=True)
+        excess = sums[:f] / np.maximum(weight, _TINY)  # a chunk may hold none of a fold's rows
+        y_sum = weighted_y.sum(axis=2, keepdims=True)
+        cross = sums[f:].reshape(f, m, len(pilot)) - y_sum * excess[:, None]
+        if squares is not None:
+            squares = squares - excess * sums[:f]
+        return cls(weight, pilot[None].repeat(f, axis=0), excess, squares, cross, y_sum)
+
+    @classmethod
+    def side_by_side(cls, parts: list[Moments], columns: list[Array]) -> Moments:
+        """Join the moments of disjoint sets of columns."""
+        order = np.argsort(np.concatenate(columns))
+        pilot, excess, squares, cross = (
+            np.concatenate([getattr(part, name) for part in parts], axis=-1).take(order, axis=-1)
+            for name in ("pilot", "excess", "squares", "cross")
+        )
+        return cls(parts[0].weight, pilot, excess, squares, cross, parts[0].y_sum)
+
+    def merge(self, other: Moments) -> Moments:
+        """Join the moments of disjoint sets of rows (Chan, Golub and LeVeque)."""
+        assert self.squares is not None
+        assert other.squares is not None
+        weight = self.weight + other.weight
+        ours, theirs = self.weight * reciprocals(weight), other.weight * reciprocals(weight)
+        gap = (other.pilot - self.pilot) + (other.excess - self.excess)
+        # Start from the heavier side, so that one without weight leaves no trace.
+        heavier = self.weight >= other.weight
+        pilot = np.where(heavier, self.pilot, other.pilot)
+        excess = np.where(heavier, self.excess + theirs * gap, other.excess - ours * gap)
+        squares = self.squares + other.squares + (self.weight * theirs * gap) * gap
+        tilt = ours[:, None] * other.y_sum - theirs[:, None] * self.y_sum
+        cross = self.cross + other.cross + tilt * gap[:, None]
+        return Moments(weight, pilot, excess, squares, cross, self.y_sum + other.y_sum)
+
+
+def stack_rows(weights: Array, weighted_y: Array) -> Array:
+    """The f weightings, then the f·m weighted responses, as the rows of one array."""
+    f, m, n = weighted_y.shape
+    return np.concatenate([weights, weighted_y.reshape(f * m, n)])
+
+
+def center_block(block: Array, weights: Array) -> tuple[Array, Array]:
+    """Centre a float64 block in place, a constant column to exact zeros. Returns pilot, excess."""
+    pilot = block[weights.argmax()].copy()
+    block -= pilot
+    excess = combine_rows(weights, block) / weights.sum()
+    block -= excess
+    return pilot, excess

@@ -1,0 +1,81 @@
+"""Matrices that share their rows: the parts of a data frame, or a band of dask chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from .._support.numerics import Array
+from .contract import Copy, Matrix, NotFinite
+from .moments import Moments
+
+
+class SideBySide(Matrix):
+    """``parts[i]`` holds the columns ``columns[i]`` of the whole."""
+
+    def __init__(self, parts: list[Matrix], columns: list[Array]) -> None:
+        self.parts, self.columns, self.team = parts, columns, parts[0].team
+        self.shape = (parts[0].shape[0], sum(map(len, columns)))
+        traits, rounding = [part.traits for part in parts], np.empty(self.shape[1])
+        for part, indices in self._each():
+            rounding[indices] = part.traits.rounding
+        self.traits = next((t for t in traits if t.access != "dense"), traits[0])._replace(
+            is_compiled=any(t.is_compiled for t in traits),
+            rounding=rounding,
+            nbytes=sum(t.nbytes for t in traits),
+            longest_sum=max(t.longest_sum for t in traits),
+        )
+
+    def _each(self) -> Iterator[tuple[Matrix, Array]]:
+        return zip(self.parts, self.columns, strict=True)
+
+    def centered(self, center: Array | None) -> Matrix:
+        view = self.view()
+        view.center = center
+        view.parts = [a.centered(None if center is None else center[j]) for a, j in self._each()]
+        return view
+
+    def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
+        copies = tuple(part.copy_for(n_sweeps, width) for part in self.parts)
+        return Copy("parts", sum(c.nbytes for c in copies if c), copies) if any(copies) else None
+
+    def with_copy(self, wanted: Copy) -> Matrix:
+        pairs = zip(self.parts, wanted.parts, strict=True)
+        return SideBySide([part.with_copy(c) if c else part for part, c in pairs], self.columns)
+
+    def multiply(self, V: Array) -> Array:
+        return reduce(np.add, (part.multiply(V[..., columns]) for part, columns in self._each()))
+
+    def multiply_squares(self, v: Array) -> Array:
+        return np.sum([part.multiply_squares(v[columns]) for part, columns in self._each()], axis=0)
+
+    def multiply_transposed(self, U: Array) -> Array:
+        product = np.empty((*U.shape[:-1], self.shape[1]))
+        for part, columns in self._each():
+            product[..., columns] = part.multiply_transposed(U)
+        return product
+
+    def moments(self, weights: Array, weighted_y: Array) -> Moments:
+        try:
+            moments = [part.moments(weights, weighted_y) for part in self.parts]
+        except NotFinite:
+            self.check_finite()
+            raise
+        return Moments.side_by_side(moments, self.columns)
+
+    def check_finite(self) -> None:
+        for part, columns in self._each():
+            try:
+                part.check_finite()
+            except NotFinite as error:
+                row, column, value = error.args
+                raise NotFinite(row, int(columns[column]), value) from None
+
+    def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
+        for pieces in zip(*(part.row_blocks(n_rows) for part in self.parts), strict=True):
+            block = np.empty((len(pieces[0][1]), self.shape[1]))
+            for (_, piece), columns in zip(pieces, self.columns, strict=True):
+                block[:, columns] = piece
+            yield pieces[0][0], block

@@ -1,0 +1,99 @@
+"""The arrays of a CSR or CSC matrix, and the kernels that run on them."""
+
+from __future__ import annotations
+
+import threading
+
+import numpy as np
+
+from ..._native.simd import LANES
+from ..._native.team import Team
+from ..._support import tuning
+from ..._support.numerics import (
+    RUN,
+    Array,
+    aligned_rows,
+    blocks,
+    kernel_input,
+    kernel_view,
+    read_only,
+    sum_parts,
+)
+from ..contract import Offset, Products, row_arguments
+from .kernels import indices as sparse_indices
+from .kernels import products as sparse
+
+_MOST_SIDE_BY_SIDE = 2 * LANES  # what the kernel keeps in registers
+
+
+class Compressed:
+    """Lines (rows of CSR, columns of CSC) of ``length`` positions each."""
+
+    def __init__(self, pointers: Array, indices: Array, values: Array, length: int, team: Team):
+        unsigned = indices.view(f"u{indices.itemsize}")
+        self.arrays = (read_only(pointers), read_only(unsigned), kernel_view(values))
+        self.n_lines, self.length, self.team = len(pointers) - 1, length, team
+        work = pointers + tuning.LINE_COST * np.arange(len(pointers))
+        self.bounds = balance(work, team.n_tasks(tuning.SPARSE_TASKS))
+        # A task that scatters needs an output of its own, so it must have the entries to pay.
+        affordable = len(values) // length
+        runs = min(self.n_lines // RUN, affordable // tuning.ENTRIES_TO_REPAY_A_RUN)
+        self._scatter_bounds = balance(work, max(1, runs, min(team.size, affordable)))
+        self.longest_scatter = int(np.diff(self._scatter_bounds).max())
+        self._scratch = threading.local()  # a table for each calling thread, kept for its pages
+
+    def dot(self, V: Array, squared: bool = False) -> Array:
+        """Each line times each vector."""
+        out = np.empty((*V.shape[:-1], self.n_lines))
+        vectors, results = kernel_input(np.atleast_2d(V)), np.atleast_2d(out)
+        for part in blocks(len(vectors), _MOST_SIDE_BY_SIDE):
+            if part.stop - part.start >= tuning.FEWEST_SIDE_BY_SIDE:
+                self._dot_many(vectors[part], squared, results[part])
+                continue
+            for v, result in zip(vectors[part], results[part], strict=True):
+                self.team.run(sparse.dot_lines, self.bounds, self.arrays, v, squared, result)
+        return out
+
+    def _dot_many(self, V: Array, squared: bool, out: Array) -> None:
+        size = self.length * (LANES if len(V) <= LANES else _MOST_SIDE_BY_SIDE)
+        if len(getattr(self._scratch, "table", ())) < size:
+            self._scratch.table = aligned_rows(1, size)[0]
+        table = self._scratch.table[:size].reshape(self.length, -1)
+        self.team.run(sparse.dot_lines_many, self.bounds, self.arrays, V, squared, table, out)
+
+    def _parts(self) -> Array:
+        return np.empty((len(self._scatter_bounds) - 1, self.length))
+
+    def add(self, U: Array, squared: bool = False) -> Array:
+        """The combination of the lines that each vector gives."""
+        if U.ndim > 1:
+            return np.array([self.add(u, squared) for u in U]).reshape(len(U), self.length)
+        parts, u = self._parts(), kernel_input(U)
+        self.team.run(sparse.add_lines, self._scatter_bounds, self.arrays, u, squared, parts)
+        return sum_parts(parts)
+
+    def sweep(self, v: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
+        parts, rows = self._parts(), row_arguments(self.n_lines, offset, root_weight, shift)
+        self.team.run(sparse.sweep, self._scatter_bounds, self.arrays, kernel_input(v), rows, parts)
+        return rows[-2], rows[-1], sum_parts(parts)
+
+    def transposed(self) -> Compressed:
+        """A copy whose lines run the other way, with the narrowest indices that fit."""
+        bounds, run = self._scatter_bounds, self.team.run
+        cursors = np.zeros((len(bounds) - 1, self.length), dtype=np.int64)
+        pointers = np.empty(self.length + 1, dtype=np.int64)
+        run(sparse_indices.plan_transpose, bounds, self.arrays, cursors, pointers)
+        indices = np.zeros(pointers[-1], dtype=index_type(self.n_lines))
+        values = np.zeros(pointers[-1], dtype=self.arrays[2].dtype)
+        run(sparse_indices.transpose, bounds, self.arrays, cursors, indices, values)
+        return Compressed(pointers, indices, values, self.n_lines, self.team)
+
+
+def index_type(length: int) -> np.dtype[np.unsignedinteger]:
+    """The narrowest type for positions, but 16 bits at least: each type is compiled anew."""
+    return np.promote_types(np.min_scalar_type(length - 1), np.uint16)
+
+
+def balance(work: Array, n_tasks: int) -> Array:
+    """The lines at which to cut a running total of work into equal shares."""
+    return np.searchsorted(work, work[-1] * np.arange(n_tasks + 1) // n_tasks)

@@ -1,0 +1,1 @@
+"""Compiled loops for sparse data. Importing a module here imports numba."""

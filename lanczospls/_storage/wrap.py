@@ -1,0 +1,78 @@
+"""Choosing the `Matrix` for any X. Packages are imported only for their own data."""
+
+from typing import Any
+
+import numpy as np
+
+from .._native.team import Team
+from .._support.numerics import spacing
+from .containers.arrays import check_real, check_shape, comes_from
+from .containers.labels import is_anndata, is_xarray, plain_names, row_labels
+from .containers.wrappers import unwrap
+from .contract import Matrix
+from .in_memory import matrix_in_memory
+
+
+def as_matrix(X: object, team: Team, allow_no_rows: bool = False) -> Matrix:
+    """Check X's type and shape, and wrap it. Its values are checked by the first pass."""
+    if isinstance(X, Matrix):
+        return X
+    if type(X) is np.ndarray:
+        return matrix_in_memory(X, team, allow_no_rows)
+    if is_anndata(X) or is_xarray(X):
+        inner, names = unwrap(X, "X")
+        matrix = as_matrix(inner, team, allow_no_rows)
+        return matrix.described(
+            matrix.traits._replace(column_names=names, row_labels=row_labels(X))
+        )
+    if callable(getattr(X, "matvec", None)):  # a frame may have a column of that name
+        matrix = _matrix_free(X, team, allow_no_rows)
+    elif is_lazy(X):
+        matrix = _chunked(X, team)
+    else:
+        matrix = matrix_in_memory(X, team, allow_no_rows)
+    return matrix.described(matrix.traits._replace(row_labels=row_labels(X)))
+
+
+def is_lazy(X: object) -> bool:
+    # AnnData's views of arrays and frames are classes of its own, but are in memory.
+    if isinstance(X, np.ndarray) or comes_from(X, "pandas"):
+        return False
+    return any(comes_from(X, name) for name in ("dask", "zarr", "h5py", "anndata"))
+
+
+def _chunked(X: Any, team: Team) -> Matrix:
+    from .chunked.matrix import ChunkedMatrix
+    from .chunked.stores import dense_store, sparse_store
+
+    if comes_from(X, "dask") and X.ndim == 2 and hasattr(type(X), "columns"):
+        return _dask_frame(X, team)
+    if comes_from(X, "dask"):
+        return ChunkedMatrix(X, team)
+    store = X.group if comes_from(X, "anndata") else X
+    array = dense_store(store) if hasattr(store, "dtype") else sparse_store(store)
+    # An open HDF5 file cannot be sent to another process.
+    return ChunkedMatrix(array, team, local_only=comes_from(store, "h5py"))
+
+
+def _dask_frame(X: Any, team: Team) -> Matrix:
+    from .chunked.matrix import ChunkedMatrix
+
+    dtypes = [getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)) for dtype in X.dtypes]
+    for name, dtype in zip(X.columns, dtypes, strict=True):
+        check_real(dtype, f"X's column {name!r}")
+    matrix = ChunkedMatrix(X.astype(np.float64), team)
+    names, rounding = plain_names(X.columns), np.array([spacing(dtype) for dtype in dtypes])
+    return matrix.described(matrix.traits._replace(column_names=names, rounding=rounding))
+
+
+def _matrix_free(X: object, team: Team, allow_no_rows: bool) -> Matrix:
+    from scipy.sparse.linalg import aslinearoperator
+
+    from .matrix_free import MatrixFree
+
+    operator = aslinearoperator(X)
+    check_shape(operator.shape, allow_no_rows)
+    if operator.dtype is not None:  # a subclass need not say; each product is checked anyway
+        check_real(operator.dtype, "X")
+    return MatrixFree(operator, team)

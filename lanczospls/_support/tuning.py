@@ -1,0 +1,57 @@
+"""The thresholds that choose among ways to the same model. They change time and memory, no result.
+
+They were measured on two cores. Limits on accuracy stand beside the tests that use them, and a
+kernel's own sizes in its file, since they are compiled into it.
+"""
+
+SCRATCH = 1 << 18  # float64 elements of X that may be unpacked at a time: 2 MB stay in cache
+COMPONENTS_PER_MEMORY_CHECK = 32  # a check takes a system call
+
+# The plan: a summary of chunks
+FEWEST_SUMMARIZED_ROWS = 10_000  # fewer are read so quickly that the scores are worth more
+ROWS_PER_SUMMARIZED_COLUMN = 20  # with fewer, merging the chunks' factors outweighs making them
+FEWEST_SUMMARIZED_COMPONENTS = 3  # fewer save too few passes
+SUMMARIZED_COLUMNS_PER_COMPONENT = 10  # with more, factorizing costs more than the passes saved
+WIDEST_SUMMARY = 1000  # each task holds a dozen squares of this size
+
+# The plan: Cholesky in memory
+SHORTEST_RECURSION = 2e7  # ns: below this there is nothing to gain
+CHOLESKY_THREAD_ROWS = 16  # for each column, so that the threads' scratch stays under X/4
+CHOLESKY_TEAM_ROWS = 100  # for each column: with fewer, cores may stand idle
+
+# Dense storage
+SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, and numba is not loaded
+SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the second product
+FEWEST_SLAB_ROWS = 512  # shorter pieces of columns are slow to fetch
+LOOKAHEAD_SLAB_ROWS = 2048  # with shorter slabs, one reading by columns beats two by slabs
+FEWEST_TASK_ROWS = 16  # with fewer for each thread, cutting the rows' length shares work better
+ROWS_TO_REPAY_A_PART = 64  # for each vector, so that partial sums stay small beside X
+LONGEST_OVERLAPPED = 1024  # two groups of longer float64 lines crowd the first-level cache
+SMALL_MEAN = 2  # spreads: subtracting such a mean after the product costs about a bit
+# Spare tasks even out a slow thread. Those of a sweep each have a g to clear and to add up.
+PRODUCT_TASKS, SWEEP_TASKS = 4, 8  # for each thread
+LINES_TO_REPAY_A_SWEEP_TASK = 512
+FEWEST_BLOCK_LINES, FEWEST_BLOCK_POSITIONS = 32, 2048  # a smaller task is mostly overhead
+
+# Sparse storage
+# What making each copy costs, in units of the time that it saves in a sweep.
+SWEEPS_TO_REPAY_A_TRANSPOSE = 16
+SWEEPS_TO_REPAY_TILES = 6
+SWEEPS_TO_REPAY_SLICES = 64
+MOST_CACHED_ENTRIES = 1 << 22  # about what the last-level cache holds
+LONGEST_CACHED = 1 << 17  # elements of a vector: a megabyte, for the second-level cache
+SMALL_NNZ = 50_000  # up to here SciPy multiplies, and numba is not loaded
+LINE_COST = 12  # what starting a line costs, in entries
+ENTRIES_TO_REPAY_A_RUN = 32  # for each position of its output
+SPARSE_TASKS = 8  # for each thread: spare ones even out a slow thread
+FEWEST_SIDE_BY_SIDE = 4  # vectors: fewer leave most of the lanes empty
+
+# Chunks
+CHUNK_BYTES = 32 << 20  # of a store that we cut: a task's own cost is then a few per cent
+LARGEST_BAND = 256 << 20  # beyond this, a store's whole rows are too much for each thread
+
+# Vectors
+SHORTEST_COMPILED_VECTOR = 8192  # elements: a shorter vector does not repay the call of a kernel
+SMALLEST_COMPILED_BASIS = 1 << 14  # elements: a smaller one does not repay the call of a kernel
+FIRST_BASIS_ROWS = 129  # room for most fits; pages that are never written cost nothing
+FIRST_BASIS_ELEMENTS = 1 << 27  # a gigabyte, which any system will promise
