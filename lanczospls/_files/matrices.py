@@ -126,9 +126,7 @@ def read_matlab(path: Path, request: Request) -> Dataset:
             file.seek(0)
             variables = scipy.io.loadmat(file)
             return from_named_arrays({n: v for n, v in variables.items() if n[:2] != "__"}, request)
-    from .stores import matlab_variables
-
-    return from_named_arrays(matlab_variables(path), request)
+    return from_named_arrays(_matlab_variables(path), request)
 
 
 def read_svmlight(path: Path, request: Request) -> Dataset:
@@ -155,3 +153,19 @@ def read_svmlight(path: Path, request: Request) -> Dataset:
     names = None if width is not None else list(range(base, base + X.shape[1]))
     name = request.target[0] if request.target else "label"
     return Dataset(X, y, names, [name], notes=[f"indices start at {base}", *notes])
+
+
+def _matlab_variables(path: Path) -> dict[str, Any]:
+    """Version 7.3 is HDF5, with dense arrays transposed and sparse ones as CSC."""
+    import scipy.sparse
+
+    variables = {}
+    with require("h5py", "files", "Reading MATLAB 7.3").File(path, "r") as file:
+        for name, node in file.items():
+            if "MATLAB_sparse" in node.attrs:
+                shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
+                indices = (node[part][:].astype(np.int64) for part in ("ir", "jc"))
+                variables[name] = scipy.sparse.csc_array((node["data"][:], *indices), shape=shape)
+            elif hasattr(node, "dtype") and node.attrs.get("MATLAB_class") != b"char":
+                variables[name] = node[...].T
+    return variables

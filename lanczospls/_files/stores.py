@@ -80,19 +80,3 @@ def read_zarr(path: Path, request: Request) -> Dataset:
 def read_hdf5(path: Path, request: Request) -> Dataset:
     """The file stays open for as long as X is referred to."""
     return _read_store(require("h5py", "files", "Reading HDF5").File(path, "r"), request)
-
-
-def matlab_variables(path: Path) -> dict[str, Any]:
-    """Version 7.3 is HDF5, with dense arrays transposed and sparse ones as CSC."""
-    import scipy.sparse
-
-    variables = {}
-    with require("h5py", "files", "Reading MATLAB 7.3").File(path, "r") as file:
-        for name, node in file.items():
-            if "MATLAB_sparse" in node.attrs:
-                shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
-                indices = (node[part][:].astype(np.int64) for part in ("ir", "jc"))
-                variables[name] = scipy.sparse.csc_array((node["data"][:], *indices), shape=shape)
-            elif hasattr(node, "dtype") and node.attrs.get("MATLAB_class") != b"char":
-                variables[name] = node[...].T
-    return variables

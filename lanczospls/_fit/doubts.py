@@ -66,10 +66,8 @@ def _warn_of_constants(problem: Problem, names: Sequence[Hashable] | None) -> No
 def accuracy_doubt(run: Run, names: Sequence[Hashable] | None) -> str | None:
     """Why the components so far may be inaccurate, and the remedy."""
     problem, rule, name = run.problem, run.rule, run.algorithm.name
-    stability, condition = (
-        run.algorithm.stability,
-        max(rule.x_norm, problem.noise) * rule.largest_d_norm,
-    )
+    stability = run.algorithm.stability
+    condition = max(rule.x_norm, problem.noise) * rule.largest_d_norm
 
     if problem.norms is None and problem.X.offset is not None:
         precision = problem.X.matrix.precision
@@ -77,9 +75,9 @@ def accuracy_doubt(run: Run, names: Sequence[Hashable] | None) -> str | None:
         if precision * cancellation > max(_ACCURACY, 1000 * precision):
             worst = np.abs(problem.X.scaled(problem.X.offset)).argmax()
             return (
-                f"The fit may have lost digits: the mean of X's {_column(worst, names)} is far larger than "
-                "X's spread, and can only be subtracted after a LinearOperator's products. "
-                "Subtract the means inside the operator."
+                f"The fit may have lost digits: the mean of X's {_column(worst, names)} is far "
+                "larger than X's spread, and can only be subtracted after a LinearOperator's "
+                "products. Subtract the means inside the operator."
             )
     if problem.is_graded and _is_swamped(run, condition):
         sizes = problem.column_sizes
@@ -89,8 +87,9 @@ def accuracy_doubt(run: Run, names: Sequence[Hashable] | None) -> str | None:
         if stability.condition < 1e19 or not keeps_both_sides(run.strategy):
             remedy += "; or use algorithm='nondeflating' with full reorthogonalization"
         return (
-            f"{name!r} may have lost digits, or whole components: X's {_column(large, names)} is about "
-            f"{sizes[large] / sizes[small]:.0e} times as large as its {_column(small, names)}. {remedy}."
+            f"{name!r} may have lost digits, or whole components: X's {_column(large, names)} "
+            f"is about {sizes[large] / sizes[small]:.0e} times as large as its "
+            f"{_column(small, names)}. {remedy}."
         )
     if not stability.stable and (
         condition > stability.condition or rule.largest_overlap > _ACCURACY / 10

@@ -81,26 +81,26 @@ def in_known_order(
     raise mismatch(given, known, what, owner)
 
 
+def _counts_rows(labels: pandas.Index) -> bool:
+    return labels.dtype.kind in "iu" and bool((np.diff(np.asarray(labels)) == 1).all())
+
+
 def _first_moved(ours: pandas.Index, theirs: pandas.Index) -> int | None:
     """The first row that differs, if the labels are much the same but stand in other places."""
     if len(ours) != len(theirs) or ours.equals(theirs):
         return None
     # A plain count overlaps any subset's numbers by chance, and is only held to all of them.
-    is_count = any(
-        is_numbering(tuple(labels)) for labels in (ours, theirs) if labels[-1] == len(labels) - 1
-    )
+    is_count = any(_counts_rows(labels) for labels in (ours, theirs))
     ours, theirs = ours.to_flat_index(), theirs.to_flat_index()
     if (ours.inferred_type == "string") != (theirs.inferred_type == "string"):
         ours, theirs = ours.map(str), theirs.map(str)  # AnnData turns numbers into text
     codes = ours.append(theirs).factorize(use_na_sentinel=False)[0].reshape(2, -1)
     counts = [np.bincount(row, minlength=codes.max() + 1) for row in codes]
     shared = np.minimum(*counts).sum() / len(ours)
-    moved = (codes[0] != codes[1]) & (counts[0][codes[1]] > 0)
-    return (
-        int(moved.argmax())
-        if moved.any() and (shared == 1 or (shared > 0.5 and not is_count))
-        else None
-    )
+    moved = codes[0] != codes[1]
+    if not (moved & (counts[0][codes[1]] > 0)).any():  # some are renamed, and none has moved
+        return None
+    return int(moved.argmax()) if shared == 1 or (shared > 0.5 and not is_count) else None
 
 
 def _check_dims(first: str, ours: Names, name: str, theirs: Names) -> None:

@@ -36,7 +36,7 @@ def as_matrix(X: object, team: Team, allow_no_rows: bool = False) -> Matrix:
 
 def is_lazy(X: object) -> bool:
     # AnnData's views of arrays and frames are classes of its own, but are in memory.
-    if isinstance(X, np.ndarray) or comes_from(X, "pandas"):
+    if isinstance(X, np.ndarray) or comes_from(X, "pandas") or comes_from(X, "scipy.sparse"):
         return False
     return any(comes_from(X, name) for name in ("dask", "zarr", "h5py", "anndata"))
 

@@ -98,7 +98,7 @@ def kernel_view(array: Array) -> Array:
 
 
 def column_spacing(sample: Array) -> float | Array:
-    """`spacing` for each column of some rows. Whole numbers that the type holds were not rounded."""
+    """`spacing` for each column of some rows. Small whole numbers were not rounded."""
     coarse = spacing(sample.dtype)
     if coarse == EPS or not sample.size:
         return coarse

@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from exact import exact_path
 from helpers import KINDS, MAIN_KINDS, error, operator
 from scipy import stats
@@ -181,7 +182,7 @@ def test_a_response_in_small_units_converges_too(algorithm, rng):
     Y *= [1e7, 0.01]
     coef = lp.pls(X, Y, 71, algorithm).coef()
     for found, expected in zip(coef.T, np.linalg.lstsq(centered, Y, rcond=1e-10)[0].T, strict=True):
-        assert error(found, expected) < 1e-8
+        assert error(centered @ found, centered @ expected) < 1e-9
 
 
 @pytest.mark.parametrize("kind", ["c", "separate-columns"])

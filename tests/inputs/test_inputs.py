@@ -143,14 +143,17 @@ def test_matrices_in_the_kernels(kind, compiled):
 
 @pytest.mark.parametrize("kind", KEEP_PRECISION)
 def test_float32_is_still_known_as_such(kind):
-    matrix = as_matrix(MATRICES[kind](X.astype(np.float32)), Team())
-    assert np.all(matrix.rounding == np.finfo(np.float32).eps)
+    matrix = as_matrix(MATRICES[kind]((X / 3).astype(np.float32)), Team())
+    assert np.all(matrix.traits.rounding == np.finfo(np.float32).eps)
 
 
 def test_each_column_keeps_its_own_precision():
     types = ["Float32", "float64", pd.SparseDtype("float32", 0), pd.SparseDtype("float64", 0)]
     frame = pd.DataFrame(X).astype(dict(enumerate(types)))
-    assert as_matrix(frame, Team()).rounding.tolist() == [2.0**-23, 2.0**-52] * 2
+    assert (
+        as_matrix(pd.DataFrame(X / 3).astype(frame.dtypes), Team()).traits.rounding.tolist()
+        == [2.0**-23, 2.0**-52] * 2
+    )
     assert error(lp.pls(frame, y, 3).coef(), textbook(X, y, 3)[0]) < 1e-12
 
 

@@ -111,7 +111,8 @@ def test_one_matrix_serves_several_threads(kind, rng, compiled):
 def test_a_matrix_that_has_worked_can_be_copied_and_pickled(kind, rng, compiled):
     X, center, V = regression()[0], rng.random(14), rng.random((5, 14))
     matrix = as_matrix(KINDS[kind](X), Team(2)).centered(center)
-    matrix.expect_sweeps(100)
+    if layout := matrix.copy_for(100, 1):
+        matrix = matrix.with_copy(layout)
     matrix.multiply(V)
     for twin in copy.deepcopy(matrix), pickle.loads(pickle.dumps(matrix)):
         assert error(twin.multiply(V), V @ (X - center).T) < 1e-13
