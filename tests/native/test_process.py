@@ -116,7 +116,7 @@ def test_a_matrix_that_has_worked_can_be_copied_and_pickled(kind, rng, compiled)
     matrix.multiply(V)
     for twin in copy.deepcopy(matrix), pickle.loads(pickle.dumps(matrix)):
         assert error(twin.multiply(V), V @ (X - center).T) < 1e-13
-        assert (twin.team.requested, twin.column_names) == (2, matrix.column_names)
+        assert (twin.team.requested, twin.traits.column_names) == (2, matrix.traits.column_names)
 
 
 def test_the_usual_limits_are_obeyed(monkeypatch):
