@@ -12,6 +12,7 @@ import os
 import struct
 import sys
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -21,7 +22,8 @@ import numpy as np
 
 from .._inputs.data import Data
 from .._problem.problem import Problem
-from .._problem.standardized import Answer, Sweep
+from .._problem.standardized import Answer, BatchSweeper, Sweep
+from .._storage.wrap import is_lazy
 from .._support.atomic import replacing
 from .._support.numerics import EPS, Array, norm, reciprocal
 from ..algorithms._base import Algorithm
@@ -41,7 +43,9 @@ def _bytes(array: Array) -> bytes:
 
 
 def _digest(value: object) -> object:
-    return hashlib.sha256(_bytes(value)).hexdigest() if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(_bytes(value)).hexdigest()
+    return "lazy" if is_lazy(value) else value  # what is lazy is in the fingerprint
 
 
 def _framed(payload: bytes) -> bytes:
@@ -183,18 +187,52 @@ class Checkpoint:
     def sweep(self, problem: Problem, request: Sweep) -> Answer:
         if not problem.has_rows:  # X is read only once, so no pass is left to save
             return problem.X.sweep(request)
-        answer = self._replay(request, *problem.shape) if self._replaying else None
+        answer = self._replay(request, problem.shape[1]) if self._replaying else None
         if answer is None:
             answer = problem.X.sweep(request)
             parts = (request.w, answer.s, answer.g)
-            self._append(b"".join(_bytes(part) for part in parts if part is not None))
+            self._append([b"".join(_bytes(part) for part in parts if part is not None)])
         return answer
 
-    def _replay(self, request: Sweep, n: int, p: int) -> Answer | None:
+    def sweep_batch(self, sweep: BatchSweeper, requests: Sequence[Sweep]) -> list[Answer]:
+        """A pass of folds is four records: every fit's w, then their s, their g and their z."""
+        answers = self._replay_batch(requests) if self._replaying else None
+        if answers is None:
+            answers = sweep(requests)
+            kinds = [[request.w for request in requests], *zip(*answers, strict=True)]
+            self._append(
+                [b"".join(_bytes(part) for part in kind if part is not None) for kind in kinds]
+            )
+        return answers
+
+    def _replay_batch(self, requests: Sequence[Sweep]) -> list[Answer] | None:
+        assert self._file is not None
+        start, records = self._file.tell(), [self._next_record() for _ in range(4)]
+        kinds = [
+            np.frombuffer(record, "<f8").astype(np.float64)
+            for record in records
+            if record is not None
+        ]
+        asked = [request.w for request in requests if request.w is not None]
+        if len(kinds) == 4 and kinds[0].size == sum(w.size for w in asked):
+            W = kinds[0].reshape(len(requests), -1)
+            if not asked or norm(W - asked) <= _SAME_REQUEST:
+                for w, recorded in zip(asked, W, strict=False):
+                    w[:] = recorded
+                parts = [
+                    kind.reshape(len(W), -1) if kind.size else [None] * len(W) for kind in kinds[1:]
+                ]
+                return list(map(Answer, *parts))
+        self._replaying = False
+        self._file.seek(start)
+        return None
+
+    def _replay(self, request: Sweep, p: int) -> Answer | None:
         assert self._file is not None
         start, record = self._file.tell(), self._next_record()
         w_length = 0 if request.w is None else p
-        if record is not None and len(record) == 8 * (w_length + n + p * request.back):
+        n = len(record or b"") // 8 - w_length - (p if request.back else 0)
+        if record is not None and n > 0:
             values = np.frombuffer(record, "<f8")
             w, s, g = (
                 part.astype(np.float64) for part in np.split(values, [w_length, w_length + n])
@@ -208,10 +246,10 @@ class Checkpoint:
         self._file.seek(start)
         return None
 
-    def _append(self, payload: bytes) -> None:
+    def _append(self, payloads: list[bytes]) -> None:
         file = self._file
         assert file is not None
-        start, remaining = file.tell(), memoryview(_framed(payload))
+        start, remaining = file.tell(), memoryview(b"".join(map(_framed, payloads)))
         try:
             file.truncate(start)
             while remaining:

@@ -4,20 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from .._inputs.data import Data, Labels
+from .._model.factors import Factors
 from .._model.model import PLSModel
 from .._model.record import Record
 from .._problem.first_pass import pose
 from .._problem.problem import Problem
+from .._problem.projection import Projection
+from .._problem.rowless import Weighting
+from .._problem.rowless_first_pass import pose_rowless
+from .._problem.scaling import Scaling
 from .._problem.small import pose_small
-from .._problem.standardized import Standardized
+from .._problem.standardized import BatchSweeper
 from .._problem.summary import by_cholesky, summarize
 from .._storage.counted import Counted
 from .._support.numerics import Array
 from ..reorthogonalization._names import strategy_name
 from .plan import Plan
 from .run import Run
+
+if TYPE_CHECKING:
+    from .checkpoint import Checkpoint
 
 
 def with_copy(data: Data, plan: Plan) -> Data:
@@ -38,6 +47,8 @@ def pose_one(data: Data, plan: Plan, fingerprint: bool = False) -> Problem:
         return problem
     if fingerprint:
         wanted = wanted._replace(fingerprint=True)
+    if not plan.algorithm.keeps_rows:
+        return pose_rowless(matrix, Y, [Weighting(weights)], wanted)[0][0]
     small = pose_small(matrix, Y, wanted) if weights is None else None
     if small is not None:
         if fingerprint:  # but the same problem, so that a checkpoint changes no digit
@@ -53,32 +64,47 @@ def pose_batch(data: Data, plan: Plan, weights: Array) -> list[Problem]:
     """Make the first pass for a fit with each row of ``weights``."""
     if len(weights) == 1:
         return [pose_one(data._replace(weights=weights[0]), plan)]
+    if not plan.algorithm.keeps_rows:
+        weightings = [Weighting(row) for row in weights]
+        return pose_rowless(data.matrix, data.Y, weightings, data.preprocessing)[0]
     return pose(data.matrix, data.Y, weights, data.preprocessing)
 
 
 class Batch:
     """Runs that go in step. Those that see X through the same centre share each pass."""
 
-    def __init__(self, runs: Sequence[Run]) -> None:
+    def __init__(self, runs: Sequence[Run], journal: Checkpoint | None = None) -> None:
         self._groups: dict[int, list[Run]] = {}
         for run in runs:
             self._groups.setdefault(id(run.problem.X.matrix), []).append(run)
-        self._stacked: dict[int, tuple[int, Standardized]] = {}
+        self._sweepers: dict[int, tuple[list[Run], BatchSweeper]] = {}
+        self._journal = journal
 
     def advance(self) -> None:
         """Take every run that has not stopped to its next component."""
         for key, runs in self._groups.items():
             waiting = [run for run in runs if run.resume()]
             while waiting:
-                answers = self._standardized(key, waiting).sweep_batch(
-                    [run.request for run in waiting]
+                sweep, requests = self._sweeper(key, waiting), [run.request for run in waiting]
+                answers = (
+                    sweep(requests)
+                    if self._journal is None
+                    else self._journal.sweep_batch(sweep, requests)
                 )
                 waiting = [run for run, a in zip(waiting, answers, strict=True) if run.resume(a)]
 
-    def _standardized(self, key: int, runs: list[Run]) -> Standardized:
-        if key not in self._stacked or self._stacked[key][0] != len(runs):  # runs only drop out
-            self._stacked[key] = len(runs), Standardized.batch([run.problem.X for run in runs])
-        return self._stacked[key][1]
+    def _sweeper(self, key: int, runs: list[Run]) -> BatchSweeper:
+        if key not in self._sweepers or self._sweepers[key][0] != runs:
+            fits = [run.problem.X for run in runs]
+            self._sweepers[key] = runs, fits[0].sweeper_for(fits)
+        return self._sweepers[key][1]
+
+
+def scores_by_another_pass(matrix: Counted, factors: Factors, scaling: Scaling) -> Array:
+    """(n, k). For chunks they are lazy, and the pass is not made yet."""
+    rotations = scaling.unscale_x(factors.rotations())
+    stored = matrix.uncounted if matrix.traits.access == "chunks" else matrix.read()
+    return stored.centered(None).map_rows(Projection(rotations, scaling.x_mean, scaling.x_spread))
 
 
 def build_model(run: Run, labels: Labels, counted: Counted | None) -> PLSModel:
@@ -94,6 +120,8 @@ def build_model(run: Run, labels: Labels, counted: Counted | None) -> PLSModel:
     if problem.row_scores is not None and factors.scores is not None:
         rotations = problem.scaling.unscale_x(factors.rotations())
         factors.scores = problem.row_scores(factors.scores, rotations)
+    if not run.algorithm.keeps_rows:
+        factors.scores = scores_by_another_pass(problem.X.matrix, factors, problem.scaling).T
     record = Record(
         algorithm=run.algorithm.name,
         reorthogonalization=strategy_name(run.strategy)

@@ -34,6 +34,7 @@ class Run:
         rank = problem.max_rank
         self.most = min(rank, n_components or rank)
         keep_scores = keep_scores and (problem.has_rows or problem.row_scores is not None)
+        keep_scores = keep_scores and algorithm.keeps_rows
         self.work = Workspace(problem, strategy, self.most, keep_weights, keep_scores)
         self.rule = StoppingRule(problem, self.work, algorithm.stability.columnwise)
         self.stop_reason = self.rule.before_start(problem)

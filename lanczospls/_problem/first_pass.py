@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._storage.counted import Counted
@@ -27,34 +29,60 @@ def _estimate_norms(problems: list[Problem]) -> None:
         problem.rough_norms = problem.X.scaled(norms)
 
 
+class Responses(NamedTuple):
+    """Y under one weighting of the rows. Its rows are times the roots of their weights."""
+
+    mean: Array
+    centered: Array
+    plain: Array  # for a fit that does not centre
+    root_weight: Array | None
+    n_rows: int  # with weight
+
+
 def pose(matrix: Counted, Y: Array, weights: Array | None, wanted: Preprocessing) -> list[Problem]:
     """Make the first pass, and pose one problem for each row of ``weights``. Y is (m, n)."""
-    rows = np.ones((1, matrix.shape[0])) if weights is None else weights
-    responses = [center_responses(Y, row) for row in rows]
-    targets = np.array([centered for _, centered in responses])
+    n = matrix.shape[0]
+    rows = np.ones((1, n)) if weights is None else weights
+    centered = [center_responses(Y, row) for row in rows]
+    targets = np.array([values for _, values in centered])
     if wanted.fingerprint:
-        targets = np.concatenate([targets, _probe(matrix.shape[0])[None, None]], axis=1)
+        targets = np.concatenate([targets, probe(range(n))[None, None]], axis=1)
     moments, matrix = matrix.survey(rows, targets if weights is None else targets * rows[:, None])
+    if weights is None:
+        return pose_from(matrix, moments, [Responses(*centered[0], Y, None, n)], wanted)
+    responses = [
+        Responses(
+            mean, values * root, Y if wanted.center else Y * root, root, int(np.count_nonzero(root))
+        )
+        for (mean, values), root in zip(centered, np.sqrt(weights), strict=True)
+    ]
+    return pose_from(matrix, moments, responses, wanted)
+
+
+def pose_from(
+    matrix: Counted, moments: Moments, responses: list[Responses], wanted: Preprocessing
+) -> list[Problem]:
     means = moments.pilot + moments.excess
     spreads = None if moments.squares is None else np.sqrt(moments.squares / moments.weight)
-    views = _centered_views(matrix, means, spreads) if wanted.center else [matrix] * len(rows)
-    problems = [
-        _pose_one(view, moments, f, None if weights is None else rows[f], Y, responses[f], wanted)
-        for f, view in enumerate(views)
-    ]
+    views = _centered_views(matrix, means, spreads) if wanted.center else [matrix] * len(means)
+    problems = [_pose_one(view, moments, f, responses[f], wanted) for f, view in enumerate(views)]
     if spreads is None:
         _estimate_norms(problems)
     if wanted.fingerprint:
-        spread = 0 * means[0] if spreads is None else spreads[0]
-        problems[0].fingerprint = np.array(
-            [means[0], spread, moments.cross[0, -1] / moments.weight[0]]
-        )
+        problems[0].fingerprint = fingerprint_of(moments)
     return problems
 
 
-def _probe(n: int) -> Array:
+def fingerprint_of(moments: Moments) -> Array:
+    """The first fit's column means, spreads, and means under the `probe`."""
+    mean, weight = moments.pilot[0] + moments.excess[0], moments.weight[0]
+    spread = 0 * mean if moments.squares is None else np.sqrt(moments.squares[0] / weight)
+    return np.array([mean, spread, moments.cross[0, -1] / weight])
+
+
+def probe(rows: range) -> Array:
     """Scrambled numbers in (−1, 1), which tell rows apart. Checkpoints rely on these very ones."""
-    bits = np.arange(1, n + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.arange(rows.start + 1, rows.stop + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     return bits.view(np.int64) / 2.0**63
 
@@ -86,17 +114,11 @@ def _pose_one(
     matrix: Counted,
     moments: Moments,
     f: int,
-    weights: Array | None,
-    Y: Array,
-    centered_responses: tuple[Array, Array],
+    responses: Responses,
     wanted: Preprocessing,
 ) -> Problem:
-    y_mean, centered_y = centered_responses
+    y_mean, centered_y, Y, root_weight, count = responses
     weight = float(moments.weight[f, 0])
-    count = Y.shape[1] if weights is None else int(np.count_nonzero(weights))
-    root_weight = None if weights is None else np.sqrt(weights)
-    if root_weight is not None:
-        centered_y = centered_y * root_weight
     pilot, excess, cross = moments.pilot[f], moments.excess[f], moments.cross[f, : len(Y)]
     deviation = None if moments.squares is None else np.sqrt(moments.squares[f])
     x = Columns(pilot + excess, deviation, matrix.traits.rounding)
@@ -114,7 +136,6 @@ def _pose_one(
             offset = None  # it would enter the coefficients squared
         Y = centered_y * ~is_constant(y, weight)[:, None]
     else:
-        Y = Y if root_weight is None else Y * root_weight
         cross = cross + np.outer(weight * y_mean + moments.y_sum[f, : len(Y), 0], x.mean)
     factor = column_factors(scaling, constant)
     norms = x.deviation

@@ -21,7 +21,7 @@ _CONVERGED = 10  # rounding errors of a product with a response
 class Problem:
     X: Standardized
     scaling: Scaling
-    Y: Array  # (m, n)
+    Y: Array  # (m, n); where the rows are not at hand, fewer rows with the same norms
     cross: Array  # (m, p): YᵀX
     norms: Array | None  # of the columns; a LinearOperator cannot give them
     rounding: float | Array  # see `Traits.rounding`
@@ -29,7 +29,7 @@ class Problem:
     has_rows: bool = True  # False where a summary stands in for the data
     row_scores: Callable[[Array, Array], Array] | None = None  # see `Summary`; if they are wanted
     rough_norms: Array | None = None  # a LinearOperator's, if they seemed to differ widely
-    fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`
+    fingerprint: Array | None = None  # rows: column means, spreads, and means under `probe`
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple, cast
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -31,7 +31,10 @@ class Answer(NamedTuple):
     z: Array | None = None  # X w without weights, so also on the rows whose weight is 0
 
 
-def _stacked(rows: list[Array | None], default: float) -> Array | None:
+BatchSweeper: TypeAlias = Callable[[Sequence[Sweep]], list[Answer]]
+
+
+def stacked(rows: list[Array | None], default: float) -> Array | None:
     given = next((row for row in rows if row is not None), None)
     if given is None:
         return None
@@ -61,15 +64,14 @@ class Standardized:
         # Who should do the vector work of a fit. None leaves it to NumPy.
         self.team = matrix.team if matrix.traits.is_compiled else None
 
-    @classmethod
-    def batch(cls, fits: Sequence[Standardized]) -> Standardized:
-        """Of fits that share one matrix, and so each pass."""
-        return cls(
-            fits[0].matrix,
-            _stacked([fit.root_weight for fit in fits], 1.0),
-            _stacked([fit.offset for fit in fits], 0.0),
-            _stacked([fit.factor for fit in fits], 1.0),
-        )
+    def sweeper_for(self, fits: Sequence[Standardized]) -> BatchSweeper:
+        """For fits that share this matrix, and so each pass."""
+        return Standardized(
+            self.matrix,
+            stacked([fit.root_weight for fit in fits], 1.0),
+            stacked([fit.offset for fit in fits], 0.0),
+            stacked([fit.factor for fit in fits], 1.0),
+        ).sweep_batch
 
     def expect(self, n_sweeps: int) -> None:
         """Announce a bidiagonalization, which some storage can serve better than single sweeps."""

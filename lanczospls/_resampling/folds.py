@@ -56,7 +56,10 @@ class _Validation:
         """Run some folds in step. None stands for the model on all rows."""
         if self.absorbs:
             self.jackknife.absorb()
-        runs, in_step = self._start(folds), self.plan.algorithm.access == "sweeps"
+        runs, in_step = (
+            self._start(folds),
+            self.plan.algorithm.access == "sweeps" and self.plan.algorithm.keeps_rows,
+        )
         batch, held_out = Batch(runs), [list[Array]() for _ in folds]
         while any(run.stop_reason is None for run in runs):
             batch.advance()

@@ -89,6 +89,7 @@ class Algorithm(ABC):
     # How it reaches X: by yielding sweeps; through a summary of the rows; by products of its own;
     # or by overwriting a dense copy.
     access: ClassVar[Literal["sweeps", "summary", "products", "copy"]] = "sweeps"
+    keeps_rows: ClassVar[bool] = True  # whether its sweeps carry vectors of length n: see `Rowless`
     squares: ClassVar[bool] = False  # whether its summary is XᵀX, and not the triangular factor
 
     @abstractmethod

@@ -7,6 +7,7 @@ from ._base import Algorithm
 from ._bidiag1 import Bidiag1, Lsqr
 from ._bidiag2 import Bidiag2
 from ._bidiag2_deflating import Bidiag2Deflating
+from ._cgls import Cgls
 from ._direct_orthonormal import DirectOrthonormal
 from ._dspls import Dspls
 from ._householder import Householder
@@ -28,6 +29,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         Lsqr(),
         Plshy(),
         Nondeflating(),
+        Cgls(),
         Qr(),
         Householder(),
         Nipals(),
