@@ -14,6 +14,7 @@ from .._support.numerics import EPS, LARGEST, RUN, Array
 from .moments import Moments
 
 if TYPE_CHECKING:
+    import dask.array
     import pandas
 
 
@@ -21,6 +22,7 @@ Names: TypeAlias = tuple[Hashable, ...]
 Offset: TypeAlias = float | Array | None  # of a sweep: one for each vector
 Products: TypeAlias = tuple[Array, Array, Array]  # z, s and g
 Sweeper: TypeAlias = Callable[[Array, Offset, Array | None, Array], Products]
+PerRow: TypeAlias = "Array | dask.array.Array | range | None"  # rows on the last axis
 Result = TypeVar("Result")
 
 
@@ -41,6 +43,7 @@ class Traits(NamedTuple):
     reads_per_sweep: int = 1
     reads_so_far: int = 0  # spent on finding the shape
     has_dense_chunks: bool = False
+    largest_band: int = 0  # the bytes of whole rows that a task must load; 0 if not yet known
     column_names: Names | None = None
     row_labels: RowLabels | None = None
 
@@ -142,8 +145,13 @@ class Matrix(ABC):
         """`sweep` for one bidiagonalization of (X − offset)·factor. It may remember and guess."""
         return self.sweep
 
-    def resolved(self, *vectors: object) -> tuple[Matrix, tuple[object, ...]]:
-        """The matrix with its shape settled, and lazy vectors that go with its rows, computed."""
+    def resolved(
+        self, *vectors: object, keep_lazy: bool = False
+    ) -> tuple[Matrix, tuple[object, ...]]:
+        """The matrix with its shape settled, and lazy vectors that go with its rows, computed.
+
+        With ``keep_lazy``, those beside chunked data become dask arrays that are cut as its rows.
+        """
         return self, vectors
 
     def map_rows(self, function: RowFunction) -> Array:
@@ -153,10 +161,13 @@ class Matrix(ABC):
     def reduce_rows(
         self,
         work: Callable[..., Result],
-        per_row: tuple[Array | None, ...],
+        per_row: tuple[PerRow, ...],
         join: Callable[[Result, Result], Result],
     ) -> Result:
-        """Join the results of ``work(matrix, *per_row)`` on some partition of the rows."""
+        """Join the results of ``work(matrix, *per_row)`` on some partition of the rows.
+
+        Each call gets its own rows, centred, and its own slices as NumPy arrays or ranges.
+        """
         return work(self, *per_row)
 
     def view(self) -> Self:

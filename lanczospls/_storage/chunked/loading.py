@@ -17,6 +17,7 @@ from typing import Any
 
 import dask.core
 import numpy as np
+from dask.highlevelgraph import HighLevelGraph
 
 from ..containers.arrays import comes_from
 from ..contract import NotFinite
@@ -90,69 +91,111 @@ def places(array: Any) -> list[list[Place]]:
 
 @dataclass(frozen=True)
 class Loader:
-    """Makes one chunk from the values of ``inputs``, by running ``tasks``."""
+    """Makes one chunk, of X or of a vector beside it, by running ``tasks``."""
 
     place: Place
     key: Any
     tasks: dict[Any, Any]
-    inputs: tuple[Any, ...]
+    inputs: tuple[Any, ...]  # from the scheduler
+    borrowed: tuple[Any, ...]  # from earlier loaders of the same task
+    lent: tuple[Any, ...]  # to later ones
 
-    def load(self, values: list[Any]) -> Any:
-        if not self.tasks:
-            return values[0]
-        try:
-            known = {key: constant(value) for key, value in zip(self.inputs, values, strict=True)}
-            return dask.core.get(self.tasks | known, [self.key])[0]
-        except Exception as error:
-            raise self.place.blame(error, "Could not read") from error
+    def load(self, known: dict[Any, Any], what: str = "Could not read") -> Any:
+        if self.tasks:
+            given = {key: constant(known[key]) for key in self.inputs + self.borrowed}
+            wanted = [self.key, *self.lent]
+            try:
+                known.update(zip(wanted, dask.core.get(self.tasks | given, wanted), strict=True))
+            except Exception as error:
+                raise self.place.blame(error, what) from error
+        return known[self.key]
 
 
-def _futures_of(array: Any) -> dict[Any, Any]:
-    """The results on a cluster that the array is built from."""
+def _futures_of(arrays: Any) -> dict[Any, Any]:
+    """The results on a cluster that the arrays are built from."""
     if "distributed" not in sys.modules:
         return {}
-    return {future.key: future for future in sys.modules["distributed"].futures_of(array)}
+    return {future.key: future for future in sys.modules["distributed"].futures_of(arrays)}
 
 
 class ChunkGraph:
-    """An array's graph, optimized once, as a loader for each chunk and the tasks they share."""
+    """A graph, optimized once, as a loader for each chunk and the tasks that loaders share.
 
-    def __init__(self, array: Any) -> None:
+    With vectors, a band's chunks and its parts of the vectors are loaded by one task, so they can
+    share what they read.
+    """
+
+    def __init__(self, array: Any, vectors: Any = ()) -> None:
         keys = array.__dask_keys__()
-        graph = dict(array.__dask_optimize__(array.__dask_graph__(), keys))
-        self._futures = _futures_of(array)
+        beside = [list(dask.core.flatten(vector.__dask_keys__())) for vector in vectors]
+        whole = HighLevelGraph.merge(*(a.__dask_graph__() for a in (array, *vectors)))
+        graph = dict(array.__dask_optimize__(whole, [keys, beside]))
+        self._futures = _futures_of([array, *vectors])
         graph.update(self._futures)  # the optimizer leaves them out
         self._graph = graph
         self._needs = {key: dask.core.get_dependencies(graph, key) - {key} for key in graph}
-        self._users = Counter(key for needs in self._needs.values() for key in needs)
-        self._users.update(dask.core.flatten(keys))
-        self.loaders = [
-            [self._loader(key, place) for key, place in zip(*band, strict=True)]
-            for band in zip(keys, places(array), strict=True)
+        bands = [
+            [*zip(keys[i], band, strict=True), *((vector[i], band[0]) for vector in beside)]
+            for i, band in enumerate(places(array))
         ]
-        inlined = {key for band in self.loaders for loader in band for key in loader.tasks}
-        self.shared = {key: value for key, value in graph.items() if key not in inlined}
-        self.persisted = [future for key, future in self._futures.items() if self._users[key] == 1]
+        groups = bands if vectors else [[chunk] for band in bands for chunk in band]
+        self._public = self._find_public([[key for key, _ in group] for group in groups])
+        loaders = iter([loader for group in groups for loader in self._loaders(group)])
+        self.loaders = [[next(loaders) for _ in band] for band in bands]
+        self.shared = {key: graph[key] for key in self._public}
+        users = Counter(key for group in self.loaders for loader in group for key in loader.inputs)
+        self.persisted = [future for key, future in self._futures.items() if users[key]]
 
-    def _is_data(self, key: Any) -> bool:
-        return key in self._futures or not (dask.core.istask(self._graph[key]) or self._needs[key])
+    def _can_inline(self, key: Any) -> bool:
+        value, needs = self._graph[key], self._needs[key]
+        if key in self._futures or not (dask.core.istask(value) or needs):
+            return False
+        if comes_from(value, "distributed"):  # a shuffle talks to the scheduler
+            return False
+        return bool(needs == set(getattr(value, "dependencies", needs)))
 
-    def _loader(self, key: Any, place: Place) -> Loader:
-        tasks: dict[Any, Any] = {}
-        inputs: dict[Any, None] = {}
-        pending = [key]
+    def _find_public(self, groups: list[list[Any]]) -> set[Any]:
+        """The tasks that stay with the scheduler: data, and work that several groups need."""
+        owners: dict[Any, int] = {}
+        pending = []
+        for i, group in enumerate(groups):
+            stack = list(group)
+            while stack:
+                key = stack.pop()
+                if key not in owners and self._can_inline(key):
+                    owners[key] = i
+                    stack += self._needs[key]
+                elif owners.get(key) != i:
+                    pending.append(key)
+        public = set()
         while pending:
-            current = pending.pop()
-            value = self._graph[current]
-            if comes_from(value, "distributed") and current not in self._futures:
-                return Loader(place, key, {}, (key,))  # a shuffle talks to the scheduler
-            if self._is_data(current):
-                inputs[current] = None
-            elif self._users[current] == 1 and self._needs[current] == set(
-                getattr(value, "dependencies", self._needs[current])
-            ):
-                tasks[current] = value
-                pending += self._needs[current]
-            else:  # work shared with other chunks (a rechunk) stays with the scheduler
-                return Loader(place, key, {}, (key,))
-        return Loader(place, key, tasks, tuple(inputs))
+            key = pending.pop()
+            if key not in public:
+                public.add(key)
+                pending += self._needs[key]
+        return public
+
+    def _loaders(self, group: list[tuple[Any, Place]]) -> list[Loader]:
+        made: set[Any] = set()
+        plans = []
+        for key, _ in group:
+            tasks: dict[Any, Any] = {}
+            inputs: dict[Any, None] = {}
+            borrowed: dict[Any, None] = {}
+            pending = [key]
+            while pending:
+                current = pending.pop()
+                if current in self._public:
+                    inputs[current] = None
+                elif current in made:
+                    borrowed[current] = None
+                elif current not in tasks:
+                    tasks[current] = self._graph[current]
+                    pending += self._needs[current]
+            made.update(tasks)
+            plans.append((tasks, tuple(inputs), tuple(borrowed)))
+        wanted = {key for _, _, borrowed in plans for key in borrowed}
+        return [
+            Loader(place, key, tasks, inputs, borrowed, tuple(wanted.intersection(tasks) - {key}))
+            for (key, place), (tasks, inputs, borrowed) in zip(group, plans, strict=True)
+        ]

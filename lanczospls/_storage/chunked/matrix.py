@@ -18,7 +18,7 @@ from dask.utils import parse_bytes
 from ..._native.team import Team
 from ..._support import tuning
 from ..._support.numerics import Array, spacing
-from ..containers.arrays import check_real, check_shape
+from ..containers.arrays import check_real, check_shape, comes_from
 from ..contract import Matrix, Products, RowFunction, Traits
 from ..moments import Moments
 from .loading import Place, constant, naming_failures, places, shape_of
@@ -105,6 +105,26 @@ def _apply(place: Place, function: RowFunction, chunk: Any) -> Array:
     return on_chunks(function, [chunk], [place], Team(1))
 
 
+def _largest_band(array: Any) -> int:
+    if np.isnan(array.shape[0]) or not isinstance(array._meta, np.ndarray):
+        return 0
+    return int(max(array.chunks[0]) * array.shape[1] * array.dtype.itemsize)
+
+
+def _beside(heights: tuple[int, ...], vector: Any) -> Any:
+    if hasattr(vector, "to_dask_array"):
+        vector = vector.to_dask_array()
+    elif comes_from(vector, "zarr") or comes_from(vector, "h5py"):
+        vector = da.from_array(vector, name=False)
+    if not isinstance(vector, da.Array):
+        return vector
+    if np.isnan(vector.shape[0]):
+        vector = vector.copy().compute_chunk_sizes()
+    if vector.shape[0] != sum(heights):
+        raise ValueError(f"X has {sum(heights)} rows, but a lazy vector has {vector.shape[0]}.")
+    return vector.rechunk((heights, *vector.shape[1:]))
+
+
 class ChunkedMatrix(Matrix):
     def __init__(self, array: Any, team: Team, local_only: bool = False) -> None:
         self.source = array
@@ -124,9 +144,17 @@ class ChunkedMatrix(Matrix):
             is_compiled=not array.size < tuning.SMALL_SIZE,
             rounding=spacing(array.dtype),
             has_dense_chunks=isinstance(array._meta, np.ndarray),
+            largest_band=_largest_band(array),
         )
+        self._passes: dict[tuple[str, ...], Passes] = {}
 
-    def resolved(self, *vectors: Any) -> tuple[Matrix, tuple[object, ...]]:
+    def resolved(self, *vectors: Any, keep_lazy: bool = False) -> tuple[Matrix, tuple[object, ...]]:
+        if not keep_lazy:
+            return self._computed(*vectors)
+        view: Any = self._computed()[0]
+        return view, tuple(_beside(view.array.chunks[0], vector) for vector in vectors)
+
+    def _computed(self, *vectors: Any) -> tuple[Matrix, tuple[object, ...]]:
         """Compute lazy vectors, and in the same pass the lengths of chunks if they are unknown."""
         unknown = bool(np.isnan(self.shape[0]))
         if not (unknown or any(map(dask.is_dask_collection, vectors))):
@@ -147,7 +175,8 @@ class ChunkedMatrix(Matrix):
             old = self.array
             chunks = (tuple(lengths.tolist()), old.chunks[1])
             view.array = da.Array(old.dask, old.name, chunks, meta=old._meta)
-            view.shape = view.array.shape
+            view.shape, view._passes = view.array.shape, {}
+            view.traits = view.traits._replace(largest_band=_largest_band(view.array))
         return view, tuple(computed)
 
     @cached_property
@@ -159,28 +188,39 @@ class ChunkedMatrix(Matrix):
 
     def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
         per_row = (weights, weighted_y)
-        survey = self.passes.run(_Survey.of, Vectors(None), per_row, _Survey.above, _Survey.beside)
+        survey = self.passes.run(Vectors(_Survey.of, None), per_row, _Survey.above, _Survey.beside)
         too_large = max(survey.band_bytes) > parse_bytes(dask.config.get(*_BAND_SIZE))
         reads = 2 if too_large and len(self.passes.bands[0]) > 1 else 1
         traits = self.traits._replace(reads_per_sweep=reads, longest_sum=survey.longest_sum)
         return survey.moments, self.described(traits)
 
     def multiply(self, V: Array) -> Array:
-        return self.passes.run(_multiply, Vectors(self.center, V), (), _join, operator.add)
+        return self.passes.run(Vectors(_multiply, self.center, V), (), _join, operator.add)
 
     def multiply_transposed(self, U: Array) -> Array:
         return self.passes.run(
-            _multiply_transposed, Vectors(self.center), (U,), operator.add, _join
+            Vectors(_multiply_transposed, self.center), (U,), operator.add, _join
         )
 
     def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
         if self.traits.reads_per_sweep == 2:
             return super().sweep(V, offset, root_weight, shift)
-        work, vectors = partial(_sweep, offset), Vectors(self.center, V)
-        return self.passes.run(work, vectors, (root_weight, shift), _join_sweeps)
+        vectors = Vectors(partial(_sweep, offset), self.center, V)
+        return self.passes.run(vectors, (root_weight, shift), _join_sweeps)
 
     def reduce_rows(self, work: Callable[..., Any], per_row: tuple[Any, ...], join: Any) -> Any:
-        return self.passes.run(work, Vectors(None), per_row, join)
+        limit = parse_bytes(dask.config.get(*_BAND_SIZE))
+        if self.array.numblocks[1] > 1 and self.traits.largest_band > 2 * limit:
+            raise ValueError("X is cut by columns, and a band of its whole rows is too large.")
+        lazy = [
+            values.rechunk((*values.shape[:-1], self.array.chunks[0]))
+            for values in per_row
+            if dask.is_dask_collection(values)
+        ]
+        names = tuple(values.name for values in lazy)
+        if names not in self._passes:
+            self._passes[names] = Passes(self.array, self.team, self.local_only, lazy)
+        return self._passes[names].run(Vectors(work, self.center), per_row, join)
 
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
         raise TypeError("The rows of a dask array stay where they are; use reduce_rows.")

@@ -31,6 +31,7 @@ _PATIENCE = 1.0  # seconds between looks at whether the workers that hold X are 
 class Vectors:
     """What every task of a pass needs. It is one node of the graph, so it travels once a worker."""
 
+    work: Callable[..., Any]
     center: Array | None
     V: Array | None = None
 
@@ -69,20 +70,26 @@ def on_chunks(
 class _Piece:
     """The task for some adjacent chunks of one band of rows."""
 
-    work: Callable[..., Any]
     loaders: list[Loader]
-    per_row: tuple[Array | None, ...]  # this band's slices, and no more
+    per_row: tuple[Any, ...]  # this band's slices, and no more
     n_threads: int
 
-    def __call__(self, vectors: Vectors, *inputs: list[Any]) -> Any:
-        chunks = [loader.load(values) for loader, values in zip(self.loaders, inputs, strict=True)]
+    @property
+    def inputs(self) -> list[Any]:
+        loaders = [*self.loaders, *(v for v in self.per_row if isinstance(v, Loader))]
+        return list(dict.fromkeys(key for loader in loaders for key in loader.inputs))
+
+    def __call__(self, vectors: Vectors, inputs: list[Any]) -> Any:
+        known = dict(zip(self.inputs, inputs, strict=True))
+        chunks = [loader.load(known) for loader in self.loaders]
+        per_row = [np.asarray(v.load(known)) if isinstance(v, Loader) else v for v in self.per_row]
         at = [loader.place for loader in self.loaders]
         columns = slice(at[0].start[1], at[-1].start[1] + at[-1].shape[1])
         center = None if vectors.center is None else vectors.center[columns]
         shared = () if vectors.V is None else (np.ascontiguousarray(vectors.V[..., columns]),)
 
         def work(matrix: Matrix) -> Any:
-            return self.work(matrix.centered(center), *shared, *self.per_row)
+            return vectors.work(matrix.centered(center), *shared, *per_row)
 
         return on_chunks(work, chunks, at, Team(self.n_threads))
 
@@ -100,22 +107,23 @@ def _tree(layer: dict[Any, Any], name: str, keys: list[Any], join: Any) -> Any:
 class Passes:
     """Runs passes on the scheduler that dask would use. A pass's graph knows no earlier pass."""
 
-    def __init__(self, array: Any, team: Team, local_only: bool) -> None:
-        self.array, self.graph, self.team = array, ChunkGraph(array), team
+    def __init__(self, array: Any, team: Team, local_only: bool, lazy: Any = ()) -> None:
+        self.array, self.graph, self.team = array, ChunkGraph(array, lazy), team
         self.scheduler = get_scheduler(collections=[array])
         self.client = (
             getattr(self.scheduler, "__self__", None) if "distributed" in sys.modules else None
         )
         if local_only and self.scheduler is not dask.get:
             self.scheduler, self.client = dask.threaded.get, None
-        bands = [[chunk for chunk in band if all(chunk.place.shape)] for band in self.graph.loaders]
-        self.bands = [band for band in bands if band]
+        width = array.numblocks[1]
+        rows = [band for band in self.graph.loaders if band[0].place.shape[0]]
+        self.bands = [[chunk for chunk in band[:width] if chunk.place.shape[1]] for band in rows]
+        self.beside = [band[width:] for band in rows]
 
     def run(
         self,
-        work: Callable[..., Any],
         vectors: Vectors,
-        per_row: tuple[Array | None, ...],
+        per_row: tuple[Any, ...],
         join_rows: Any,
         join_columns: Any = None,
     ) -> Any:
@@ -130,8 +138,8 @@ class Passes:
             n_threads = max(1, threads // (len(panels) * len(self.bands)))
         pieces = [
             [
-                _Piece(work, band[panel], _slices(per_row, band[0].place), n_threads)
-                for band in self.bands
+                _Piece(band[panel], _slices(per_row, band[0].place, beside), n_threads)
+                for band, beside in zip(self.bands, self.beside, strict=True)
             ]
             for panel in panels
         ]
@@ -157,9 +165,9 @@ class Passes:
         for j, panel in enumerate(pieces):
             keys = [(name, i, j) for i in range(len(panel))]
             for key, piece in zip(keys, panel, strict=True):
-                inputs = [list(loader.inputs) for loader in piece.loaders]
-                tasks[key] = (piece, source, *inputs)
-                workers[key] = next((homes[k] for ks in inputs for k in ks if homes.get(k)), None)
+                inputs = piece.inputs
+                tasks[key] = (piece, source, inputs)
+                workers[key] = next((homes[k] for k in inputs if homes.get(k)), None)
             columns.append(_tree(joins, join, keys, join_rows))
         joins[join] = _tree(joins, join, columns, join_columns)
         layers = {
@@ -194,6 +202,15 @@ class Passes:
                     break
 
 
-def _slices(per_row: tuple[Array | None, ...], place: Place) -> tuple[Array | None, ...]:
-    rows = slice(place.start[0], place.start[0] + place.shape[0])
-    return tuple(None if values is None else values[..., rows] for values in per_row)
+def _slices(per_row: tuple[Any, ...], place: Place, beside: list[Loader]) -> tuple[Any, ...]:
+    rows = slice(int(place.start[0]), int(place.start[0] + place.shape[0]))
+    loaders = iter(beside)
+
+    def part(values: Any) -> Any:
+        if dask.is_dask_collection(values):
+            return next(loaders)
+        if isinstance(values, range):
+            return values[rows]
+        return None if values is None else values[..., rows]
+
+    return tuple(map(part, per_row))
