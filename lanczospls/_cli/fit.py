@@ -51,6 +51,8 @@ def _why_none(model: PLSModel, validation: CrossValidation | None) -> str:
 
 def run(arguments: Namespace) -> None:
     outputs = {f"--{name}": getattr(arguments, name) for name in ("output", "checkpoint", "plot")}
+    if arguments.cv is not None and arguments.checkpoint is not None:
+        outputs["--checkpoint's folds"] = f"{arguments.checkpoint}.folds"
     common.check_outputs([arguments.X, arguments.Y], outputs)
     as_algorithm(arguments.algorithm)
     options: dict[str, Any] = common.fit_options(arguments) | {
@@ -65,7 +67,7 @@ def run(arguments: Namespace) -> None:
             model = pls(*problem, checkpoint=arguments.checkpoint, **options)
         if arguments.cv is not None:
             if arguments.checkpoint is not None:
-                common.tell("The checkpoint holds the fit on all rows; the folds are not in it.")
+                options["checkpoint"] = outputs["--checkpoint's folds"]
             validation = cross_validate(
                 *problem, arguments.cv, _groups(arguments, matrix.shape[0]), **options
             )

@@ -73,7 +73,7 @@ class Subject:
         n_components: int,
         **preparation: object,
     ) -> None:
-        self._data = prepare(X, y, Options(n_components), **preparation)
+        self._data = prepare(X, y, Options(n_components), may_stay_lazy=False, **preparation)
         matrix, wanted = self._data.matrix, self._data.preprocessing
         self.shape, self.k = matrix.shape, min(n_components, *matrix.shape)
         self.Y, self.weights = self._data.Y, self._data.weights

@@ -12,7 +12,7 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -34,6 +34,7 @@ from .plan import Plan
 _MAGIC = b"lanczospls checkpoint\n"
 _VERSION = 1
 _FRAME = struct.Struct("<QI")  # a record's length and CRC-32
+_LONGEST_HEADER = 1 << 16  # bytes: it holds only options and digests
 _SAME_DATA = 1e-12  # other chunks or threads change the rounding, and nothing more
 _SAME_REQUEST = 1e-6
 
@@ -46,6 +47,13 @@ def _digest(value: object) -> object:
     if isinstance(value, np.ndarray):
         return hashlib.sha256(_bytes(value)).hexdigest()
     return "lazy" if is_lazy(value) else value  # what is lazy is in the fingerprint
+
+
+def _digest_all(arrays: Iterable[Array]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(_framed(_bytes(array)))
+    return digest.hexdigest()
 
 
 def _framed(payload: bytes) -> bytes:
@@ -76,12 +84,28 @@ def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict
     }
 
 
+def needs_rows(path: str | os.PathLike[str]) -> bool:
+    """Whether a journal was begun with y in memory, as it must then go on."""
+    with suppress(OSError, ValueError, KeyError, TypeError, struct.error), open(path, "rb") as file:
+        if file.read(len(_MAGIC)) == _MAGIC:
+            length, _ = _FRAME.unpack(file.read(_FRAME.size))
+            return bool(json.loads(file.read(min(length, _LONGEST_HEADER)))["y"] != "lazy")
+    return False
+
+
 class Checkpoint:
     """Answers sweeps from the journal while it lasts; then from X, adding them to it."""
 
-    def __init__(self, path: str | os.PathLike[str], data: Data, plan: Plan) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        data: Data,
+        plan: Plan,
+        folds: Iterable[Array] | None = None,
+    ) -> None:
         self.path, self._plan = Path(path), plan
         self.description = describe(data, plan.algorithm, strategy_name(plan.options.strategy))
+        self.description["folds"] = None if folds is None else [_digest_all(folds), plan.batch_size]
         # "auto" settles on one of these after the first pass, or goes on with the journal's.
         is_auto = plan.options.algorithm is None
         self._candidates = [stable_recursion(1), stable_recursion(2)] if is_auto else []
@@ -133,7 +157,9 @@ class Checkpoint:
             raise self._refuse("its beginning is damaged")
         if header["algorithm"] in map(_entry, self._candidates):
             self.description["algorithm"] = header["algorithm"]
-        if changed := [name for name, value in self.description.items() if header[name] != value]:
+        if changed := [
+            name for name, value in self.description.items() if header.get(name) != value
+        ]:
             raise self._refuse(f"it is from other data or options ({', '.join(changed)})")
         self._fingerprint = np.frombuffer(fingerprint, "<f8")
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from .._inputs.data import Data, Labels
 from .._model.factors import Factors
@@ -22,11 +21,9 @@ from .._problem.summary import by_cholesky, summarize
 from .._storage.counted import Counted
 from .._support.numerics import Array
 from ..reorthogonalization._names import strategy_name
+from .checkpoint import Checkpoint
 from .plan import Plan
 from .run import Run
-
-if TYPE_CHECKING:
-    from .checkpoint import Checkpoint
 
 
 def with_copy(data: Data, plan: Plan) -> Data:
@@ -100,11 +97,8 @@ class Batch:
         return self._sweepers[key][1]
 
 
-def scores_by_another_pass(matrix: Counted, factors: Factors, scaling: Scaling) -> Array:
-    """(n, k). For chunks they are lazy, and the pass is not made yet."""
-    rotations = scaling.unscale_x(factors.rotations())
-    stored = matrix.uncounted if matrix.traits.access == "chunks" else matrix.read()
-    return stored.centered(None).map_rows(Projection(rotations, scaling.x_mean, scaling.x_spread))
+def scores_projection(factors: Factors, scaling: Scaling) -> Projection:
+    return Projection(scaling.unscale_x(factors.rotations()), scaling.x_mean, scaling.x_spread)
 
 
 def build_model(run: Run, labels: Labels, counted: Counted | None) -> PLSModel:
@@ -121,7 +115,11 @@ def build_model(run: Run, labels: Labels, counted: Counted | None) -> PLSModel:
         rotations = problem.scaling.unscale_x(factors.rotations())
         factors.scores = problem.row_scores(factors.scores, rotations)
     if not run.algorithm.keeps_rows:
-        factors.scores = scores_by_another_pass(problem.X.matrix, factors, problem.scaling).T
+        matrix = problem.X.matrix  # for chunks the scores are lazy, so no pass is made yet
+        stored = matrix.uncounted if matrix.traits.access == "chunks" else matrix.read()
+        factors.scores = (
+            stored.centered(None).map_rows(scores_projection(factors, problem.scaling)).T
+        )
     record = Record(
         algorithm=run.algorithm.name,
         reorthogonalization=strategy_name(run.strategy)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,14 +20,12 @@ from .._support.progress import Progress
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
+from .checkpoint import Checkpoint, needs_rows
 from .doubts import accuracy_doubt, warn_about
 from .driver import build_model, pose_one, with_copy
 from .options import Options, prepare
 from .plan import Job, Plan, make_plan
 from .run import Run
-
-if TYPE_CHECKING:
-    from .checkpoint import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -97,12 +95,11 @@ def pls(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
+        may_stay_lazy=checkpoint is None or not needs_rows(checkpoint),
     )
     plan = make_plan(data, options, Job("fit" if checkpoint is None else "checkpointed fit"))
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:
-        from .checkpoint import Checkpoint
-
         journal = Checkpoint(checkpoint, data, plan)
     with journal as opened, Progress(plan.most, progress) as bar, limit_blas(plan.blas_threads):
         problem = pose_one(with_copy(data, plan), plan, fingerprint=opened is not None)
@@ -147,6 +144,7 @@ def iter_pls(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
+        may_stay_lazy=True,
     )
     return _stream(data, make_plan(data, options, Job("stream")))
 

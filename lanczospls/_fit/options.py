@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from .._inputs.data import Data, check_data
 from .._native.team import make_team
+from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
+from .._support import tuning
 from .._support.checks import positive_integer
 from ..algorithms._base import Algorithm
 from ..algorithms._table import as_algorithm, check_input, check_response_count
-from ..reorthogonalization import Strategy
+from ..reorthogonalization import Full, Strategy
 from ..reorthogonalization._names import STRATEGIES, as_strategy
 
 
@@ -37,6 +40,14 @@ class Options:
         return cls(count, as_algorithm(algorithm), as_strategy(reorthogonalization), progress)
 
 
+def _lazy_from(matrix: Matrix, options: Options) -> float:
+    """The number of rows from which a lazy y is left where it is, and "auto" takes "cgls"."""
+    if options.algorithm is not None:
+        return math.inf if options.algorithm.keeps_rows else 0
+    fits_a_task = matrix.traits.largest_band <= tuning.LARGEST_BAND
+    return tuning.LONG_RESPONSE if fits_a_task and type(options.strategy) is Full else math.inf
+
+
 def prepare(
     X: object,
     y: object,
@@ -47,12 +58,14 @@ def prepare(
     scale_y: object = False,
     sample_weight: object = None,
     n_threads: object = None,
+    may_stay_lazy: bool = False,
 ) -> Data:
     """Check a call's data, against its algorithm too, before any pass over X."""
     matrix = as_matrix(X, make_team(n_threads))
     if options.algorithm is not None:
         check_input(options.algorithm, matrix)
-    data = check_data(matrix, y, sample_weight, center, scale, scale_y)
+    lazy_from = _lazy_from(matrix, options) if may_stay_lazy else math.inf
+    data = check_data(matrix, y, sample_weight, center, scale, scale_y, lazy_from)
     if options.algorithm is not None:
         check_response_count(options.algorithm, len(data.Y))
     return data

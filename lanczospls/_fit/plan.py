@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from .._inputs.data import Data
 from .._problem.problem import Problem
@@ -13,6 +15,7 @@ from .._storage.contract import Copy
 from .._support import tuning
 from .._support.memory import memory_limit
 from ..algorithms._base import Algorithm
+from ..algorithms._cgls import Cgls
 from ..algorithms._qr import Qr, stable_recursion
 from ..reorthogonalization import Full
 from ..reorthogonalization._names import keeps_both_sides
@@ -90,6 +93,8 @@ def _batch_size(job: Job, algorithm: Algorithm, nbytes: int) -> int:
 def make_plan(data: Data, options: Options, job: Job) -> Plan:
     matrix, m = data.matrix.uncounted, len(data.Y)
     traits, most = matrix.traits, min(options.n_components or sys.maxsize, *matrix.shape)
+    if not isinstance(data.Y, np.ndarray):
+        options = replace(options, algorithm=Cgls())
     # A single pass leaves a checkpoint nothing to save, and a stream nothing to put off.
     may_summarize = options.algorithm is None and job.kind == "fit"
     algorithm = options.algorithm or stable_recursion(m)
@@ -102,7 +107,13 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
 
     sweeps_ahead = algorithm.access == "sweeps" and job.kind != "stream"
     copy = matrix.copy_for(most, job.n_fits) if sweeps_ahead else None
-    footprint = Footprint.of(algorithm, matrix.shape, m, keeps_bases=job.kind != "stream")
+    # Without rows, what is as long as y stays in the tasks.
+    held = (
+        (0, matrix.shape[1])
+        if traits.access == "chunks" and not algorithm.keeps_rows
+        else matrix.shape
+    )
+    footprint = Footprint.of(algorithm, held, m, keeps_bases=job.kind != "stream")
     # Whoever asks for all the components that exist may get few, so those are checked as they come.
     certain = most if most < min(matrix.shape) else 1
     footprint.check(certain, matrix.shape, copy.nbytes if copy else 0)

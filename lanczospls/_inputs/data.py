@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ from .._storage.containers.arrays import check_shape
 from .._storage.containers.labels import plain_names
 from .._storage.contract import Matrix, Names
 from .._storage.counted import Counted
-from .._storage.wrap import as_matrix
+from .._storage.wrap import as_matrix, is_lazy
 from .._support.checks import BOOLS, flag
 from .._support.numerics import Array
+from .lazy import lazy_names, lazy_responses, lazy_weights
 from .matching import check_row_order, find_places, is_numbering, mismatch
 from .values import check_responses, check_scales, check_weights
 
@@ -51,15 +53,22 @@ class Data(NamedTuple):
     """A fit's data, checked."""
 
     matrix: Counted
-    Y: Array
+    Y: Array  # (m, n); lazy only for an algorithm that keeps no rows, as are the weights
     weights: Array | None
     preprocessing: Preprocessing
     labels: Labels
 
 
 def check_data(
-    matrix: Matrix, y: object, sample_weight: object, center: object, scale: object, scale_y: object
+    matrix: Matrix,
+    y: object,
+    sample_weight: object,
+    center: object,
+    scale: object,
+    scale_y: object,
+    lazy_from: float = math.inf,
 ) -> Data:
+    """Beside chunked X with ``lazy_from`` rows or more, a lazy y and lazy weights stay lazy."""
     check_row_order(X=matrix, y=y, sample_weight=sample_weight)
     preprocessing = check_preprocessing(
         center, scale, scale_y, matrix.shape[1], matrix.traits.column_names
@@ -69,12 +78,26 @@ def check_data(
             "scale=True needs the columns' standard deviations, which a LinearOperator cannot "
             "give cheaply. Pass them as an array of scales instead: scale=X.std(axis=0, ddof=1)."
         )
-    matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+    may_stay = is_lazy(y) and matrix.traits.access == "chunks" and lazy_from < math.inf
+    keep_lazy = may_stay and not matrix.shape[0] < lazy_from  # the number of rows may be NaN
+    names = lazy_names(y) if keep_lazy else None
+    matrix, (y, sample_weight) = matrix.resolved(y, sample_weight, keep_lazy=keep_lazy)
     n_rows = matrix.shape[0]
     check_shape(matrix.shape)
-    Y, y_is_vector, response_names = check_responses(y, n_rows)
-    labels = Labels(y_is_vector, matrix.traits.column_names, response_names)
-    return Data(Counted(matrix), Y, check_weights(sample_weight, n_rows), preprocessing, labels)
+    if keep_lazy and n_rows >= lazy_from:
+        Y, y_is_vector = lazy_responses(y)
+        weights = (
+            lazy_weights(sample_weight)
+            if is_lazy(sample_weight)
+            else check_weights(sample_weight, n_rows)
+        )
+    else:
+        if keep_lazy:
+            matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+        Y, y_is_vector, found = check_responses(y, n_rows)
+        names, weights = names or found, check_weights(sample_weight, n_rows)
+    labels = Labels(y_is_vector, matrix.traits.column_names, names)
+    return Data(Counted(matrix), Y, weights, preprocessing, labels)
 
 
 def _check_not_transposed(matrix: Matrix, fitted: Names) -> None:

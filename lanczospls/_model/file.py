@@ -20,6 +20,8 @@ from .record import Record
 
 _FORMAT, _VERSION, _HEADER = "lanczospls model", 1, "header.json"
 
+_MOST_LAZY_BYTES = 1 << 30  # of scores that saving may compute without being asked twice
+
 # Each array's axes: k components, n rows, p columns, m responses.
 _FACTORS = {
     "directions": "kp",
@@ -61,6 +63,15 @@ def write_model(path: str | os.PathLike[str], parts: Parts, scores: bool) -> Non
     arrays |= {name: getattr(scaling, name) for name in _SCALING}
     arrays = {name: array for name, array in arrays.items() if array is not None}
     n = arrays["scores"].shape[1] if "scores" in arrays else 0
+    if (
+        n
+        and not isinstance(factors.scores, np.ndarray)
+        and arrays["scores"].nbytes > _MOST_LAZY_BYTES
+    ):
+        raise ValueError(
+            f"The model's scores are lazy, and would take {arrays['scores'].nbytes / 1e9:.1f} GB "
+            "to compute and save. Pass scores=False; model.scores.to_zarr(path) stores them apart."
+        )
     header = {
         "format": _FORMAT,
         "version": _VERSION,

@@ -168,14 +168,15 @@ class PLSModel(Diagnostics):
 
     @property
     def scores(self) -> Array:
-        """T (n, k), orthonormal (under the sample weights, if there were any)."""
+        """T (n, k), orthonormal (under any sample weights). Lazy from "cgls" on chunks."""
         if self._factors.scores is None:
             raise AttributeError(
                 "This model holds no scores: it is from a single pass ('qr', 'kernel') or "
                 "from 'lsqr', or was saved without them. model.transform(X) computes them from "
                 "the training X in one pass."
             )
-        return read_only(self._factors.scores.T)
+        scores = self._factors.scores.T
+        return read_only(scores) if isinstance(scores, np.ndarray) else scores
 
     @cached_property
     def loadings(self) -> Array:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+import numbers
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from .._fit.checkpoint import Checkpoint, needs_rows
 from .._fit.doubts import accuracy_doubt, warn_about
-from .._fit.driver import Batch, build_model, pose_batch, with_copy
+from .._fit.driver import Batch, build_model, pose_batch, pose_one, scores_projection, with_copy
 from .._fit.options import Options, prepare
 from .._fit.plan import Job, Plan, make_plan
 from .._fit.run import Run
@@ -17,7 +21,6 @@ from .._inputs.data import Data
 from .._model.factors import Factors
 from .._model.model import accumulate_predictions
 from .._native.blas import limit_blas
-from .._problem.projection import Projection
 from .._support.checks import positive_integer
 from .._support.numerics import Array, blocks
 from .._support.progress import Progress
@@ -25,7 +28,8 @@ from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
 from .result import CrossValidation
-from .splits import Fold, make_folds
+from .rowless import SummedErrors, fit_ranges
+from .splits import Fold, consecutive_ranges, make_folds
 from .tally import Errors, Jackknife
 
 _MEMORY_BUDGET = 2 << 30
@@ -33,15 +37,39 @@ _MOST_PADDING = 1000  # results have a row for each k asked for, unless that is 
 
 
 class _Validation:
-    def __init__(self, data: Data, plan: Plan, n_folds: int) -> None:
+    def __init__(self, data: Data, plan: Plan, n_folds: int, journal: Checkpoint | None) -> None:
+        self.journal = journal
         self.data, self.plan, asked = data, plan, plan.options.n_components or plan.most
         self.k = asked if asked <= _MOST_PADDING else plan.most
-        self.errors = Errors(data.Y, data.weights, self.k)
         self.jackknife = Jackknife(plan.most, (len(data.Y), data.matrix.shape[1]))
         self.final: Run
         self.doubt: str | None = None  # about the accuracy of a fold
         # The jackknife's totals may be larger than all the factors that they would replace.
         self.absorbs = n_folds * min(2, plan.algorithm.bases_of_length_p) > 4 * len(data.Y)
+
+    @cached_property
+    def errors(self) -> Errors:
+        return Errors(self.data.Y, self.data.weights, self.k)
+
+    @cached_property
+    def summed_errors(self) -> SummedErrors:
+        return SummedErrors(self.data.matrix.uncounted, self.k)
+
+    def fit_ranges(self, folds: Sequence[range | None], report: Callable[[int], None]) -> None:
+        if self.absorbs:
+            self.jackknife.absorb()
+        found = fit_ranges(self.data, self.plan, folds, self.summed_errors, self.journal, report)
+        for rows, (run, factors) in zip(folds, found, strict=True):
+            if rows is None or factors is None:
+                self.final = run
+            else:
+                self._keep(run, factors, self.data.matrix.shape[0] - len(rows))
+
+    def _keep(self, run: Run, factors: Factors, rows_kept: int) -> None:
+        self.doubt = self.doubt or accuracy_doubt(run, self.data.labels.column_names)
+        self.jackknife.waiting.append((factors, run.problem.scaling))
+        self.jackknife.rows_kept += rows_kept
+        self.jackknife.rows_left_out += self.data.matrix.shape[0] - rows_kept
 
     def _start(self, folds: list[Fold | None]) -> list[Run]:
         data, n = self.data, self.data.matrix.shape[0]
@@ -60,7 +88,7 @@ class _Validation:
             self._start(folds),
             self.plan.algorithm.access == "sweeps" and self.plan.algorithm.keeps_rows,
         )
-        batch, held_out = Batch(runs), [list[Array]() for _ in folds]
+        batch, held_out = Batch(runs, self.journal), [list[Array]() for _ in folds]
         while any(run.stop_reason is None for run in runs):
             batch.advance()
             for run, fold, products in zip(runs, folds, held_out, strict=True):
@@ -74,10 +102,11 @@ class _Validation:
                 self._record(run, fold, products if in_step else None)
 
     def _record(self, run: Run, fold: Fold, products: list[Array] | None) -> None:
-        self.doubt = self.doubt or accuracy_doubt(run, self.data.labels.column_names)
         factors, scaling = run.factors(), run.problem.scaling
         if products is None:
-            scores = self._scores_by_another_pass(factors, run)[fold.test]
+            scores = np.asarray(
+                self.data.matrix.read().map_rows(scores_projection(factors, scaling))
+            )[fold.test]
         else:
             scores = factors.scores_from(np.array(products).reshape(run.k, len(fold.test))).T
         path = np.zeros((self.k + 1, len(fold.test), len(scaling.y_mean)))
@@ -85,18 +114,10 @@ class _Validation:
         path[1 : run.k + 1] = accumulate_predictions(scores, gains).transpose(1, 0, 2)
         path[run.k + 1 :] = path[run.k]
         self.errors.add(fold.test, path + scaling.y_mean)
-        self.jackknife.waiting.append((factors, scaling))
         n = self.data.matrix.shape[0]
-        kept = n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
-        self.jackknife.rows_kept += kept
-        self.jackknife.rows_left_out += n - kept
-
-    def _scores_by_another_pass(self, factors: Factors, run: Run) -> Array:
-        scaling = run.problem.scaling
-        projection = Projection(
-            scaling.unscale_x(factors.rotations()), scaling.x_mean, scaling.x_spread
+        self._keep(
+            run, factors, n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
         )
-        return np.asarray(self.data.matrix.read().map_rows(projection))
 
 
 def cross_validate(
@@ -114,6 +135,7 @@ def cross_validate(
     n_threads: int | None = None,
     progress: bool = False,
     memory_budget: int = _MEMORY_BUDGET,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> CrossValidation:
     """Cross-validate 0 to ``n_components`` components, and fit the final model, in shared passes.
 
@@ -128,11 +150,14 @@ def cross_validate(
         A label for each row. With a number or ``"loo"``, groups take the place of rows.
     memory_budget
         Bytes for the bases of the folds that run together. Further batches cost further passes.
+    checkpoint
+        A file that records each pass of the folds, so that the same call resumes after a crash.
 
     The other arguments are those of `pls`.
     """
     options = Options.checked(n_components, algorithm, reorthogonalization, progress)
     budget = positive_integer(memory_budget, "memory_budget")
+    in_ranges = groups is None and isinstance(cv, numbers.Integral)
     data = prepare(
         X,
         y,
@@ -142,25 +167,55 @@ def cross_validate(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
+        may_stay_lazy=in_ranges and (checkpoint is None or not needs_rows(checkpoint)),
     )
-    folds = make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights)
-    return validate(data, folds, options, budget, warns_early=True)
+    keeps_rows = isinstance(data.Y, np.ndarray) and (
+        options.algorithm is None or options.algorithm.keeps_rows
+    )
+    folds: list[Fold] | list[range]
+    if in_ranges and not keeps_rows and data.matrix.traits.access == "chunks":
+        folds = consecutive_ranges(int(cv), data.matrix.shape[0], "rows")
+    else:
+        folds = make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights)
+    return validate(data, folds, options, budget, warns_early=True, checkpoint=checkpoint)
+
+
+def _fold_rows(folds: list[Fold] | list[range]) -> Iterator[Array]:
+    for fold in folds:
+        if isinstance(fold, range):
+            yield np.array([fold.start, fold.stop])
+        else:
+            yield from (np.empty(0) if rows is None else rows for rows in fold)
 
 
 def validate(
     data: Data,
-    folds: list[Fold],
+    folds: list[Fold] | list[range],
     options: Options,
     budget: int = _MEMORY_BUDGET,
     warns_early: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> CrossValidation:
-    fits = [*folds, None]
+    fits, in_ranges = [*folds, None], isinstance(folds[0], range)
     plan = make_plan(data, options, Job("folds", len(fits), budget))
     batches, most = blocks(len(fits), plan.batch_size), plan.most
-    with Progress(len(batches) * most, options.progress) as bar, limit_blas(plan.blas_threads):
-        validation = _Validation(with_copy(data, plan), plan, len(folds))
+    journal: AbstractContextManager[Checkpoint | None] = nullcontext()
+    if checkpoint is not None:
+        journal = Checkpoint(checkpoint, data, plan, _fold_rows(folds))
+    with (
+        journal as opened,
+        Progress(len(batches) * most, options.progress) as bar,
+        limit_blas(plan.blas_threads),
+    ):
+        data = with_copy(data, plan)
+        if opened is not None:
+            opened.start(pose_one(data, plan, fingerprint=True))
+        validation = _Validation(
+            data, plan, len(folds), opened if plan.algorithm.access == "sweeps" else None
+        )
+        fit: Callable[..., None] = validation.fit_ranges if in_ranges else validation.fit
         for done, batch in enumerate(batches):
-            validation.fit(fits[batch], partial(bar.update, before=done * most))
+            fit(fits[batch], partial(bar.update, before=done * most))
         final = validation.final
         model = build_model(final, data.labels, data.matrix)
     if doubt := accuracy_doubt(final, data.labels.column_names) or validation.doubt:
@@ -168,4 +223,5 @@ def validate(
     if warns_early:
         warn_about(final, data.labels.column_names, has_warned=True)
     y_scale = final.problem.scaling.y_scale
-    return CrossValidation(model, validation.errors, validation.jackknife, data.labels, y_scale)
+    errors = validation.summed_errors if in_ranges else validation.errors
+    return CrossValidation(model, errors, validation.jackknife, data.labels, y_scale)

@@ -9,6 +9,7 @@ from .._model.model import PLSModel
 from .._support.checks import component_count
 from .._support.numerics import Array
 from .._support.tables import format_table
+from .rowless import SummedErrors
 from .tally import Errors, Jackknife
 
 RULES = ("min", "one-sigma")
@@ -39,7 +40,12 @@ class CrossValidation:
     """
 
     def __init__(
-        self, model: PLSModel, errors: Errors, jackknife: Jackknife, labels: Labels, y_scale: Array
+        self,
+        model: PLSModel,
+        errors: Errors | SummedErrors,
+        jackknife: Jackknife,
+        labels: Labels,
+        y_scale: Array,
     ) -> None:
         mean_squares, shaped = errors.mean_squares(), labels.responses_last
         self.model = model
@@ -50,7 +56,7 @@ class CrossValidation:
         self._jackknife, self._labels = jackknife, labels
 
         # Responses are pooled in the units of the fit. Repeating a split adds no rows.
-        n = np.count_nonzero(errors.times_held_out * errors.weights)
+        n = errors.n_rows
         variances = (errors.residual_variances() / y_scale**2).mean(axis=1)
         self._pooled = np.sqrt((mean_squares / y_scale**2).mean(axis=1))
         self._standard_errors = np.sqrt(variances / max(n - 1, 1))

@@ -71,14 +71,7 @@ def _in_order_of_appearance(groups: Array) -> Array:
     return firsts.argsort().argsort()[labels]
 
 
-def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold]:
-    """Runs of rows, or of groups in the order that they appear. None: one at a time."""
-    unit, members = "rows", np.arange(n)
-    if groups is not None:
-        unit, members = "groups", _in_order_of_appearance(groups)
-    count = int(members.max()) + 1
-    if n_folds is None:
-        n_folds = max(count, 2)
+def consecutive_ranges(n_folds: int, count: int, unit: str) -> list[range]:
     if n_folds < 2:
         raise ValueError(
             f"cv must be at least 2, not {n_folds}: fold 0 would have no training rows."
@@ -89,6 +82,19 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
             "would be empty. Use fewer folds."
         )
     sizes = count // n_folds + (np.arange(n_folds) < count % n_folds)
+    stops = np.cumsum(sizes).tolist()
+    return list(map(range, [0, *stops], stops))
+
+
+def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold]:
+    """Runs of rows, or of groups in the order that they appear. None: one at a time."""
+    unit, members = "rows", np.arange(n)
+    if groups is not None:
+        unit, members = "groups", _in_order_of_appearance(groups)
+    count = int(members.max()) + 1
+    if n_folds is None:
+        n_folds = max(count, 2)
+    sizes = [len(rows) for rows in consecutive_ranges(n_folds, count, unit)]
     fold_of_row = np.repeat(np.arange(n_folds), sizes)[members]
     order = fold_of_row.argsort(kind="stable")
     return [Fold(rows) for rows in np.split(order, np.bincount(fold_of_row).cumsum()[:-1])]

@@ -23,6 +23,11 @@ class Errors:
         self.fold_squares: list[Array] = []
         self.residual_sums = np.zeros((k + 1, m))
 
+    @property
+    def n_rows(self) -> int:
+        """That were held out, and have weight."""
+        return int(np.count_nonzero(self.times_held_out * self.weights))
+
     def add(self, rows: Array, predictions: Array) -> None:
         """``predictions`` is (k + 1, rows, m)."""
         np.add.at(self.prediction_sums, rows, predictions.transpose(1, 0, 2))

@@ -5,6 +5,7 @@ kernel's own sizes in its file, since they are compiled into it.
 """
 
 SCRATCH = 1 << 18  # float64 elements of X that may be unpacked at a time: 2 MB stay in cache
+LONG_RESPONSE = 500_000  # rows from which sending vectors through the client outweighs a pass
 COMPONENTS_PER_MEMORY_CHECK = 32  # a check takes a system call
 
 # The plan: a summary of chunks

@@ -27,8 +27,9 @@ def test_a_finished_fit_extends(name, strategy, tmp_path):
 
     first, whole, extended = fit(4), fit(10, tmp_path / "whole"), fit(10)
     np.testing.assert_array_equal(extended.coef_path(), whole.coef_path())
-    assert extended.n_passes == whole.n_passes - first.n_passes + 1
-    assert fit(7).n_passes == fit(10).n_passes == 1
+    always = 2 if name == "cgls" else 1  # the first pass, and that for the scores
+    assert extended.n_passes == whole.n_passes - first.n_passes + always
+    assert fit(7).n_passes == fit(10).n_passes == always
 
 
 def test_a_component_costs_the_same_however_many_came_before(tmp_path):
@@ -152,3 +153,24 @@ def test_one_huge_column_of_an_operator_does_not_hide_the_others(tmp_path):
     lp.pls(operator(np.c_[stamps, X]), y, 1, checkpoint=tmp_path / "c")
     with pytest.raises(ValueError, match="other data"):
         lp.pls(operator(np.c_[stamps, X[::-1]]), y, 1, checkpoint=tmp_path / "c")
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "plshy", "cgls"])
+@pytest.mark.parametrize("budget", [1 << 30, 1])
+def test_folds_resume(algorithm, budget, tmp_path):
+    def validate(given, **more):
+        options = {"algorithm": algorithm, "memory_budget": budget, "checkpoint": tmp_path / "c"}
+        return lp.cross_validate(given, y, 5, **{"cv": 3} | options | more)
+
+    with pytest.raises(OSError, match="on fire"):
+        validate(Counted(X, (25, -1), tmp_path, trap=("1,0", 6, "fail")).array)
+    lazy = Counted(X, (25, -1), tmp_path).array
+    resumed, whole = validate(lazy), validate(lazy, checkpoint=tmp_path / "whole")
+    assert resumed.model.n_passes == whole.model.n_passes - 3
+    assert error(resumed.predictions, lp.cross_validate(X, y, 5, 3).predictions) < 1e-12
+    np.testing.assert_array_equal(resumed.rmse, whole.rmse)
+    assert validate(lazy).model.n_passes == 1 + (4 if budget == 1 else 1)
+    with pytest.raises(ValueError, match="other data or options .folds"):
+        validate(lazy, cv=4)
+    with pytest.raises(ValueError, match="other data or options .folds"):
+        lp.pls(lazy, y, 5, algorithm, checkpoint=tmp_path / "c")

@@ -61,12 +61,12 @@ def graded(units, seed=0, n=80):
 )
 def test_large_columns_do_not_hide_the_rest(kind, units, either_path):
     X, y = graded(units)
-    for algorithm in "auto", "qr":
+    for algorithm in "auto", "qr", "cgls":
         model = lp.pls(STORED.get(kind, operator)(X), y, 12, algorithm)
         assert error(model.predict_path(X), exact_path(X, y, 12, X)[1][..., 0]) < 1e-10
 
 
-@pytest.mark.parametrize("algorithm", sorted(set(ALGORITHMS) - {"nondeflating", "qr"}))
+@pytest.mark.parametrize("algorithm", sorted(set(ALGORITHMS) - {"nondeflating", "qr", "cgls"}))
 def test_a_method_that_cannot_keep_its_digits_names_the_column(algorithm):
     X, y = graded([1, 1, 1e14, 1])
     frame = pd.DataFrame(X, columns=["a", "b", "time", "c"])
