@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ._storage.containers.arrays import as_real_array, check_shape
 from ._support.checks import positive_integer
 from ._support.numerics import Array, blocks
+from ._support.types import (
+    MatrixLike,
+)
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 __all__ = ["bjorck", "ill_conditioned", "sparse_counts"]
 
 _TOPICS = 20
+_ZIPF_OFFSET = 10  # the word of rank r has a frequency of about 1/(r + this)
+_WORDS_AT_A_TIME = 1 << 18  # bounds the scratch. Another value gives other data for a seed
 
 
 def bjorck(
@@ -35,7 +43,7 @@ def bjorck(
     return X, X @ b, b
 
 
-def ill_conditioned(X: Any, largest: float = 1e3, smallest: float = 1e-15) -> Array:
+def ill_conditioned(X: MatrixLike, largest: float = 1e3, smallest: float = 1e-15) -> Array:
     """A dense X with its non-zero singular values replaced by a geometric sequence.
 
     The defaults are those of Björck & Indahl 2017, §6.
@@ -46,13 +54,12 @@ def ill_conditioned(X: Any, largest: float = 1e3, smallest: float = 1e-15) -> Ar
     check_shape(array.shape)
     left, values, right = np.linalg.svd(array, full_matrices=False)
     rank = int((values > values[0] * max(array.shape) * np.finfo(float).eps).sum())
-    result: Array = (left[:, :rank] * np.geomspace(largest, smallest, rank)) @ right[:rank]
-    return result
+    return (left[:, :rank] * np.geomspace(largest, smallest, rank)) @ right[:rank]
 
 
 def sparse_counts(
     n: int = 10_000, p: int = 30_000, words_per_row: int = 200, noise: float = 0.3, seed: int = 0
-) -> tuple[Any, Array]:
+) -> tuple[csr_array, Array]:
     """Text-like counts as an n × p CSR array of int32, and a response.
 
     A row draws ``words_per_row`` words, repeats included. Half come from a common Zipf law, and
@@ -67,10 +74,12 @@ def sparse_counts(
     starts = np.concatenate([[0], rng.integers(p, size=_TOPICS)])
     order = rng.permutation(p).astype(np.int32)
     pieces = []
-    for rows in blocks(n, (1 << 18) // words_per_row):
+    for rows in blocks(n, _WORDS_AT_A_TIME // words_per_row):
         shape = (rows.stop - rows.start, words_per_row)
-        ranks = (10 * (1 + p / 10) ** rng.random(shape) - 10).astype(np.int64)
-        sources: Array = rng.integers(1, _TOPICS + 1, size=(shape[0], 4)) * [0, 0, 1, 1]
+        growth = (1 + p / _ZIPF_OFFSET) ** rng.random(shape)
+        ranks = (_ZIPF_OFFSET * growth - _ZIPF_OFFSET).astype(np.int64)
+        sources = rng.integers(1, _TOPICS + 1, size=(shape[0], 4))
+        sources[:, :2] = 0  # the common law
         words = order[(ranks + starts[sources[:, np.arange(words_per_row) % 4]]) % p]
         pointers = np.arange(0, words.size + 1, words_per_row, dtype=np.int32)
         counts = np.ones(words.size, dtype=np.int32)

@@ -5,25 +5,25 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
 from .arguments import make_parser
+
+_INTERRUPTED, _BROKEN_PIPE = 130, 141  # as shells report SIGINT and SIGPIPE
 
 
 def _say(kind: str, message: object) -> None:
     print(f"lanczospls: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+def _show_warning(message: object, *details: object, **more: object) -> None:
     _say("warning", message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # names may not fit the terminal's encoding
+        # Names may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -31,15 +31,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except BrokenPipeError:  # the reader has had enough, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _BROKEN_PIPE
     except KeyboardInterrupt:
         _say("error", "interrupted")
-        return 130
+        return _INTERRUPTED
     except OSError as error:
-        _say(
-            "error",
-            f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error,
-        )
+        reason = error.strerror or error
+        _say("error", f"{error.filename}: {reason}" if error.filename else reason)
         return 1
     except (ValueError, TypeError, ImportError, MemoryError, RuntimeError) as error:
         _say("error", str(error) or type(error).__name__)

@@ -65,7 +65,7 @@ READING_OPTIONS = [name.replace("-", "_") for name in _READING if not name.start
 
 
 def _add_reading(parser: argparse.ArgumentParser, with_y: bool) -> None:
-    note = " For the Y file, write --y-header, --y-no-id and so on." * with_y
+    note = " For the Y file, write --y-header, --y-no-id and so on." if with_y else ""
     group = parser.add_argument_group("reading X", f"Needed only where a file is ambiguous.{note}")
     for name, settings in _READING.items():
         dest = name.removeprefix("no-").replace("-", "_")
@@ -91,25 +91,25 @@ def _add_training(parser: argparse.ArgumentParser) -> None:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = _Parser(
         prog="lanczospls",
         description=f"Partial least squares regression on files.\n\n{_FORMATS}",
         epilog=_epilog([examples[0] for examples in _EXAMPLES.values()]),
-        **style,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"lanczospls {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
+        formats = f"\n\n{_FORMATS}" if usage else ""
         return commands.add_parser(
             name,
             prog=f"lanczospls {name}",
             usage=f"%(prog)s {usage}",
             help=summary,
-            description=summary.capitalize() + "." + f"\n\n{_FORMATS}" * bool(usage),
+            description=f"{summary.capitalize()}.{formats}",
             epilog=_epilog(_EXAMPLES[name]),
-            **style,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
         )
 
     training = "X [Y] [--target NAME]... --components K"

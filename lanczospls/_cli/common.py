@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._files import read_file
 from .._files.dataset import Dataset, Request
@@ -20,6 +20,9 @@ from .._storage.wrap import as_matrix, is_lazy
 from .._support.atomic import replacing
 from .._support.extras import require
 from .arguments import READING_OPTIONS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def tell(message: str) -> None:
@@ -59,14 +62,7 @@ def reading_request(arguments: Namespace, prefix: str = "", **more: Any) -> Requ
 
 
 def describe(name: str, dataset: Dataset, columns: int | None = None) -> str:
-    n, p = dataset.X.shape
-    p = p if columns is None else columns
-    parts = [f"{n} row{'s' * (n != 1)}, {p} column{'s' * (p != 1)}"]
-    if dataset.response_names:
-        parts.append(f"target {brief(dataset.response_names)}")
-    if dataset.ids is not None:
-        parts.append(f"IDs from {dataset.id_name!r}")
-    return f"Read {name}: {'; '.join(parts + dataset.notes)}"
+    return f"Read {name}: {dataset._summary(columns)}"
 
 
 def read_training_data(arguments: Namespace) -> tuple[Matrix, Dataset]:
@@ -124,11 +120,11 @@ def cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def new_figure(name: str | None, **layout: Any) -> Any:
+def new_figure(name: str | None, figsize: tuple[float, float] | None = None) -> Figure | None:
     """Made before the work, so that a missing extra or a wrong ending wastes none."""
     if name is None:
         return None
-    figure = require("matplotlib.figure", "plot", "--plot").Figure(layout="constrained", **layout)
+    figure = require("matplotlib.figure", "plot", "--plot").Figure(figsize, layout="constrained")
     if Path(name).suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise ValueError(
             f"--plot {name} must end in a kind of picture, such as .png, .pdf or .svg."
@@ -136,7 +132,7 @@ def new_figure(name: str | None, **layout: Any) -> Any:
     return figure
 
 
-def save_figure(figure: Any, name: str) -> None:
+def save_figure(figure: Figure, name: str) -> None:
     with replacing(name) as file:
         figure.savefig(file, format=Path(name).suffix[1:].lower())
     tell(f"Saved the picture to {name}")

@@ -11,6 +11,7 @@ def run(arguments: Namespace) -> None:
     common.check_outputs([arguments.X, arguments.Y], {"--plot": arguments.plot})
     figure = common.new_figure(arguments.plot)
     matrix, data = common.read_training_data(arguments)
+    assert data.y is not None
     methods = arguments.algorithm, arguments.reorthogonalization
     options = common.fit_options(arguments) | {"reference": arguments.reference}
     with common.cluster(arguments.scheduler):

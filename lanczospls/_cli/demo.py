@@ -49,5 +49,5 @@ def run(arguments: object) -> None:
     print(f"{0:>10}  {y.std():>13.4f}  {np.sqrt(((new_y - y.mean()) ** 2).mean()):>13.4f}")
     for k, (residual, error) in enumerate(zip(model.residual_norms, errors, strict=True), 1):
         if k in _SHOWN or k == best:
-            mark = "  <- best" * (k == best)
+            mark = "  <- best" if k == best else ""
             print(f"{k:>10}  {residual / _TRAINING**0.5:>13.4f}  {error:>13.4f}{mark}")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +12,14 @@ from .._fit.entry import pls
 from .._model.model import PLSModel
 from .._resampling.folds import cross_validate
 from .._resampling.result import CrossValidation
+from .._support.numerics import Array
 from .._support.tables import format_table
 from ..algorithms._table import as_algorithm
 from ..reorthogonalization._names import as_strategy
 from . import common
 
 
-def _groups(arguments: Namespace, n: int) -> Any:
+def _groups(arguments: Namespace, n: int) -> Array | None:
     """Folds are runs of groups, so dealing the rows into as many groups shuffles them."""
     if not arguments.shuffle or arguments.cv == "loo":
         return None
@@ -34,7 +34,7 @@ def _table(model: PLSModel, validation: CrossValidation | None, chosen: int) -> 
         names, cells = validation._columns()
         header += [f"CV {name}" for name in names]
         rows = [row + more for row, more in zip(rows, cells, strict=False)]
-    rows = [[*row, "<-" * (k == chosen)] for k, row in enumerate(rows)]
+    rows = [[*row, "<-" if k == chosen else ""] for k, row in enumerate(rows)]
     return format_table([*header, ""], rows)
 
 
@@ -53,12 +53,12 @@ def run(arguments: Namespace) -> None:
     outputs = {f"--{name}": getattr(arguments, name) for name in ("output", "checkpoint", "plot")}
     common.check_outputs([arguments.X, arguments.Y], outputs)
     as_algorithm(arguments.algorithm)
-    options: dict[str, Any] = common.fit_options(arguments) | {
-        "algorithm": arguments.algorithm,
-        "reorthogonalization": as_strategy(arguments.reorthogonalization),
-    }
+    options = common.fit_options(arguments)
+    options["algorithm"] = arguments.algorithm
+    options["reorthogonalization"] = as_strategy(arguments.reorthogonalization)
     figure = common.new_figure(arguments.plot, figsize=(11, 4.5))
     matrix, data = common.read_training_data(arguments)
+    assert data.y is not None
     problem, validation = (matrix, data.y, arguments.components), None
     with common.cluster(arguments.scheduler):
         if arguments.cv is None or arguments.checkpoint is not None:
@@ -73,10 +73,8 @@ def run(arguments: Namespace) -> None:
         names = None if data.response_names is None else tuple(data.response_names)
         model._labels = labels = replace(model._labels, response_names=names)
         if validation is None:
-            chosen, how = (
-                model.n_components,
-                "all of them; add --cv N to choose by cross-validation",
-            )
+            chosen = model.n_components
+            how = "all of them; add --cv N to choose by cross-validation"
         else:
             validation._labels = labels
             chosen = min(validation.best(arguments.rule), model.n_components)

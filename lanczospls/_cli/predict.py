@@ -8,7 +8,7 @@ import re
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,11 +23,14 @@ from .._support.atomic import replacing
 from .._support.numerics import Array
 from . import common
 
+if TYPE_CHECKING:
+    from _typeshed import SupportsWrite
+
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: object) -> str:
     """A leading apostrophe stops a spreadsheet from running a cell as a formula."""
     text = str(cell)
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
@@ -36,7 +39,7 @@ def _as_text(cell: Any) -> str:
 def _predictions(model: PLSModel, data: Dataset, name: str) -> Array:
     """(n, m). Columns that the model does not know get coefficient 0, so X is never cut."""
     scaling, p = model._scaling, data.X.shape[1]
-    places: Any = np.arange(len(scaling.x_mean))
+    places: Array | list[int] = np.arange(len(scaling.x_mean))
     if model.column_names is not None and data.column_names is not None:
         try:
             places = locate_wanted(data.column_names, model.column_names)
@@ -60,7 +63,7 @@ def _predictions(model: PLSModel, data: Dataset, name: str) -> Array:
     return np.asarray(as_matrix(data.X, Team()).map_rows(projection)) + scaling.y_mean
 
 
-def _write(file: Any, model: PLSModel, data: Dataset, predictions: Array) -> None:
+def _write(file: SupportsWrite[str], model: PLSModel, data: Dataset, predictions: Array) -> None:
     m = predictions.shape[1]
     names = model.response_names or (["y"] if m == 1 else [f"y{j + 1}" for j in range(m)])
     writer = csv.writer(file, lineterminator="\n")

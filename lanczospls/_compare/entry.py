@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from .._native.blas import limit_blas
 from .._support.checks import positive_integer
 from .._support.progress import Progress
+from .._support.types import MatrixLike, ScaleLike, ValuesLike
 from .library import Subject
 from .measure import measure
 from .methods import choose_methods
@@ -25,15 +26,15 @@ if TYPE_CHECKING:
 
 
 def compare(
-    X: object,
-    y: object,
+    X: MatrixLike,
+    y: ValuesLike,
     n_components: int,
     algorithms: str | Algorithm | Iterable[str | Algorithm] | None = None,
     reorthogonalizations: str | Strategy | Iterable[str | Strategy] | None = None,
     center: bool = True,
-    scale: bool | ArrayLike = False,
+    scale: ScaleLike = False,
     scale_y: bool = False,
-    sample_weight: ArrayLike | None = None,
+    sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
     progress: bool = False,
     reference: str | Algorithm | ArrayLike = "auto",

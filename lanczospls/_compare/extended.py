@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._problem.scaling import degrees_of_freedom
 from .._support.numerics import EPS, Array, norm, row_norms
-from .library import Subject, degrees_of_freedom
+from .library import Subject
 from .recursion import System, solve
 from .twofold import PRECISION, LayeredMatrix, Twofold, magnitude
 

@@ -1,4 +1,4 @@
-"""All that the comparison uses of the fit's internals. The other files here know only this one."""
+"""The data under comparison, and one method's run on them."""
 
 from __future__ import annotations
 
@@ -15,28 +15,14 @@ from .._fit.plan import Job, Plan, make_plan
 from .._fit.run import Run
 from .._fit.stopping import EXPLANATIONS
 from .._native.blas import limit_blas
-from .._problem.scaling import degrees_of_freedom
 from .._storage.contract import Matrix
 from .._storage.counted import Counted
 from .._support import tuning
 from .._support.numerics import Array
 from ..algorithms._base import Algorithm
 from ..algorithms._qr import stable_recursion
-from ..algorithms._table import ALGORITHMS, as_algorithm, check_input, check_response_count
+from ..algorithms._table import check_input, check_response_count
 from ..reorthogonalization import Full, Strategy
-from ..reorthogonalization._names import STRATEGIES, as_strategy, strategy_name
-
-__all__ = [
-    "ALGORITHMS",
-    "STRATEGIES",
-    "Fit",
-    "Subject",
-    "Totals",
-    "as_algorithm",
-    "as_strategy",
-    "degrees_of_freedom",
-    "strategy_name",
-]
 
 
 class Totals(NamedTuple):
@@ -66,13 +52,7 @@ def _above(upper: Array, lower: Array) -> Array:
 class Subject:
     """The data under comparison, checked, and prepared once so that no method pays for that."""
 
-    def __init__(
-        self,
-        X: object,
-        y: object,
-        n_components: int,
-        **preparation: object,
-    ) -> None:
+    def __init__(self, X: object, y: object, n_components: int, **preparation: object) -> None:
         self._data = prepare(X, y, Options(n_components), **preparation)
         matrix, wanted = self._data.matrix, self._data.preprocessing
         self.shape, self.k = matrix.shape, min(n_components, *matrix.shape)

@@ -6,8 +6,10 @@ from collections.abc import Iterable
 from dataclasses import fields
 
 from ..algorithms._base import Algorithm
+from ..algorithms._table import ALGORITHMS, as_algorithm
 from ..reorthogonalization import Full, NoReorthogonalization, Strategy
-from .library import ALGORITHMS, STRATEGIES, Subject, as_algorithm, as_strategy, strategy_name
+from ..reorthogonalization._names import STRATEGIES, as_strategy, strategy_name
+from .library import Subject
 
 _LARGEST_SQUARE = 3000  # by default, leave out the methods that would factorize more than this
 

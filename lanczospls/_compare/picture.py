@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.axes import integer_ticks
 from .._support.numerics import Array, blocks
-from .row import Row, measured
+from .row import Row, by_method, measured
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,10 +31,6 @@ _COLOURS, _MARKERS = 10, "osD^vPX"  # their counts are coprime, so 70 methods lo
 _MARKS_A_LINE = 5
 _COINCIDENT = 0.01  # of a panel's height: about the width of a line
 _WIDTH, _WIDER, _WIDEST = 1.2, 1.8, 8.4  # points: a line, and a rim for each that covers it
-
-
-def _methods(rows: list[Row]) -> list[Method]:
-    return [list(method) for _, method in groupby(measured(rows), key=lambda row: row[:2])]
 
 
 def _groups(methods: list[Method]) -> list[tuple[str, list[Method]]]:
@@ -125,7 +121,7 @@ def _draw_costs(ax: Axes, methods: list[Method], longest: float) -> None:
 
 
 def _drawable(rows: list[Row]) -> list[Method]:
-    if methods := _methods(rows):
+    if methods := by_method(measured(rows)):
         return methods
     raise ValueError(f"There is nothing to draw, as no method gave a result ({rows[0].status}).")
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._support.numerics import Array, row_norms
 from ..algorithms._base import Algorithm
+from ..algorithms._table import ALGORITHMS
 from ..reorthogonalization import Full
 from .extended import Extended, is_affordable
-from .library import ALGORITHMS, Subject
+from .library import Subject
 from .methods import label
 from .plain import Plain
 from .twofold import Twofold

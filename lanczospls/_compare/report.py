@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 from .._support.extras import require
 from .._support.numerics import Array
 from .._support.tables import format_table
 from .picture import draw, draw_together
-from .row import Row, measured
+from .row import Row, by_method, measured
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-_HEADER = ["algorithm", "reorth.", "coef", "fit", "W loss", "T loss", "products", "passes"]
+_MEASURES = ["coef", "fit", "W loss", "T loss", "products", "passes", "seconds"]
 
 
 def _worst(pairs: list[tuple[float, float]]) -> str:
@@ -29,7 +28,7 @@ def _worst(pairs: list[tuple[float, float]]) -> str:
 
 def _cells(rows: list[Row]) -> list[str]:
     if not rows:
-        return ["-"] * 7
+        return ["-"] * len(_MEASURES)
     return [
         _worst([(row.coef_error, row.coef_resolution) for row in rows]),
         _worst([(row.fit_error, row.fit_resolution) for row in rows]),
@@ -54,9 +53,6 @@ class Comparison:
         vars(self).update(state)
         vars(self)["rows"] = [Row(*row) for row in self.rows]
 
-    def _methods(self) -> list[list[Row]]:
-        return [list(rows) for _, rows in groupby(self.rows, key=lambda row: row[:2])]
-
     def _notes(self) -> list[str]:
         rows = measured(self.rows)
         if self.reference_components is None or not rows:
@@ -78,11 +74,12 @@ class Comparison:
 
     def __repr__(self) -> str:
         lines = []
-        for rows in self._methods():
+        for rows in by_method(self.rows):
             remark = "" if rows[-1].status == "ok" else rows[-1].status
             lines.append([*rows[0][:2], *_cells(measured(rows)), remark])
         title = f"Worst errors over k = 1..{self.rows[-1].k}, against {self.reference}"
-        table = format_table([*_HEADER, "seconds", ""], lines, left=(0, 1, 9))
+        header = ["algorithm", "reorth.", *_MEASURES, ""]
+        table = format_table(header, lines, left=(0, 1, len(header) - 1))
         return "\n".join([title, table, *self._notes()])
 
     def to_frame(self) -> DataFrame:

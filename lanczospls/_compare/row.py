@@ -1,6 +1,7 @@
 """One line of a comparison."""
 
 import math
+from itertools import groupby
 from typing import NamedTuple
 
 
@@ -33,3 +34,7 @@ class Row(NamedTuple):
 def measured(rows: list[Row]) -> list[Row]:
     """Without the rows of a method that had failed or broken down."""
     return [row for row in rows if not math.isnan(row.coef_error)]
+
+
+def by_method(rows: list[Row]) -> list[list[Row]]:
+    return [list(method) for _, method in groupby(rows, key=lambda row: row[:2])]

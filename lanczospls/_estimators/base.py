@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -17,13 +17,24 @@ from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
 from .._support.checks import positive_integer
 from .._support.numerics import Array
+from .._support.types import (
+    DaskArray,
+    LazyMatrix,
+    MatrixLike,
+    PerRow,
+    ScaleLike,
+)
 from .features import check_features, record_features
+
+if TYPE_CHECKING:
+    from sklearn.utils import Tags
 
 
 class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     n_components: int
+    scale: ScaleLike
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
@@ -68,10 +79,10 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _padded(self, columns: Array) -> Array:
         return np.pad(columns, ((0, 0), (0, self._n_features_out - columns.shape[1])))
 
-    def _x_scores(self, matrix: Matrix) -> Any:
+    def _x_scores(self, matrix: Matrix) -> PerRow:
         return self.model_._project(matrix, self.model_._scaling.unscale_x(self.x_rotations_.T))
 
-    def _predict(self, X: Any) -> Any:
+    def _predict(self, X: MatrixLike) -> PerRow:
         matrix = self._wrap(X, reset=False)
         return self.model_.predict(matrix, self._n_features_out)
 
@@ -88,6 +99,10 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _truth(self, y: object, n_rows: int) -> Array:
         raise NotImplementedError
 
-    def transform(self, X: Any) -> Any:
+    @overload
+    def transform(self, X: LazyMatrix) -> DaskArray: ...
+    @overload
+    def transform(self, X: MatrixLike) -> Array: ...
+    def transform(self, X: MatrixLike) -> PerRow:
         """The scores of X's rows."""
         return self._x_scores(self._wrap(X, reset=False))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import overload
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -14,6 +14,14 @@ from .._fit.entry import pls
 from .._inputs.matching import check_row_order
 from .._inputs.values import check_length, check_weights, read_labels
 from .._support.numerics import Array
+from .._support.types import (
+    DaskArray,
+    LazyMatrix,
+    MatrixLike,
+    PerRow,
+    ScaleLike,
+    ValuesLike,
+)
 from .base import BasePLS
 
 
@@ -24,26 +32,29 @@ class PLSClassifier(ClassifierMixin, BasePLS):
     ``x_loadings_``, ``y_loadings_`` and ``x_rotations_`` are as in `PLSRegression`.
     """
 
-    def __init__(self, n_components: int = 2, *, scale: Any = True) -> None:
+    def __init__(self, n_components: int = 2, *, scale: ScaleLike = True) -> None:
         self.n_components = n_components
         self.scale = scale
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> PLSClassifier:
+    def fit(
+        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+    ) -> PLSClassifier:
         matrix = self._wrap(X, reset=True)
         check_row_order(X=matrix, y=y, sample_weight=sample_weight)
-        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
-        y = self._truth(y, matrix.shape[0])
-        check_classification_targets(y)
+        matrix, (given_y, given_weights) = matrix.resolved(y, sample_weight)
+        labels = self._truth(given_y, matrix.shape[0])
+        check_classification_targets(labels)
         self._check_size(matrix, bounded=True)
-        classes, codes = np.unique(y, return_inverse=True)
+        classes, codes = np.unique(labels, return_inverse=True)
         if len(classes) < 2:
             raise ValueError(
                 f"y has only one class, {classes[0]}. A classifier needs at least two."
             )
-        targets = (
-            2.0 * codes - 1 if len(classes) == 2 else codes[:, None] == np.arange(len(classes))
-        )
-        weights = check_weights(sample_weight, len(y))
+        if len(classes) == 2:
+            targets = np.where(codes == 1, 1.0, -1.0)
+        else:
+            targets = codes[:, None] == np.arange(len(classes))
+        weights = check_weights(given_weights, len(labels))
         model = pls(matrix, targets, self.n_components, scale=self.scale, sample_weight=weights)
         self._adopt(model, self.n_components)
         self.classes_ = classes
@@ -57,17 +68,25 @@ class PLSClassifier(ClassifierMixin, BasePLS):
         check_length(len(labels), n_rows)
         return labels
 
-    def decision_function(self, X: Any) -> Any:
+    @overload
+    def decision_function(self, X: LazyMatrix) -> DaskArray: ...
+    @overload
+    def decision_function(self, X: MatrixLike) -> Array: ...
+    def decision_function(self, X: MatrixLike) -> PerRow:
         """(n, classes); for two classes (n,), positive for the second. Not probabilities."""
         return self._predict(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None) -> float:
         """The fraction of labels that are predicted."""
         return self._score(accuracy_score, X, y, sample_weight)
 
-    def predict(self, X: Any) -> Any:
+    @overload
+    def predict(self, X: LazyMatrix) -> DaskArray: ...
+    @overload
+    def predict(self, X: MatrixLike) -> Array: ...
+    def predict(self, X: MatrixLike) -> PerRow:
         """The labels; lazy for a dask X."""
-        decisions = self.decision_function(X)
+        decisions: PerRow = self.decision_function(X)
         codes = (decisions > 0).astype(np.intp) if decisions.ndim == 1 else decisions.argmax(axis=1)
         if isinstance(codes, np.ndarray):
             return self.classes_[codes]

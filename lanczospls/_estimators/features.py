@@ -12,6 +12,8 @@ from .._model.model import PLSModel
 from .._storage.contract import Matrix, Names
 from .._support.warnings import warn_caller
 
+_MOST_LISTED = 5  # as scikit-learn lists
+
 
 def _are_text(names: Names) -> bool:
     return all(isinstance(name, str) for name in names)
@@ -33,7 +35,9 @@ def _differences(fitted: Names, given: Names) -> str:
         ("seen at fit time, yet now missing", set(fitted) - set(given)),
     ):
         if names:
-            shown = sorted(map(str, names))[:5] + (["..."] if len(names) > 5 else [])
+            shown = sorted(map(str, names))
+            if len(shown) > _MOST_LISTED:
+                shown[_MOST_LISTED:] = ["..."]
             lines += [f"Feature names {title}:", *(f"- {name}" for name in shown)]
     return "\n".join(lines) or "Feature names must be in the same order as they were in fit."
 

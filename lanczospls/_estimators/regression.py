@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
 import scipy.linalg
@@ -20,14 +20,25 @@ from .._inputs.values import finite_floats, new_responses
 from .._resampling.folds import validate
 from .._resampling.result import check_rule
 from .._resampling.splits import make_folds
+from .._support.checks import BOOLS
 from .._support.numerics import Array, reciprocals
+from .._support.types import (
+    DaskArray,
+    FoldsLike,
+    LazyMatrix,
+    MatrixLike,
+    PerRow,
+    ScaleLike,
+    ValuesLike,
+)
 from .base import BasePLS
+
+if TYPE_CHECKING:
+    from sklearn.utils import Tags
 
 
 class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
-    scale: Any
-
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True  # a few components are not meant to fit any data
         return tags
@@ -35,17 +46,21 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
     @property
     def _scale_y(self) -> bool:
         """scikit-learn scales y along with X."""
-        return bool(self.scale) if isinstance(self.scale, bool | np.bool_) else True
+        return bool(self.scale) if isinstance(self.scale, BOOLS) else True
 
     def _truth(self, y: object, n_rows: int | None) -> Array:
         model = self.model_
         return new_responses(y, n_rows, model._labels.response_names, len(model.y_loadings)).T
 
-    def predict(self, X: Any) -> Any:
+    @overload
+    def predict(self, X: LazyMatrix) -> DaskArray: ...
+    @overload
+    def predict(self, X: MatrixLike) -> Array: ...
+    def predict(self, X: MatrixLike) -> PerRow:
         """``X @ coef_.T + intercept_``; a vector if y was one."""
         return self._predict(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None) -> float:
         """R², averaged over the responses."""
         return self._score(r2_score, X, y, sample_weight)
 
@@ -64,7 +79,7 @@ class PLSRegression(_Regressor):
         self,
         n_components: int = 2,
         *,
-        scale: Any = True,
+        scale: ScaleLike = True,
         max_iter: int = 500,
         tol: float = 1e-06,
         copy: bool = True,
@@ -75,12 +90,21 @@ class PLSRegression(_Regressor):
         self.tol = tol
         self.copy = copy
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> PLSRegression:
+    def fit(
+        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+    ) -> PLSRegression:
         matrix = self._wrap(X, reset=True)
-        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+        matrix, resolved = matrix.resolved(y, sample_weight)
+        y, weights = cast("tuple[ValuesLike, ValuesLike | None]", resolved)
         self._check_size(matrix, bounded=True)
-        options = {"scale": self.scale, "scale_y": self._scale_y, "sample_weight": sample_weight}
-        model = pls(matrix, y, self.n_components, **options)
+        model = pls(
+            matrix,
+            y,
+            self.n_components,
+            scale=self.scale,
+            scale_y=self._scale_y,
+            sample_weight=weights,
+        )
         self._adopt(model, self.n_components)
         if hasattr(model, "scores"):
             self.x_scores_ = self._padded(model.scores * self._lengths)
@@ -105,11 +129,27 @@ class PLSRegression(_Regressor):
         places = None if names is None else find_places(names, tuple(self.get_feature_names_out()))
         return values if places is None else values[:, places.argsort()]
 
-    def predict(self, X: Any, copy: bool = True) -> Any:
+    @overload
+    def predict(self, X: LazyMatrix, copy: bool = True) -> DaskArray: ...
+    @overload
+    def predict(self, X: MatrixLike, copy: bool = True) -> Array: ...
+    def predict(self, X: MatrixLike, copy: bool = True) -> PerRow:
         """``X @ coef_.T + intercept_``; a vector if y was one."""
         return self._predict(X)
 
-    def transform(self, X: Any, y: Any = None, copy: bool = True) -> Any:
+    @overload
+    def transform(self, X: LazyMatrix, y: None = None, copy: bool = True) -> DaskArray: ...
+    @overload
+    def transform(self, X: MatrixLike, y: None = None, copy: bool = True) -> Array: ...
+    @overload
+    def transform(
+        self, X: LazyMatrix, y: ValuesLike, copy: bool = True
+    ) -> tuple[DaskArray, Array]: ...
+    @overload
+    def transform(self, X: MatrixLike, y: ValuesLike, copy: bool = True) -> tuple[Array, Array]: ...
+    def transform(
+        self, X: MatrixLike, y: ValuesLike | None = None, copy: bool = True
+    ) -> PerRow | tuple[PerRow, Array]:
         """The scores of X; with y, the pair (x_scores, y_scores)."""
         x_scores = self._x_scores(self._wrap(X, reset=False))
         if y is None:
@@ -117,11 +157,20 @@ class PLSRegression(_Regressor):
         check_row_order(X=X, y=y)
         return x_scores, self._standardized(y) @ self.y_rotations_
 
-    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    def fit_transform(
+        self, X: MatrixLike, y: ValuesLike | None = None, sample_weight: ValuesLike | None = None
+    ) -> tuple[PerRow, Array]:
         """Fit, and return the pair (x_scores, y_scores), as scikit-learn's does."""
+        y = cast("ValuesLike", y)  # the fit refuses None
         return self.fit(X, y, sample_weight).transform(X, y)
 
-    def inverse_transform(self, X: Any, y: Any = None) -> Any:
+    @overload
+    def inverse_transform(self, X: ValuesLike, y: None = None) -> Array: ...
+    @overload
+    def inverse_transform(self, X: ValuesLike, y: ValuesLike) -> tuple[Array, Array]: ...
+    def inverse_transform(
+        self, X: ValuesLike, y: ValuesLike | None = None
+    ) -> Array | tuple[Array, Array]:
         """From scores back to the original space. The result is dense."""
         check_is_fitted(self, "model_")
         scaling = self.model_._scaling
@@ -129,8 +178,8 @@ class PLSRegression(_Regressor):
         rebuilt = self._read_scores(X, "X") @ self.x_loadings_.T * x_scale + scaling.x_mean
         if y is None:
             return rebuilt
-        y = self._read_scores(y, "y")
-        return rebuilt, y @ self.y_loadings_.T * scaling.y_scale + scaling.y_mean
+        y_scores = self._read_scores(y, "y")
+        return rebuilt, y_scores @ self.y_loadings_.T * scaling.y_scale + scaling.y_mean
 
 
 class PLSRegressionCV(_Regressor):
@@ -143,7 +192,12 @@ class PLSRegressionCV(_Regressor):
     """
 
     def __init__(
-        self, n_components: int = 10, *, cv: Any = 5, rule: str = "min", scale: Any = True
+        self,
+        n_components: int = 10,
+        *,
+        cv: FoldsLike | None = 5,
+        rule: str = "min",
+        scale: ScaleLike = True,
     ) -> None:
         self.n_components = n_components
         self.cv = cv
@@ -173,17 +227,21 @@ class PLSRegressionCV(_Regressor):
         return dict(process_routing(self, "fit", **params)["splitter"]["split"])
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **params: object
+        self,
+        X: MatrixLike,
+        y: ValuesLike,
+        sample_weight: ValuesLike | None = None,
+        groups: ValuesLike | None = None,
+        **params: object,
     ) -> PLSRegressionCV:
         check_rule(self.rule)
         metadata = self._for_splitter(params)
-        groups = metadata.pop("groups", groups)
         matrix = self._wrap(X, reset=True)
         data = check_data(matrix, y, sample_weight, True, self.scale, self._scale_y)
         self._check_size(matrix, bounded=False)
         cv = 5 if self.cv is None else self.cv
-        y = data.labels.responses_last(data.Y.T)
-        folds = make_folds(cv, X, y, groups, data.weights, metadata)
+        responses = data.labels.responses_last(data.Y.T)
+        folds = make_folds(cv, X, responses, metadata.pop("groups", groups), data.weights, metadata)
         self.cv_results_ = validate(data, folds, Options(self.n_components))
         model = self.cv_results_.model
         self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))

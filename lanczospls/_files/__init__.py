@@ -7,8 +7,8 @@ import errno
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
+from .._support.types import PathLike
 from . import matrices, stores, tables
 from .dataset import Dataset, Request
 from .text import open_binary
@@ -32,6 +32,7 @@ _SIGNATURES = {
     b"\x89HDF": "hdf5",
     b"PAR1": "parquet",
 }
+_SNIFFED_BYTES, _SNIFFED_WORDS = 1 << 16, 200  # enough to tell svmlight from a table
 
 
 def _format_of(path: Path) -> str:
@@ -44,11 +45,11 @@ def _format_of(path: Path) -> str:
     if endings and endings[-1] in ("xls", "ods"):
         raise ValueError("this kind of workbook is not supported. Save it as .xlsx or CSV.")
     with open_binary(path) as file:
-        start = file.read(1 << 16)
+        start = file.read(_SNIFFED_BYTES)
     for signature, name in _SIGNATURES.items():
         if start.startswith(signature):
             return name
-    pairs = [word.partition(b":") for word in start.split()[:200]]
+    pairs = [word.partition(b":") for word in start.split()[:_SNIFFED_WORDS]]
     indexed = sum(
         index.isdigit() and bool(value) and b":" not in value for index, _, value in pairs
     )
@@ -70,7 +71,7 @@ def _check(request: Request) -> None:
         codecs.lookup(request.encoding)
 
 
-def read_file(name: str | os.PathLike[str], request: Request) -> Dataset:
+def read_file(name: PathLike, request: Request) -> Dataset:
     path = Path(name)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(name))
@@ -89,22 +90,20 @@ def read_file(name: str | os.PathLike[str], request: Request) -> Dataset:
     except (ImportError, MemoryError, PermissionError):
         raise
     except Exception as error:  # each format's library has its own for a damaged file
-        ours = isinstance(error, ValueError | TypeError) and str(error).endswith((".", ","))
-        why = (
-            str(error)
-            if ours
-            else f"{str(error).rstrip('.')}. Is it a whole {kind or 'data'} file?"
-        )
+        why = str(error)
+        if not (isinstance(error, ValueError | TypeError) and why.endswith((".", ","))):  # not ours
+            why = f"{why.rstrip('.')}. Is it a whole {kind or 'data'} file?"
         raise ValueError(f"Cannot read {name}: {why}") from error
 
 
-def _names(value: Any) -> list[str]:
-    values = [] if value is None else [value] if isinstance(value, str | int) else value
-    return [str(name) for name in values]
+def _names(value: str | int | Sequence[str] | None) -> list[str]:
+    if value is None:
+        return []
+    return [str(value)] if isinstance(value, str | int) else [str(name) for name in value]
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: PathLike,
     target: str | Sequence[str] | None = None,
     *,
     header: bool | None = None,

@@ -8,22 +8,8 @@ from collections.abc import Iterable
 
 from .dataset import Request
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "nan",
-    "null",
-    "none",
-    "inf",
-    "-inf",
-    "?",
-    "-",
-    ".",
-    "#n/a",
-    "nd",
-    "n.d.",
-}
+_MISSING = {"", "?", "-", ".", "na", "n/a", "#n/a", "nd", "n.d."}
+_MISSING |= {"nan", "null", "none", "inf", "-inf"}  # as programs write it
 _SPACES = " \u00a0\u202f'\u2019"  # between thousands
 
 
@@ -75,8 +61,9 @@ def detect_numbers(cells: Iterable[str], delimiter: str | None, request: Request
         if _EITHER_WAY.fullmatch(cell):
             doubtful[cell[-4]] = cell
         elif "," in cell or "." in cell:
-            votes["."] += point.parse(cell) is not None
-            votes[","] += comma.parse(cell) is not None
+            for numbers in point, comma:
+                if numbers.parse(cell) is not None:
+                    votes[numbers.mark] += 1
     example = doubtful.get(",") or (doubtful.get(".") if delimiter == ";" else None)
     if example and not any(votes.values()):
         raise ValueError(

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._inputs.matching import brief
 from .._support.numerics import Array
+from .._support.tables import counted
+from .._support.types import DaskArray, StoredArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray, spmatrix
 
 
 @dataclass
 class Dataset:
     """The contents of a file."""
 
-    X: Any
+    X: Array | sparray | spmatrix | DaskArray | StoredArray
     """An array, a sparse matrix, or an array that is still on disk: all as `pls` takes them."""
     y: Array | None = None
     """(n,) for one target, (n, m) for several, None for none."""
-    column_names: list[Any] | None = None
+    column_names: list[Hashable] | None = None
     response_names: list[str] | None = None
     ids: list[str] | None = None
     id_name: str | None = None
@@ -26,12 +31,16 @@ class Dataset:
     """What the reader decided that the file does not state."""
 
     def __repr__(self) -> str:
-        parts = ["{} rows, {} columns".format(*self.X.shape)]
+        return f"Dataset({self._summary()})"
+
+    def _summary(self, columns: int | None = None) -> str:
+        n, p = self.X.shape
+        parts = [f"{counted(n, 'row')}, {counted(p if columns is None else columns, 'column')}"]
         if self.response_names:
             parts.append(f"target {brief(self.response_names)}")
         if self.ids is not None:
             parts.append(f"IDs from {self.id_name!r}")
-        return f"Dataset({'; '.join(parts + self.notes)})"
+        return "; ".join(parts + self.notes)
 
 
 @dataclass(frozen=True)
@@ -51,17 +60,17 @@ class Request:
     index_base: int | None = None
 
     targets_only: bool = False  # the file holds Y
-    wanted: Sequence[Any] | None = None  # a model's columns: no others need be read
+    wanted: Sequence[Hashable] | None = None  # a model's columns: no others need be read
     width: int | None = None  # a model's number of columns
     unwanted: Sequence[str] = ()  # columns to leave out if they are there
     likely_id: str | None = None  # the other file's
 
     def flag(self, name: str) -> str:
         """An option as the command line spells it."""
-        return f"--{'y-' * self.targets_only}{name}"
+        return f"--y-{name}" if self.targets_only else f"--{name}"
 
 
-def loosely(name: Any) -> Any:
+def loosely(name: Hashable) -> str | float:
     """A name without what people vary: case, spaces, and how a wavelength is written."""
     text = " ".join(str(name).split()).casefold()
     try:
@@ -73,15 +82,15 @@ def loosely(name: Any) -> Any:
 class Finder:
     """Looks names up exactly, or else loosely if that leaves no doubt."""
 
-    def __init__(self, names: Sequence[Any]) -> None:
+    def __init__(self, names: Sequence[Hashable]) -> None:
         self.names = names
         self._exact: dict[str, list[int]] = {}
-        self._loose: dict[Any, list[int]] = {}
+        self._loose: dict[str | float, list[int]] = {}
         for j, name in enumerate(names):
             self._exact.setdefault(str(name), []).append(j)
             self._loose.setdefault(loosely(name), []).append(j)
 
-    def find(self, name: Any) -> int | None:
+    def find(self, name: Hashable) -> int | None:
         places = self._exact.get(str(name)) or self._loose.get(loosely(name))
         if places and len(places) > 1:
             raise ValueError(
@@ -90,7 +99,7 @@ class Finder:
             )
         return places[0] if places else None
 
-    def require(self, name: Any, role: str) -> int:
+    def require(self, name: str, role: str) -> int:
         """Failing a name, a number counts columns from 1."""
         place = self.find(name)
         if place is None and str(name).isdecimal() and 1 <= int(name) <= len(self.names):
@@ -108,4 +117,6 @@ def numbered(count: int) -> list[str]:
 
 
 def one_or_several(columns: Array) -> Array | None:
-    return None if columns.shape[1] == 0 else columns[:, 0] if columns.shape[1] == 1 else columns
+    if columns.shape[1] == 0:
+        return None
+    return columns[:, 0] if columns.shape[1] == 1 else columns

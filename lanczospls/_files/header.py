@@ -14,6 +14,9 @@ from .dataset import Finder, Request
 from .roles import names_an_id
 from .text import Row
 
+# Random numbers are in order once in n!/2 rows: once in 360 for 6, and practically never for 12.
+_LIKELY_ORDERED, _SURELY_ORDERED = 6, 12
+
 
 class Head(NamedTuple):
     names: list[str] | None
@@ -54,23 +57,19 @@ def _numbers_are_names(first: Array, body: Array) -> bool | None:
     unlike_the_rest = ordered and _is_monotonic(body).mean() < 0.1
     counting = len(first) >= 2 and first[0] in (0, 1) and (np.diff(first) == 1).all()
     whole_among_fractions = (first % 1 == 0).all() and (body % 1 > 0).mean() > 0.9
-    if (
-        (ordered and far)
-        or (unlike_the_rest and len(first) >= 12)
-        or (counting and whole_among_fractions)
-    ):
+    if (ordered and far) or (counting and whole_among_fractions):
+        return True
+    if unlike_the_rest and len(first) >= _SURELY_ORDERED:
         return True
     evenly_spaced = ordered and (np.diff(first, 2) == 0).all()
-    return (
-        None
-        if far or evenly_spaced or (unlike_the_rest and (counting or len(first) >= 6))
-        else False
-    )
+    if far or evenly_spaced or (unlike_the_rest and (counting or len(first) >= _LIKELY_ORDERED)):
+        return None
+    return False
 
 
 def _is_header(row: Row, first: Array, body: Array, request: Request) -> bool:
-    cells = [*row.cells, *[""] * len(first)][: len(first)]
-    numeric = np.isfinite(body).mean(axis=0) > 0.5 if len(body) else np.arange(len(first)) >= 0
+    cells = row.padded(len(first))
+    numeric = np.isfinite(body).mean(axis=0) > 0.5 if len(body) else np.ones(len(first), bool)
     words = [j for j in np.flatnonzero(numeric & np.isnan(first)) if not is_missing(cells[j])]
     shared = numeric & np.isfinite(first)
     verdict = _numbers_are_names(first[shared], body[:, shared]) if shared.any() else None
@@ -103,10 +102,8 @@ def _is_title(row: Row, below: Row, numeric: Array, numbers: Numbers) -> bool:
     width, filled = len(numeric), sum(map(bool, row.cells))
     if not _has_words(row, np.ones(len(row.cells)), numbers):
         return False
-    if (
-        not _has_words(row, numeric, numbers)
-        and np.isfinite(sample_values([row], width, numbers)).any()
-    ):
+    has_numbers = np.isfinite(sample_values([row], width, numbers)).any()
+    if has_numbers and not _has_words(row, numeric, numbers):
         return False  # an ID and some numbers: a row of data with gaps
     if row.cells[0].startswith("sep=") or (filled < width - 1 and filled <= max(2, width // 2)):
         return True
@@ -148,7 +145,7 @@ def find_head(rows: list[Row], numbers: Numbers, request: Request) -> Head:
         is_header = _is_header(first, values[0], values[1:], request)
     if not is_header:
         return Head(None, rows, width, [*notes, "no header"])
-    names = [*first.cells, *[""] * width][:width]
+    names = first.padded(width)
     if names[0].startswith("# "):  # as numpy.savetxt writes it
         names[0] = names[0][2:]
     return Head(names, below, width, notes)

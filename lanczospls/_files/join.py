@@ -31,5 +31,6 @@ def join(features: Dataset, responses: Dataset, x_path: str, y_path: str) -> str
             "Add them, or match rows by their order with --y-no-id."
         )
     features.y = responses.y[[places[name] for name in features.ids]]
-    unused = len(places) - len(set(features.ids))
-    return "rows matched by ID" + f", {unused} of them not in {x_path}" * bool(unused)
+    if unused := len(places) - len(set(features.ids)):
+        return f"rows matched by ID, {unused} of them not in {x_path}"
+    return "rows matched by ID"

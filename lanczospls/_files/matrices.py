@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .._support.extras import require
 from .._support.numerics import Array
 from .dataset import Dataset, Finder, Request, numbered, one_or_several
 from .text import open_binary
+
+if TYPE_CHECKING:
+    from scipy.sparse import sparray
 
 
 def _as_responses(array: Any, name: str, n_rows: int | None = None) -> Array:
@@ -58,19 +61,13 @@ def from_named_arrays(arrays: Mapping[str, Any], request: Request) -> Dataset:
     if request.targets_only and not targets and request.key is not None:
         targets = [names[finder.require(request.key, "y")]]
     if not targets and request.width is None and request.wanted is None:
-        targets = (
-            names
-            if request.targets_only and len(names) == 1
-            else [n for n in names if n in "yY"][:1]
-        )
+        is_alone = request.targets_only and len(names) == 1
+        targets = names if is_alone else [name for name in names if name in "yY"][:1]
     X, notes = None, []
     if not request.targets_only:
         others = [name for name in names if name not in targets and name not in request.unwanted]
-        found = (
-            [n for n in others if n in "xX"]
-            or [n for n in others if _is_matrix(arrays[n])]
-            or others
-        )
+        matrices = [name for name in others if _is_matrix(arrays[name])]
+        found = [name for name in others if name in "xX"] or matrices or others
         if request.key is not None:
             found = [names[finder.require(request.key, "X")]]
         if len(found) != 1:
@@ -138,7 +135,7 @@ def read_svmlight(path: Path, request: Request) -> Dataset:
         return from_matrix(y, request)
     base, width, notes = request.index_base, request.width, []
     if base is None and request.wanted and list(request.wanted[:1]) in ([0], [1]):
-        base = int(request.wanted[0])
+        base = 0 if request.wanted[0] == 0 else 1
     elif base is None:
         base = 0 if (X.indices == 0).any() else 1
         if base == 1 and width is not None and X.shape[1] <= width:
@@ -150,12 +147,14 @@ def read_svmlight(path: Path, request: Request) -> Dataset:
             notes.append("left out features that the model has never seen")
         X.resize((X.shape[0], width + base))
     X = X[:, 1:] if base else X
-    names = None if width is not None else list(range(base, base + X.shape[1]))
+    names: list[Hashable] | None = None
+    if width is None:
+        names = list(range(base, base + X.shape[1]))
     name = request.target[0] if request.target else "label"
     return Dataset(X, y, names, [name], notes=[f"indices start at {base}", *notes])
 
 
-def _matlab_variables(path: Path) -> dict[str, Any]:
+def _matlab_variables(path: Path) -> dict[str, Array | sparray]:
     """Version 7.3 is HDF5, with dense arrays transposed and sparse ones as CSC."""
     import scipy.sparse
 

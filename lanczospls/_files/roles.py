@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _LABEL_NAME = re.compile(r"index|row|row.?names?|name|#|barcode|(.*[ _.-])?n[or]
 _SUMMARY = re.compile(
     r"((grand )?totals?|sum|mean|average|median|sd|std(ev)?|min|max):?|", re.IGNORECASE
 )
+_FEWEST_STEPS = 4  # a shorter count may be chance
+_LEADING_COLUMNS = 3  # where labels stand
 
 
 def names_an_id(name: str) -> bool:
@@ -67,7 +69,7 @@ class Roles:
         )
 
 
-def locate_wanted(names: Sequence[Any], wanted: Sequence[Any]) -> list[int]:
+def locate_wanted(names: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int]:
     """Where each of a model's columns is."""
     finder = Finder(names)
     places = [finder.find(name) for name in wanted]
@@ -79,7 +81,7 @@ def locate_wanted(names: Sequence[Any], wanted: Sequence[Any]) -> list[int]:
 class _Sample(NamedTuple):
     """The first rows: ``cells`` by column as text, and ``values`` by row, NaN for text."""
 
-    cells: list[Any]
+    cells: Sequence[Sequence[str]]
     values: Array
 
     def is_text(self, j: int) -> bool:
@@ -91,7 +93,12 @@ class _Sample(NamedTuple):
     def counts_rows(self, j: int) -> bool:
         steps = np.diff(self.values[:, j])
         whole = self.values[0, j] % 1 == 0
-        return whole and len(steps) >= 4 and abs(steps[0]) == 1 and bool((steps == steps[0]).all())
+        return (
+            whole
+            and len(steps) >= _FEWEST_STEPS
+            and abs(steps[0]) == 1
+            and bool((steps == steps[0]).all())
+        )
 
     def is_label(self, j: int, name: str) -> bool:
         """A column that is only called "row" or "index" may well be a measurement."""
@@ -122,7 +129,7 @@ def _is_index(j: int, given: list[str] | None, sample: _Sample) -> bool:
 def _check_no_label_among(
     variables: list[int], names: list[str], sample: _Sample, request: Request
 ) -> None:
-    for j in variables[:3]:
+    for j in variables[:_LEADING_COLUMNS]:
         counts = j == variables[0] and len(names) > 1 and sample.counts_rows(j)
         if counts or (sample.is_label(j, names[j]) and not sample.is_text(j)):
             raise ValueError(
@@ -133,7 +140,11 @@ def _check_no_label_among(
 
 
 def assign_roles(
-    given: list[str] | None, cells: list[Any], values: Array, request: Request, notes: list[str]
+    given: list[str] | None,
+    cells: Sequence[Sequence[str]],
+    values: Array,
+    request: Request,
+    notes: list[str],
 ) -> Roles:
     """From the first rows: ``cells`` by column as text, and ``values`` by row, NaN for text."""
     names = numbered(len(cells))
@@ -167,31 +178,21 @@ def assign_roles(
     rest = [j for j in free if j != identifier]
     rest_is_used = not targets if request.targets_only else features is None
     if rest_is_used and request.id is not False:
-        notes = notes + [
-            f"left out the index, {names[j]!r}" for j in rest if _is_index(j, given, sample)
-        ]
-        rest = [j for j in rest if not _is_index(j, given, sample)]
+        indices = [j for j in rest if _is_index(j, given, sample)]
+        notes = notes + [f"left out the index, {names[j]!r}" for j in indices]
+        rest = [j for j in rest if j not in indices]
     if rest_is_used and request.id is None:
         _check_no_label_among(rest, names, sample, request)
     if request.targets_only:
         features, targets = [], targets or rest
     elif features is None:
         features = rest
-        if repeated := [
-            name for name, count in Counter(names[j] for j in rest).items() if count > 1
-        ]:
+        counts = Counter(names[j] for j in rest)
+        if repeated := [name for name, count in counts.items() if count > 1]:
             raise ValueError(
                 f"several columns are called {brief(repeated)}. Give them different names."
             )
     if not (targets if request.targets_only else features or targets):
         raise ValueError("it has no columns of numbers.")
-    return Roles(
-        names,
-        given is not None,
-        identifier,
-        features,
-        targets,
-        blank,
-        notes,
-        request.id is not None,
-    )
+    named, id_is_stated = given is not None, request.id is not None
+    return Roles(names, named, identifier, features, targets, blank, notes, id_is_stated)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
@@ -21,7 +21,15 @@ from .header import Head, find_head, sample_values
 from .roles import Roles, assign_roles
 from .text import Row, detect_delimiter, detect_encoding, lines_of, open_binary, split
 
-_SAMPLE_ROWS, _SAMPLE_CELLS = 100, 30_000
+if TYPE_CHECKING:
+    import pyarrow
+
+# The first rows settle the layout and the roles. A wide table gives fewer, for speed.
+_SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CELLS = 100, 16, 30_000
+_TOP_LINES = 30  # enough to get past a title
+# pyarrow has a cost for each column of each block, so wide tables get larger blocks.
+_BLOCK_BYTES_A_COLUMN, _SMALLEST_BLOCK, _LARGEST_BLOCK = 8192, 4 << 20, 256 << 20
+_LARGEST_WHOLE = 1e15  # float64 holds every integer below it
 _SMALL_FILE = 1 << 20  # bytes; not worth loading pyarrow for
 
 
@@ -30,7 +38,7 @@ def _first_rows(rows: Iterator[Row]) -> list[Row]:
     for row in islice(rows, _SAMPLE_ROWS):
         sample.append(row)
         cells += len(row.cells)
-        if cells > _SAMPLE_CELLS and len(sample) >= 16:
+        if cells > _SAMPLE_CELLS and len(sample) >= _FEWEST_SAMPLE_ROWS:
             break
     if not sample:
         raise ValueError("it is empty.")
@@ -41,15 +49,17 @@ def _plan(sample: list[Row], numbers: Numbers, request: Request) -> tuple[Head, 
     head = find_head(sample, numbers, request)
     if not head.body:
         raise ValueError("it has no rows of data.")
-    padded = [(row.cells + [""] * head.width)[: head.width] for row in head.body]
+    padded = [row.padded(head.width) for row in head.body]
     values = sample_values(head.body, head.width, numbers)
-    notes = head.notes + ["decimal commas"] * (numbers.mark == ",")
+    notes = [*head.notes, "decimal commas"] if numbers.mark == "," else head.notes
     return head, assign_roles(head.names, list(zip(*padded, strict=True)), values, request, notes)
 
 
 def _bad_cell(row: Row, j: int, roles: Roles, request: Request) -> ValueError:
     cell, name = row.cells[j] if j < len(row.cells) else "", roles.names[j]
-    where = f"line {row.line}, column {j + 1}" + f" ({name!r})" * roles.named
+    where = f"line {row.line}, column {j + 1}"
+    if roles.named:
+        where += f" ({name!r})"
     if not cell:
         return ValueError(f"{where} is empty. Fill it in, or remove the row.")
     if any(Numbers(mark).parse(cell) is not None for mark in ".,"):
@@ -96,7 +106,9 @@ def _read_rows(rows: Iterable[Row], roles: Roles, numbers: Numbers, request: Req
     return roles.dataset(np.array(values), None if roles.id is None else ids)
 
 
-def _from_arrow(table: Any, names: list[str], roles: Roles) -> tuple[Array, list[str] | None]:
+def _from_arrow(
+    table: pyarrow.Table, names: list[str], roles: Roles
+) -> tuple[Array, list[str] | None]:
     values = np.empty((table.num_rows, len(roles.numeric)), order="F")
     for place, j in enumerate(roles.numeric):
         values[:, place] = table[names[j]].cast("float64", safe=False).to_numpy()
@@ -106,7 +118,7 @@ def _from_arrow(table: Any, names: list[str], roles: Roles) -> tuple[Array, list
 
 
 def _read_quickly(
-    file: Any, delimiter: str, encoding: str, head: Head, roles: Roles, mark: str
+    file: BinaryIO, delimiter: str, encoding: str, head: Head, roles: Roles, mark: str
 ) -> Dataset | None:
     """With pyarrow, which rounds correctly too. None if it is missing, or balks at anything."""
     try:
@@ -118,9 +130,7 @@ def _read_quickly(
         types |= {names[j]: pyarrow.null() for j in (*roles.blank, *range(head.width, len(names)))}
         if roles.id is not None:
             types[names[roles.id]] = pyarrow.string()
-        block = min(
-            max(4 << 20, 8192 * len(names)), 1 << 28
-        )  # it has a cost for each column of each
+        block = min(max(_SMALLEST_BLOCK, _BLOCK_BYTES_A_COLUMN * len(names)), _LARGEST_BLOCK)
         table = csv.read_csv(
             file,
             csv.ReadOptions(column_names=names, encoding=encoding, block_size=block),
@@ -143,13 +153,14 @@ def _read_quickly(
 def _read_text(path: Path, encoding: str, request: Request) -> Dataset:
     skipped = request.skip_rows or 0
     with closing(lines_of(path, encoding)) as lines:  # type: ignore[type-var]
-        top = list(islice(lines, skipped + 30))
+        top = list(islice(lines, skipped + _TOP_LINES))
         if not top[skipped:]:
             raise ValueError("it is empty.")
         delimiter = detect_delimiter(top[skipped:], request)
         rows = split(chain(top[skipped:], lines), delimiter, skipped + 1)
         sample = _first_rows(rows)
-        cells = (cell for row in sample[len(sample) > 1 :] for cell in row.cells)
+        below_header = sample[1:] or sample
+        cells = (cell for row in below_header for cell in row.cells)
         numbers = detect_numbers(cells, delimiter, request)
         head, roles = _plan(sample, numbers, request)
         above = head.body[0].line - 1
@@ -179,8 +190,8 @@ def read_text(path: Path, request: Request) -> Dataset:
     )
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+def _as_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE:
         return str(int(value))
     return "" if value is None else str(value).strip()
 
@@ -204,7 +215,7 @@ def read_excel(path: Path, request: Request) -> Dataset:
             raise ValueError("it is empty.")
         sheet = sheets[titles[Finder(titles).require(request.key or titles[0], "the sheet")]]
 
-        def as_cell(value: Any) -> str:
+        def as_cell(value: object) -> str:
             is_number = isinstance(value, float) and request.decimal == ","
             return _as_text(value).replace(".", ",") if is_number else _as_text(value)
 
@@ -220,7 +231,7 @@ def read_parquet(path: Path, request: Request) -> Dataset:
     if table.num_rows == 0:
         raise ValueError("it has no rows of data.")
     names, numbers = table.column_names, Numbers(".")
-    top = table.slice(0, max(16, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))))
+    top = table.slice(0, max(_FEWEST_SAMPLE_ROWS, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))))
     cells = [[_as_text(value) for value in column.to_pylist()] for column in top.columns]
     sample = [Row(0, list(row)) for row in zip(*cells, strict=True)]
     roles = assign_roles(names, cells, sample_values(sample, len(names), numbers), request, [])

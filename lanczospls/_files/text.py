@@ -12,12 +12,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import BinaryIO, NamedTuple
 
 from .cells import Numbers
 from .dataset import Request
 
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSIONS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,8 +33,12 @@ class Row(NamedTuple):
     line: int  # from 1
     cells: list[str]
 
+    def padded(self, width: int) -> list[str]:
+        """Exactly this many cells."""
+        return (self.cells + [""] * width)[:width]
 
-def open_binary(path: Path) -> Any:
+
+def open_binary(path: Path) -> BinaryIO:
     with path.open("rb") as file:
         start = file.read(8)
     module = next((m for magic, m in _COMPRESSIONS.items() if start.startswith(magic)), None)
@@ -98,10 +103,8 @@ def detect_delimiter(lines: list[str], request: Request) -> str:
         return declared[1]
     lines = [line for line in lines if line.strip()]
     for delimiter in ";\t|":
-        if (
-            _usual_width([line.strip() if delimiter == "\t" else line for line in lines], delimiter)
-            > 1
-        ):
+        trimmed = [line.strip() for line in lines] if delimiter == "\t" else lines
+        if _usual_width(trimmed, delimiter) > 1:
             return delimiter
     if _usual_width(lines, ",") > 1:
         return "\t" if _is_one_column_with_commas(lines, request) else ","

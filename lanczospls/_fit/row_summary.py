@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from .._inputs.data import Data, Labels, check_preprocessing
 from .._inputs.matching import brief, check_row_order, spelling
 from .._inputs.values import check_responses, check_weights
@@ -13,6 +11,11 @@ from .._problem.summary import Summary, summarize
 from .._storage.counted import Counted
 from .._storage.wrap import as_matrix
 from .._support.checks import positive_integer
+from .._support.types import (
+    MatrixLike,
+    ScaleLike,
+    ValuesLike,
+)
 from ..algorithms._qr import Qr
 from .doubts import warn_about
 from .driver import build_model
@@ -42,14 +45,16 @@ class RowSummary:
         """How many rows it stands for, not counting those with weight 0."""
         return 0 if self._summary is None else self._summary.count
 
-    def update(self, X: Any, y: Any, sample_weight: Any = None) -> RowSummary:
+    def update(
+        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+    ) -> RowSummary:
         """Add rows, of any kind that `pls` takes, and return self. An error changes nothing."""
         matrix = as_matrix(X, Team(), allow_no_rows=True)
         check_row_order(X=matrix, y=y, sample_weight=sample_weight)
-        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+        matrix, (given_y, given_weights) = matrix.resolved(y, sample_weight)
         n, p = matrix.shape
-        Y, y_is_vector, response_names = check_responses(y, n)
-        weights = check_weights(sample_weight, n, allow_all_zero=True)
+        Y, y_is_vector, response_names = check_responses(given_y, n)
+        weights = check_weights(given_weights, n, allow_all_zero=True)
         labels = Labels(y_is_vector, matrix.traits.column_names, response_names)
         self._check_compatible(p, len(Y), labels)
         if n:
@@ -102,7 +107,11 @@ class RowSummary:
             )
 
     def fit(
-        self, n_components: int, center: bool = True, scale: Any = False, scale_y: bool = False
+        self,
+        n_components: int,
+        center: bool = True,
+        scale: ScaleLike = False,
+        scale_y: bool = False,
     ) -> PLSModel:
         """The model that `pls` gives for these rows, without scores. Rows can still be added."""
         n_components = positive_integer(n_components, "n_components")

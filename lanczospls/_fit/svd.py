@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._native.blas import limit_blas
 from .._support.checks import positive_integer
 from .._support.numerics import Array
+from .._support.types import (
+    MatrixLike,
+    ScaleLike,
+    ValuesLike,
+)
 from ..algorithms._nondeflating import Nondeflating
 from .driver import pose_one
 from .options import Options, prepare
@@ -24,13 +29,13 @@ class CrossProductSVD(NamedTuple):
 
 
 def pls_svd(
-    X: Any,
-    Y: Any,
+    X: MatrixLike,
+    Y: ValuesLike,
     n_components: int | None = None,
     center: bool = True,
-    scale: Any = False,
+    scale: ScaleLike = False,
     scale_y: bool = False,
-    sample_weight: Any = None,
+    sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
 ) -> CrossProductSVD:
     """The SVD of XᵀY for the centred and scaled data, in one pass over any X that `pls` takes.

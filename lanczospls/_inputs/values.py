@@ -16,6 +16,8 @@ from .._storage.contract import Names
 from .._support.numerics import Array
 from .matching import in_known_order
 
+_LIGHTEST, _HEAVIEST = 1e-50, 1e50  # beyond these, weighted squares may leave the range of float64
+
 
 def _in_memory(values: Any, name: str) -> tuple[Any, Names | None]:
     """Neither wrapped, lazy nor sparse; with the column names of a wrapper."""
@@ -103,7 +105,7 @@ def check_responses(y: object, n_rows: int | None) -> tuple[Array, bool, Names |
     return values[None], True, _series_name(y)
 
 
-def _series_name(y: Any) -> Names | None:
+def _series_name(y: object) -> Names | None:
     if type(y) is np.ndarray or not any(comes_from(y, p) for p in ("pandas", "polars", "xarray")):
         return None
     name = getattr(y, "name", None)
@@ -138,7 +140,7 @@ def check_weights(sample_weight: object, n_rows: int, allow_all_zero: bool = Fal
         raise ValueError(f"sample_weight is negative at row {row} ({weights[row]}). Use 0 or more.")
     if not (allow_all_zero or weights.any()):
         raise ValueError("sample_weight is all zero. At least one weight must be positive.")
-    if weights.any() and not 1e-50 < weights.max() < 1e50:
+    if weights.any() and not _LIGHTEST < weights.max() < _HEAVIEST:
         raise ValueError(
             f"The largest sample_weight is {weights.max():g}. Rescale them nearer to 1."
         )

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import numbers
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import overload
 
 import numpy as np
 
 from .._problem.scaling import Scaling, are_shares, degrees_of_freedom
 from .._storage.contract import Matrix
 from .._support.numerics import Array, reciprocal, row_norms
+from .._support.types import (
+    DaskArray,
+    LazyMatrix,
+    MatrixLike,
+    PerRow,
+)
 from .factors import Factors
 from .q_residuals import q_residuals
 
 
-def _check_confidence(confidence: Any) -> None:
+def _check_confidence(confidence: object) -> None:
     if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
 
@@ -31,13 +37,13 @@ class Diagnostics(ABC):
     def scores(self) -> Array: ...
 
     @abstractmethod
-    def transform(self, X: Any, k: int | None = None) -> Any: ...
+    def transform(self, X: MatrixLike, k: int | None = None) -> PerRow: ...
 
     @abstractmethod
-    def _count(self, k: Any) -> int: ...
+    def _count(self, k: int | None) -> int: ...
 
     @abstractmethod
-    def _new_rows(self, X: Any) -> tuple[Matrix, Array | None]: ...
+    def _new_rows(self, X: MatrixLike) -> tuple[Matrix, Array | None]: ...
 
     def vip(self, k: int | None = None) -> Array:
         """Variable importance in projection: (p,). Its squares average 1."""
@@ -46,15 +52,24 @@ class Diagnostics(ABC):
         shares = (gains * reciprocal(gains.max(initial=0.0))) ** 2
         return np.sqrt(W.shape[1] * reciprocal(shares.sum()) * shares.dot(W**2))
 
-    def _squared_scores(self, X: Any, k: int | None) -> Any:
+    def _squared_scores(self, X: MatrixLike | None, k: int | None) -> PerRow:
         scores = self.scores[:, : self._count(k)] if X is None else self.transform(X, k)
         return (scores**2).sum(axis=1)
 
-    def leverage(self, X: Any = None, k: int | None = None) -> Any:
+    @overload
+    def leverage(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
+    @overload
+    def leverage(self, X: MatrixLike | None = None, k: int | None = None) -> Array: ...
+    def leverage(self, X: MatrixLike | None = None, k: int | None = None) -> PerRow:
         """1/n + ‖t‖² for each row of X, or of the training data; per unit of sample weight."""
-        return self._squared_scores(X, k) + self._scaling.centered / self._scaling.weight
+        of_the_mean = 1 / self._scaling.weight if self._scaling.centered else 0.0
+        return self._squared_scores(X, k) + of_the_mean
 
-    def hotelling_t2(self, X: Any = None, k: int | None = None) -> Any:
+    @overload
+    def hotelling_t2(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
+    @overload
+    def hotelling_t2(self, X: MatrixLike | None = None, k: int | None = None) -> Array: ...
+    def hotelling_t2(self, X: MatrixLike | None = None, k: int | None = None) -> PerRow:
         """Hotelling's T² for each row of X, or of the training data: its distance in the scores."""
         scaling = self._scaling
         return self._squared_scores(X, k) * degrees_of_freedom(scaling.weight, scaling.count)
@@ -77,14 +92,18 @@ class Diagnostics(ABC):
             return float(k * (n * n - 1) / (n * (n - k)) * fdtri(k, n - k, confidence))
         return float((n - 1) ** 2 / n * betaincinv(k / 2, (n - k - 1) / 2, confidence))
 
-    def q_residuals(self, X: Any, k: int | None = None) -> Any:
+    @overload
+    def q_residuals(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
+    @overload
+    def q_residuals(self, X: MatrixLike, k: int | None = None) -> Array: ...
+    def q_residuals(self, X: MatrixLike, k: int | None = None) -> PerRow:
         """‖x − P t‖² for each centred and scaled row of X, in one pass: its distance to the model.
 
         A ``LinearOperator`` cannot give the lengths of its rows.
         """
         return q_residuals(*self._new_rows(X), self._factors, self._scaling, self._count(k))
 
-    def q_limit(self, X: Any, k: int | None = None, confidence: float = 0.95) -> float:
+    def q_limit(self, X: MatrixLike, k: int | None = None, confidence: float = 0.95) -> float:
         """The control limit of Q: a scaled χ² with the mean and variance of Q over the rows of X.
 
         Give the training rows; or, for new rows when n is small, normal rows that were held out,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -85,8 +84,9 @@ class Factors:
     def _stream(self, k: int | None) -> Iterator[Array]:
         """The first k rotations."""
         R = self.triangle
-        columns: Any = self._bidiagonal() or (R[: j + 1, j] for j in range(len(R)))
-        return map(Rotations().next, self.directions[:k], columns)
+        if bidiagonal := self._bidiagonal():
+            return map(Rotations().next, self.directions[:k], bidiagonal)
+        return map(Rotations().next, self.directions[:k], (R[: j + 1, j] for j in range(len(R))))
 
     def rotations(self, k: int | None = None) -> Array:
         result = np.empty(self.directions[:k].shape)
@@ -121,8 +121,7 @@ class Factors:
                 coupled = columns[j][0] * x[j]
             solution[:, 0] = x
         # Not by BLAS, whose threads would go on spinning through the prediction that follows.
-        result: Array = np.einsum("km,kp->mp", solution, self.directions[:k])
-        return result
+        return np.einsum("km,kp->mp", solution, self.directions[:k])
 
     def padded_coefficients(self, k: int) -> Iterator[Array]:
         """Exactly k + 1 of them: the last stands in for those that do not exist."""
@@ -136,7 +135,7 @@ class Factors:
     def all_loadings(self) -> Array:
         if self.loadings is not None:
             return self.loadings
-        P: Any = np.diagonal(self.triangle)[:, None] * self.directions
+        P: Array = np.diagonal(self.triangle)[:, None] * self.directions
         P[:-1] += np.diagonal(self.triangle, 1)[:, None] * self.directions[1:]
         P[-1] += self.remainder
         return P

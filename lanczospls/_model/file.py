@@ -7,6 +7,7 @@ import math
 import os
 import zipfile
 from dataclasses import asdict
+from types import UnionType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,10 +16,14 @@ from .._inputs.data import Labels
 from .._problem.scaling import Scaling
 from .._support.atomic import replacing
 from .._support.numerics import Array
+from .._support.types import (
+    PathLike,
+)
 from .factors import Factors
 from .record import Record
 
 _FORMAT, _VERSION, _HEADER = "lanczospls model", 1, "header.json"
+_NO_MODEL = "it is not a lanczospls model. Give a file that model.save wrote"
 
 # Each array's axes: k components, n rows, p columns, m responses.
 _FACTORS = {
@@ -32,8 +37,9 @@ _FACTORS = {
     "remainder": "p",
 }
 _SCALING = {"x_mean": "p", "x_scale": "p", "x_spread": "p", "y_mean": "m", "y_scale": "m"}
+_SCALING_TOTALS = ("centered", "weight", "count")
 _OPTIONAL = {"scores", "weights", "loadings", "remainder", "x_scale", "x_spread"}
-_FIELDS: dict[str, Any] = {
+_FIELDS: dict[str, type | UnionType] = {
     "sizes": dict,
     "arrays": list,
     "algorithm": str,
@@ -55,7 +61,7 @@ _FIELDS: dict[str, Any] = {
 Parts: TypeAlias = tuple[Factors, Scaling, Labels, Record]
 
 
-def write_model(path: str | os.PathLike[str], parts: Parts, scores: bool) -> None:
+def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
     factors, scaling, labels, record = parts
     arrays = {name: getattr(factors, name) for name in _FACTORS if scores or name != "scores"}
     arrays |= {name: getattr(scaling, name) for name in _SCALING}
@@ -72,7 +78,7 @@ def write_model(path: str | os.PathLike[str], parts: Parts, scores: bool) -> Non
         },
         "arrays": list(arrays),
         **asdict(record),
-        **{name: getattr(scaling, name) for name in ("centered", "weight", "count")},
+        **{name: getattr(scaling, name) for name in _SCALING_TOTALS},
         **vars(labels),
     }
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
@@ -93,7 +99,7 @@ def _damaged(why: object) -> _Unreadable:
 def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     header = json.loads(archive.read(_HEADER))
     if not isinstance(header, dict) or header.get("format") != _FORMAT:
-        raise _Unreadable("it is not a lanczospls model. Give a file that model.save wrote")
+        raise _Unreadable(_NO_MODEL)
     if header["version"] != _VERSION:
         raise _Unreadable(
             f"its format version is {header['version']}, newer than the {_VERSION} that this "
@@ -160,18 +166,18 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
         Factors(**{name: arrays[name] for name in _FACTORS}),
         Scaling(
             **{name: arrays[name] for name in _SCALING},
-            **{name: header[name] for name in ("centered", "weight", "count")},
+            **{name: header[name] for name in _SCALING_TOTALS},
         ),
         Labels(header["y_is_vector"], columns, responses),
         Record(**{name: header[name] for name in Record.__dataclass_fields__}),
     )
 
 
-def read_model(path: str | os.PathLike[str]) -> Parts:
+def read_model(path: PathLike) -> Parts:
     with open(os.fspath(path), "rb") as file:
         try:
             if file.read(2) != b"PK":
-                raise _Unreadable("it is not a lanczospls model. Give a file that model.save wrote")
+                raise _Unreadable(_NO_MODEL)
             if not zipfile.is_zipfile(file):
                 raise _damaged("it is truncated")
             try:

@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from .._inputs.data import Labels, new_rows
 from .._problem.projection import Projection
 from .._problem.scaling import Scaling
-from .._storage.contract import Matrix, RowFunction
+from .._storage.contract import Matrix
 from .._support.checks import component_count
 from .._support.numerics import Array, read_only, row_norms
+from .._support.tables import counted
+from .._support.types import (
+    DaskArray,
+    LazyMatrix,
+    MatrixLike,
+    PathLike,
+    PerRow,
+)
 from .diagnostics import Diagnostics
 from .factors import Factors
 from .record import Record
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 
 def accumulate_predictions(scores: Array, gains: Array) -> Array:
@@ -40,10 +51,11 @@ class PLSModel(Diagnostics):
         self._factors, self._scaling, self._labels, self._record = factors, scaling, labels, record
 
     def __repr__(self) -> str:
-        k, (m, p) = self.n_components, (len(self._scaling.y_mean), len(self._scaling.x_mean))
+        m, p = len(self._scaling.y_mean), len(self._scaling.x_mean)
+        responses = f" with {m} responses" if m > 1 else ""
         parts = [
-            f"{k} component{'s' * (k != 1)}",
-            f"{self._scaling.count} × {p}" + f" with {m} responses" * (m > 1),
+            counted(self.n_components, "component"),
+            f"{self._scaling.count} × {p}{responses}",
             f"algorithm={self.algorithm!r}",
             f"explains {self.explained_y.sum():.1%} of y",
         ]
@@ -51,7 +63,7 @@ class PLSModel(Diagnostics):
             parts.append(f"stop_reason={self.stop_reason!r}")
         return f"PLSModel({', '.join(parts)})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Leave out what is cached."""
         return {name: vars(self)[name] for name in ("_factors", "_scaling", "_labels", "_record")}
 
@@ -76,18 +88,18 @@ class PLSModel(Diagnostics):
         return self._record.n_passes
 
     @property
-    def column_names(self) -> list[Any] | None:
+    def column_names(self) -> list[Hashable] | None:
         """The names of X's columns, if it had any."""
         names = self._labels.column_names
         return None if names is None else list(names)
 
     @property
-    def response_names(self) -> list[Any] | None:
+    def response_names(self) -> list[Hashable] | None:
         """The names of y's columns, if it had any."""
         names = self._labels.response_names
         return None if names is None else list(names)
 
-    def _count(self, k: Any) -> int:
+    def _count(self, k: int | None) -> int:
         return min(component_count(k, self._record.n_requested), self.n_components)
 
     def _truncated(self, k: int) -> PLSModel:
@@ -97,7 +109,7 @@ class PLSModel(Diagnostics):
         record = replace(self._record, n_requested=k, stop_reason="n_components")
         return PLSModel(self._factors.first(k), self._scaling, self._labels, record)
 
-    def save(self, path: str | os.PathLike[str], scores: bool = True) -> None:
+    def save(self, path: PathLike, scores: bool = True) -> None:
         """Write the model to exactly this path, atomically, for `load` to read.
 
         ``scores=False`` leaves out the training scores, the only part that grows with the rows.
@@ -106,16 +118,15 @@ class PLSModel(Diagnostics):
 
         write_model(path, (self._factors, self._scaling, self._labels, self._record), scores)
 
-    def _coef_rows(self, k: Any) -> Array:
+    def _coef_rows(self, k: int | None) -> Array:
         """(m, p)"""
         return self._scaling.coefficients(self._factors.last_coefficients(self._count(k)))
 
     def coef(self, k: int | None = None) -> Array:
         """``X @ coef + intercept`` is the prediction. (p,) for a 1-D y, else (p, m)."""
-        result: Array = self._labels.responses_last(self._coef_rows(k).T)
-        return result
+        return self._labels.responses_last(self._coef_rows(k).T)
 
-    def intercept(self, k: int | None = None) -> Any:
+    def intercept(self, k: int | None = None) -> float | Array:
         """A number for a 1-D y, else (m,)."""
         return self._labels.per_response(self._scaling.intercept(self._coef_rows(k)))
 
@@ -125,29 +136,35 @@ class PLSModel(Diagnostics):
         path = np.empty((k + 1, len(scaling.x_mean), len(scaling.y_mean)))
         for j, b in enumerate(self._factors.coefficients(k)):
             path[j] = self._scaling.coefficients(b).T
-        result: Array = self._labels.responses_last(path[1:])
-        return result
+        return self._labels.responses_last(path[1:])
 
-    def _new_rows(self, X: Any) -> tuple[Matrix, Array | None]:
+    def _new_rows(self, X: MatrixLike) -> tuple[Matrix, Array | None]:
         return new_rows(X, self._labels, len(self._scaling.x_mean))
 
-    def _map_rows(self, X: Any, function: RowFunction) -> Any:
-        matrix, order = self._new_rows(X)
-        return matrix.map_rows(function if order is None else function.columns(order))
-
-    def _project(self, X: Any, V: Array) -> Any:
+    def _project(self, X: MatrixLike, V: Array) -> PerRow:
         """The centred X times rows in the user's units."""
-        return self._map_rows(X, Projection(V, self._scaling.x_mean, self._scaling.x_spread))
+        matrix, order = self._new_rows(X)
+        projection = Projection(V, self._scaling.x_mean, self._scaling.x_spread)
+        return matrix.map_rows(projection if order is None else projection.columns(order))
 
-    def predict(self, X: Any, k: int | None = None) -> Any:
+    @overload
+    def predict(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
+    @overload
+    def predict(self, X: MatrixLike, k: int | None = None) -> Array: ...
+    def predict(self, X: MatrixLike, k: int | None = None) -> PerRow:
         """(n,) or (n, m), in one pass over any supported X; lazy for a dask array."""
         predictions = self._project(X, self._coef_rows(k)) + self._scaling.y_mean
         return self._labels.responses_last(predictions)
 
-    def predict_path(self, X: Any) -> Any:
+    @overload
+    def predict_path(self, X: LazyMatrix) -> DaskArray: ...
+    @overload
+    def predict_path(self, X: MatrixLike) -> Array: ...
+    def predict_path(self, X: MatrixLike) -> PerRow:
         """The predictions with 1, 2, … components: (k, n) or (k, n, m)."""
         gains = self._factors.y_loadings * self._scaling.y_scale
-        scores, accumulate = self.transform(X), partial(accumulate_predictions, gains=gains)
+        scores: PerRow = self.transform(X)
+        accumulate = partial(accumulate_predictions, gains=gains)
         if isinstance(scores, np.ndarray):
             path = accumulate(scores)
         else:
@@ -157,7 +174,11 @@ class PLSModel(Diagnostics):
             )
         return self._labels.responses_last(path.transpose(1, 0, 2) + self._scaling.y_mean)
 
-    def transform(self, X: Any, k: int | None = None) -> Any:
+    @overload
+    def transform(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
+    @overload
+    def transform(self, X: MatrixLike, k: int | None = None) -> Array: ...
+    def transform(self, X: MatrixLike, k: int | None = None) -> PerRow:
         """The scores of X's rows: (n, k)."""
         return self._project(X, self._scaling.unscale_x(self._factors.rotations(self._count(k))))
 
@@ -204,7 +225,9 @@ class PLSModel(Diagnostics):
         """X W = T B (n, k): the training rows' coordinates in the basis of the weights."""
         return self.scores @ self.bidiagonal
 
-    def x_residuals(self, X: Any, k: int | None = None, truncation: str = "scores") -> Any:
+    def x_residuals(
+        self, X: MatrixLike, k: int | None = None, truncation: str = "scores"
+    ) -> LinearOperator:
         """What k components leave of the centred and scaled X, as a ``LinearOperator``.
 
         ``"scores"`` gives X − TPᵀ, as in NIPALS. ``"weights"`` gives X(I − WWᵀ), as in a
@@ -214,7 +237,10 @@ class PLSModel(Diagnostics):
 
         if truncation not in ("scores", "weights"):
             raise ValueError(f'truncation must be "scores" or "weights", not {truncation!r}.')
-        A, B = (self.rotations, self.loadings) if truncation == "scores" else [self.weights] * 2
+        if truncation == "scores":
+            A, B = self.rotations, self.loadings
+        else:
+            A = B = self.weights
         matrix, order = self._new_rows(X)
         matrix = matrix.resolved()[0]
         kept = np.s_[:, : self._count(k)]
@@ -241,7 +267,7 @@ class PLSModel(Diagnostics):
         return (row_norms(self._factors.y_loadings) / self._record.y_norm) ** 2
 
 
-def load(path: str | os.PathLike[str]) -> PLSModel:
+def load(path: PathLike) -> PLSModel:
     """Read a model that `PLSModel.save` wrote. Nothing in the file is executed."""
     from .file import read_model
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from .._problem.projection import Projection
@@ -12,6 +10,9 @@ from .._problem.scaling import Scaling
 from .._storage.contract import Matrix
 from .._support import tuning
 from .._support.numerics import Array
+from .._support.types import (
+    PerRow,
+)
 from .._support.warnings import AccuracyWarning, warn_caller
 from .factors import Factors
 
@@ -22,7 +23,7 @@ _MOST_APART = 64  # each costs a vector of length n and one of length p
 
 def q_residuals(
     matrix: Matrix, order: Array | None, factors: Factors, scaling: Scaling, k: int
-) -> Any:
+) -> PerRow:
     """X's column j is the model's ``order[j]``."""
     R, P, W = factors.rotations(k), factors.all_loadings()[:k], factors.all_weights()[:k]
     if matrix.traits.access == "dense":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
@@ -19,13 +19,16 @@ from .dense.compiled import ColumnList, dense_matrix, is_compilable
 from .side_by_side import SideBySide
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from pandas.arrays import SparseArray
 
 
-def _one_array(frame: Any) -> Array | None:
+def _is_pandas_frame(value: object) -> TypeGuard[DataFrame]:
+    return comes_from(value, "pandas") and hasattr(type(value), "columns")
+
+
+def _one_array(frame: DataFrame) -> Array | None:
     """The array behind a pandas frame that has just one."""
-    if not (comes_from(frame, "pandas") and hasattr(type(frame), "columns")):
-        return None
     if len(set(frame.dtypes)) != 1:
         return None
     dtype, top = frame.dtypes.iloc[0], frame.iloc[:1]
@@ -36,7 +39,7 @@ def _one_array(frame: Any) -> Array | None:
     return None
 
 
-def _omits_zeros(column: Any) -> bool:
+def _omits_zeros(column: object) -> bool:
     fill = getattr(getattr(column, "dtype", None), "fill_value", None)
     return isinstance(fill, int | float | np.number | np.bool_) and bool(fill == 0)
 
@@ -85,12 +88,11 @@ def _from_columns(columns: list[tuple[Hashable, Any]], team: Team, allow_no_rows
     return matrix.described(matrix.traits._replace(column_names=tuple(names)))
 
 
-def frame_matrix(frame: Any, team: Team, allow_no_rows: bool) -> Matrix | None:
+def frame_matrix(frame: object, team: Team, allow_no_rows: bool) -> Matrix | None:
     """None if it is no frame."""
-    whole = _one_array(frame)
-    if whole is None:
-        columns = named_columns(frame)
-        return None if columns is None else _from_columns(columns, team, allow_no_rows)
-    check_shape(whole.shape, allow_no_rows)
-    matrix = dense_matrix(whole, team)
-    return matrix.described(matrix.traits._replace(column_names=plain_names(frame.columns)))
+    if _is_pandas_frame(frame) and (whole := _one_array(frame)) is not None:
+        check_shape(whole.shape, allow_no_rows)
+        matrix = dense_matrix(whole, team)
+        return matrix.described(matrix.traits._replace(column_names=plain_names(frame.columns)))
+    columns = named_columns(frame)
+    return None if columns is None else _from_columns(columns, team, allow_no_rows)

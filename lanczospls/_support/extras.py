@@ -1,10 +1,10 @@
 """Imports of optional packages."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 
-def require(module: str, extra: str, purpose: str) -> Any:
+def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import a module, or say what to install."""
     try:
         return importlib.import_module(module)

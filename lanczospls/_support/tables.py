@@ -1,6 +1,10 @@
-"""Plain-text tables."""
+"""Plain-text tables and counts."""
 
 from collections.abc import Sequence
+
+
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def format_table(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +13,17 @@ from .._model.diagnostics import q_limit
 from .._model.model import PLSModel
 from .._resampling.result import CrossValidation
 from .._support.axes import get_axes, integer_ticks
+from .._support.types import MatrixLike, ValuesLike
 from ._drawing import draw_columns, draw_rows, response_index, response_name
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 __all__ = ["coefficients", "loadings", "outliers", "predicted", "scores", "validation"]
+
+_MOST_MARKERS = 40  # on a line: more run together
+_MOST_NAMED_CURVES = 8  # a longer legend hides them
+_MOST_NUMBERED_ROWS = 5  # more numbers overlap
 
 
 def _indices(model: PLSModel, components: int | Sequence[int]) -> list[int]:
@@ -32,12 +40,12 @@ def _component_label(model: PLSModel, j: int) -> str:
     return f"component {j + 1} ({model.explained_y[j]:.1%} of y)"
 
 
-def validation(result: CrossValidation, rule: str = "one-sigma", ax: Any = None) -> Any:
+def validation(result: CrossValidation, rule: str = "one-sigma", ax: Axes | None = None) -> Axes:
     """The cross-validated error against the number of components, with the one ``rule`` chooses."""
     ax, best = get_axes(ax), result.best(rule)
     errors = result.rmse.reshape(len(result.rmse), -1)
-    marker = "o" if len(errors) <= 40 else None
-    if errors.shape[1] > 8:
+    marker = "o" if len(errors) <= _MOST_MARKERS else None
+    if errors.shape[1] > _MOST_NAMED_CURVES:
         ax.plot(errors, color="C0", alpha=0.4, linewidth=0.8)
     else:
         for i, curve in enumerate(errors.T):
@@ -51,11 +59,11 @@ def validation(result: CrossValidation, rule: str = "one-sigma", ax: Any = None)
 
 def scores(
     model: PLSModel,
-    X: Any = None,
+    X: MatrixLike | None = None,
     components: Sequence[int] = (1, 2),
-    color: Any = None,
-    ax: Any = None,
-) -> Any:
+    color: ValuesLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Two components' scores, of X or the training rows. ``color`` has a value for each row."""
     pair = _indices(model, components)
     if len(pair) != 2:
@@ -68,11 +76,13 @@ def scores(
     return ax
 
 
-def loadings(model: PLSModel, components: int | Sequence[int] | None = None, ax: Any = None) -> Any:
+def loadings(
+    model: PLSModel, components: int | Sequence[int] | None = None, ax: Axes | None = None
+) -> Axes:
     """The loadings against the columns; by default of the first two components."""
-    chosen = _indices(
-        model, (1, 2)[: max(1, model.n_components)] if components is None else components
-    )
+    if components is None:
+        components = (1, 2) if model.n_components > 1 else (1,)
+    chosen = _indices(model, components)
     ax = get_axes(ax)
     labels = [_component_label(model, j) for j in chosen]
     draw_columns(ax, model.loadings[:, chosen].T, labels, model.column_names)
@@ -81,7 +91,9 @@ def loadings(model: PLSModel, components: int | Sequence[int] | None = None, ax:
     return ax
 
 
-def coefficients(model: PLSModel, k: int | None = None, response: Any = 0, ax: Any = None) -> Any:
+def coefficients(
+    model: PLSModel, k: int | None = None, response: Hashable = 0, ax: Axes | None = None
+) -> Axes:
     """The coefficients against the columns, for one response, given by name or position."""
     i, coef = response_index(model, response), model.coef(k)
     ax = get_axes(ax)
@@ -92,12 +104,12 @@ def coefficients(model: PLSModel, k: int | None = None, response: Any = 0, ax: A
 
 def predicted(
     model: PLSModel | CrossValidation,
-    X: Any,
-    y: Any,
+    X: MatrixLike | None,
+    y: ValuesLike,
     k: int | None = None,
-    response: Any = 0,
-    ax: Any = None,
-) -> Any:
+    response: Hashable = 0,
+    ax: Axes | None = None,
+) -> Axes:
     """Predicted against measured.
 
     Given a cross-validation it shows the held-out predictions, by default for ``best()``, and X
@@ -108,11 +120,15 @@ def predicted(
         if not 1 <= k <= len(model.predictions):
             raise ValueError(f"k must be from 1 to {len(model.predictions)}, not {k}.")
         values, kind, model = model.predictions[k - 1], "cross-validated", model.model
+    elif X is None:
+        raise TypeError("X may be None only with a cross-validation. Pass the rows to predict.")
     else:
         values, kind, k = np.asarray(model.predict(X, k)), "predicted", model._count(k)
     i = response_index(model, response)
     check_row_order(X=X, y=y)
-    count = 1 if i == 0 and np.ndim(y) == 1 else len(model.y_loadings)  # the first one will do
+    count = len(model.y_loadings)
+    if i == 0 and np.ndim(y) == 1:  # type: ignore[arg-type]
+        count = 1  # the first response will do
     Y = new_responses(y, len(values), model._labels.response_names, count)
     measured, values = Y[i], values.reshape(len(values), -1)[:, i]
     known, name, ax = np.isfinite(values), response_name(model, i), get_axes(ax)
@@ -124,12 +140,12 @@ def predicted(
 
 def outliers(
     model: PLSModel,
-    X: Any,
+    X: MatrixLike,
     k: int | None = None,
-    new_X: Any = None,
+    new_X: MatrixLike | None = None,
     confidence: float = 0.95,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """T² against Q for the training rows X, or for ``new_X``, with the control limits.
 
     The rows farthest beyond the limits are marked with their numbers.
@@ -146,7 +162,7 @@ def outliers(
     ax.axvline(limits[0], color="C3", linestyle="--", label=f"{100 * confidence:g}% limits")
     ax.axhline(limits[1], color="C3", linestyle="--")
     excess = np.maximum(t2 / limits[0], q / (limits[1] or np.inf))
-    for row in np.argsort(-excess)[: min(5, (excess > 1).sum())]:
+    for row in np.argsort(-excess)[: min(_MOST_NUMBERED_ROWS, np.count_nonzero(excess > 1))]:
         ax.annotate(
             str(row), (t2[row], q[row]), xytext=(3, 3), textcoords="offset points", fontsize=8
         )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,14 @@ from .._inputs.values import plain_array
 from .._model.model import PLSModel
 from .._support.numerics import Array
 
-_MOST_POINTS, _MOST_BARS, _MOST_CLASSES, _NAMED_PEAKS = 5000, 40, 10, 8
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 5000  # more blot each other out
+_MOST_CLASSES = 10  # the colours in matplotlib's cycle
+_MOST_BARS, _MOST_LEVEL_NAMES = 40, 6  # the names that fit under an Axes, upright and level
+_LONGEST_THICK_LINE = 3000  # points: a longer one would fill the Axes
+_NAMED_PEAKS = 8  # more names overlap
 
 
 def response_name(model: PLSModel, i: int) -> str:
@@ -20,7 +27,7 @@ def response_name(model: PLSModel, i: int) -> str:
     return "y" if len(model.y_loadings) == 1 else f"y[{i}]"
 
 
-def response_index(model: PLSModel, response: Any) -> int:
+def response_index(model: PLSModel, response: Hashable) -> int:
     names, m = model.response_names or [], len(model.y_loadings)
     if isinstance(response, int | np.integer) and 0 <= response < m:
         return int(response)
@@ -30,10 +37,14 @@ def response_index(model: PLSModel, response: Any) -> int:
     return names.index(response)
 
 
-def draw_rows(ax: Any, x: Array, y: Array, color: Any = None) -> None:
+def draw_rows(ax: Axes, x: Array, y: Array, color: object = None) -> None:
     """Points; or, where they would blot each other out, their density or mean colour."""
-    style = {"s": min(20, max(2, 8000 / max(len(x), 1))), "linewidths": 0, "alpha": 0.8}
-    cells = {"gridsize": 90, "mincnt": 1, "linewidths": 0.1}
+    style: dict[str, Any] = {
+        "s": min(20, max(2, 8000 / max(len(x), 1))),
+        "linewidths": 0,
+        "alpha": 0.8,
+    }
+    cells: dict[str, Any] = {"gridsize": 90, "mincnt": 1, "linewidths": 0.1}
     if color is None:
         if len(x) <= _MOST_POINTS:
             ax.scatter(x, y, **style)
@@ -73,7 +84,7 @@ def _wavelengths(names: Sequence[Any] | None) -> Array | None:
 
 
 def draw_columns(
-    ax: Any, curves: Array, labels: Sequence[Any], names: Sequence[Any] | None
+    ax: Axes, curves: Array, labels: Sequence[str | None], names: Sequence[Hashable] | None
 ) -> None:
     """Lines over wavelengths; named bars for a few columns; else lines with the peaks named."""
     p, wavelengths = curves.shape[1], _wavelengths(names)
@@ -82,18 +93,21 @@ def draw_columns(
         width = 0.8 / len(curves)
         for i, (curve, label) in enumerate(zip(curves, labels, strict=True)):
             ax.bar(np.arange(p) + (i + 0.5) * width - 0.4, curve, width, label=label)
-        ax.set_xticks(range(p), [str(name) for name in names or range(p)], rotation=90 * (p > 6))
+        rotation = 90 if p > _MOST_LEVEL_NAMES else 0
+        ax.set_xticks(range(p), [str(name) for name in names or range(p)], rotation=rotation)
         ax.set_xlabel("column")
         return
     x = np.arange(p) if wavelengths is None else wavelengths
     for curve, label in zip(curves, labels, strict=True):
-        ax.plot(x, curve, label=label, linewidth=1.2 if p <= 3000 else 0.6, alpha=0.85)
+        ax.plot(
+            x, curve, label=label, linewidth=1.2 if p <= _LONGEST_THICK_LINE else 0.6, alpha=0.85
+        )
     ax.set_xlabel("column" if wavelengths is None else "wavelength")
     if names is not None and wavelengths is None:
         _name_peaks(ax, curves[np.abs(curves).argmax(axis=0), np.arange(p)], names)
 
 
-def _name_peaks(ax: Any, values: Array, names: Sequence[Any]) -> None:
+def _name_peaks(ax: Axes, values: Array, names: Sequence[Hashable]) -> None:
     named: list[int] = []
     for j in np.argsort(-np.abs(values))[: 3 * _NAMED_PEAKS]:
         crowded = any(

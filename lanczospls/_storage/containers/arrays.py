@@ -1,6 +1,7 @@
 """Turning what the user passed into real NumPy arrays, or saying why it cannot be done."""
 
 import os
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -22,7 +23,7 @@ def _belongs(kind: type, package: str) -> bool:
     return any(f"{base.__module__}.".startswith(f"{package}.") for base in kind.__mro__)
 
 
-def check_real(dtype: Any, name: str) -> None:
+def check_real(dtype: np.dtype[Any], name: str) -> None:
     kind = dtype.kind
     if kind == "c":
         raise ValueError(
@@ -34,7 +35,7 @@ def check_real(dtype: Any, name: str) -> None:
         raise TypeError(f"{name} holds {what}, not numbers. Encode it as numeric columns first.")
 
 
-def position(index: Any) -> str:
+def position(index: Iterable[int]) -> str:
     return ", ".join(f"{axis} {i}" for axis, i in zip(("row", "column"), index, strict=False))
 
 
@@ -100,7 +101,7 @@ def as_real_array(values: object, name: str) -> Array:
     return array
 
 
-def check_shape(shape: tuple[Any, ...], allow_no_rows: bool = False) -> None:
+def check_shape(shape: tuple[float, ...], allow_no_rows: bool = False) -> None:
     if len(shape) != 2:
         remedy = (
             "X.reshape(-1, 1) if it is one feature, or X.reshape(1, -1) if it is one sample"

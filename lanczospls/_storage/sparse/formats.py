@@ -4,13 +4,22 @@ Neither SciPy's conversions nor the kernels check bounds, so the indices are che
 The user's arrays are shared where they can be, and never written to.
 """
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from ..._support import tuning
 from ..._support.numerics import Array, read_only
+
+if TYPE_CHECKING:
+    from sparse import SparseArray
+
+Compressed: TypeAlias = "scipy.sparse.csr_array | scipy.sparse.csc_array"
+
+_POSITIONS_PER_ENTRY = 16  # with more, the kernel's number for each position outweighs X
 
 
 def _corrupt(problem: str) -> ValueError:
@@ -29,7 +38,7 @@ def _check_indices(indices: Array, length: int, axis: str) -> None:
             raise _corrupt(f"{axis} index {low if low < 0 else high} is outside 0..{length - 1}")
 
 
-def _check_compressed(X: Any, n_lines: int, length: int, axis: str) -> None:
+def _check_compressed(X: Compressed, n_lines: int, length: int, axis: str) -> None:
     pointers = X.indptr
     if pointers.dtype.kind not in "iu" or pointers.shape != (n_lines + 1,):
         raise _corrupt(f"its index pointer (indptr) is not a vector of {n_lines + 1} integers")
@@ -46,7 +55,9 @@ def _storable(values: Array) -> Array:
     return np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("="))
 
 
-def _from_coordinates(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+def _from_coordinates(
+    values: Array, rows: Array, columns: Array, shape: tuple[int, int]
+) -> Compressed:
     if not len(values) == len(rows) == len(columns):
         raise _corrupt("its indices and values disagree in length")
     _check_indices(rows, shape[0], "row")
@@ -54,17 +65,15 @@ def _from_coordinates(values: Array, rows: Array, columns: Array, shape: tuple[i
     return scipy.sparse.coo_array((_storable(values), (rows, columns)), shape=shape).tocsr()
 
 
-def _has_duplicates(X: Any, length: int) -> bool:
-    if (
-        X.nnz <= tuning.SMALL_NNZ or length > 16 * X.nnz
-    ):  # the kernel has a number for each position
+def _has_duplicates(X: Compressed, length: int) -> bool:
+    if X.nnz <= tuning.SMALL_NNZ or length > _POSITIONS_PER_ENTRY * X.nnz:
         return not X.has_canonical_format
     from .duplicates import has_duplicates
 
     return bool(has_duplicates(read_only(X.indptr), read_only(X.indices), length))
 
 
-def _from_compressed(X: Any, by_rows: bool) -> Any:
+def _from_compressed(X: Compressed, by_rows: bool) -> Compressed:
     n_lines, length = X.shape if by_rows else X.shape[::-1]
     _check_compressed(X, n_lines, length, "column" if by_rows else "row")
     nnz = X.indptr[-1]
@@ -76,7 +85,7 @@ def _from_compressed(X: Any, by_rows: bool) -> Any:
     return result
 
 
-def from_scipy(X: Any) -> Any:
+def from_scipy(X: scipy.sparse.sparray) -> Compressed:
     if X.format in ("csr", "csc"):
         return _from_compressed(X, by_rows=X.format == "csr")
     if X.format == "bsr":
@@ -90,7 +99,7 @@ def from_scipy(X: Any) -> Any:
     return _from_coordinates(X.data, X.row, X.col, X.shape)
 
 
-def from_pydata(X: Any) -> Any:
+def from_pydata(X: SparseArray) -> Compressed:
     if X.fill_value != 0:
         raise ValueError(
             f"X is a sparse array whose fill value is {X.fill_value}, and only 0 is supported. "
