@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from . import reorthogonalization as reorthogonalization
     from ._compare import compare as compare
     from ._estimators import PLSClassifier as PLSClassifier
+    from ._estimators import PLSClassifierCV as PLSClassifierCV
     from ._estimators import PLSRegression as PLSRegression
     from ._estimators import PLSRegressionCV as PLSRegressionCV
+    from ._estimators import PLSTransformer as PLSTransformer
     from ._files import read as read
     from ._fit.entry import iter_pls as iter_pls
     from ._fit.entry import pls as pls
@@ -44,6 +46,8 @@ _HOMES = {
     "pls_svd": "_fit.svd",
     "cross_validate": "_resampling.folds",
     "PLSClassifier": "_estimators",
+    "PLSClassifierCV": "_estimators",
+    "PLSTransformer": "_estimators",
     "PLSRegression": "_estimators",
     "PLSRegressionCV": "_estimators",
     "load": "_model.model",

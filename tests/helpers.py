@@ -134,3 +134,9 @@ def python(code, *arguments, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def stored_problem():
+    """Built without random numbers, whose streams may change between versions of NumPy."""
+    rows, columns = np.ogrid[:20, :8]
+    return (rows * rows * (columns + 1) + columns**3) % 23 / 4, np.arange(20.0) % 7

@@ -81,7 +81,7 @@ def run(arguments: Namespace) -> None:
             validation._labels = labels
             chosen = min(validation.best(arguments.rule), model.n_components)
             how = f"by the rule {arguments.rule!r} over {len(validation.fold_rmse)} folds"
-        final = model._truncated(chosen)
+        final = model.truncate(chosen)
         final.save(arguments.output, scores=not arguments.small)
         print(f"\n{_table(model, validation, chosen)}\n\nChosen k = {chosen} ({how})")
         if chosen == 0:

@@ -1,4 +1,4 @@
-"""What the three estimators share: checks that leave X as it is, and the fitted attributes."""
+"""What the estimators share: checks that leave X as it is, and the fitted attributes."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ from .._model.model import PLSModel
 from .._native.team import Team
 from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
-from .._support.checks import positive_integer
+from .._support.checks import BOOLS, positive_integer
 from .._support.numerics import Array
 from .._support.types import (
     DaskArray,
+    KeepLike,
     LazyMatrix,
     MatrixLike,
     PerRow,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     n_components: int
     scale: ScaleLike
+    keep: KeepLike = None  # also for the estimators that were pickled without one
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -75,6 +77,11 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.x_rotations_ = self._padded(model.rotations[:, :found] * self._lengths)
         self.coef_ = np.atleast_2d(model.coef(k).T)
         self.intercept_ = np.atleast_1d(model.intercept(k))
+
+    @property
+    def _scale_y(self) -> bool:
+        """scikit-learn scales y along with X."""
+        return bool(self.scale) if isinstance(self.scale, BOOLS) else True
 
     def _padded(self, columns: Array) -> Array:
         return np.pad(columns, ((0, 0), (0, self._n_features_out - columns.shape[1])))

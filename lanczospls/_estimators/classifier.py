@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import overload
 
 import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from .._fit.entry import pls
+from .._inputs.classes import indicators, sorted_classes
+from .._inputs.data import check_data
 from .._inputs.matching import check_row_order
 from .._inputs.values import check_length, check_weights, read_labels
+from .._storage.contract import Matrix
 from .._support.numerics import Array
 from .._support.types import (
     DaskArray,
+    FoldsLike,
+    KeepLike,
     LazyMatrix,
     MatrixLike,
     PerRow,
@@ -23,42 +31,36 @@ from .._support.types import (
     ValuesLike,
 )
 from .base import BasePLS
+from .validating import ValidatingPLS
 
 
-class PLSClassifier(ClassifierMixin, BasePLS):
-    """PLS-DA: regress indicators of the classes on X, and predict the class with the largest.
+class _Classifier(ClassifierMixin, BasePLS):
+    decision = "lda"
+    priors: Sequence[float] | None = None
 
-    Two classes make one response, −1 or +1. ``coef_``, ``intercept_``, ``x_weights_``,
-    ``x_loadings_``, ``y_loadings_`` and ``x_rotations_`` are as in `PLSRegression`.
-    """
-
-    def __init__(self, n_components: int = 2, *, scale: ScaleLike = True) -> None:
-        self.n_components = n_components
-        self.scale = scale
-
-    def fit(
-        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
-    ) -> PLSClassifier:
+    def _read(
+        self, X: MatrixLike, y: object, sample_weight: object
+    ) -> tuple[Matrix, Array, Array | None]:
+        """X, the labels and the weights."""
         matrix = self._wrap(X, reset=True)
         check_row_order(X=matrix, y=y, sample_weight=sample_weight)
-        matrix, (given_y, given_weights) = matrix.resolved(y, sample_weight)
-        labels = self._truth(given_y, matrix.shape[0])
+        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+        labels = self._truth(y, matrix.shape[0])
         check_classification_targets(labels)
-        self._check_size(matrix, bounded=True)
-        classes, codes = np.unique(labels, return_inverse=True)
-        if len(classes) < 2:
+        return matrix, labels, check_weights(sample_weight, len(labels))
+
+    def _checked_priors(self, n_classes: int) -> tuple[float, ...] | None:
+        if self.priors is None:
+            return None
+        if self.decision != "lda":
+            raise ValueError('priors need decision="lda": the largest indicator takes none.')
+        priors = np.asarray(self.priors, dtype=np.float64)
+        if priors.shape != (n_classes,) or not ((priors > 0) & np.isfinite(priors)).all():
             raise ValueError(
-                f"y has only one class, {classes[0]}. A classifier needs at least two."
+                f"priors must be {n_classes} positive numbers, one for each class in sorted order, "
+                f"not {self.priors!r}."
             )
-        if len(classes) == 2:
-            targets = np.where(codes == 1, 1.0, -1.0)
-        else:
-            targets = codes[:, None] == np.arange(len(classes))
-        weights = check_weights(given_weights, len(labels))
-        model = pls(matrix, targets, self.n_components, scale=self.scale, sample_weight=weights)
-        self._adopt(model, self.n_components)
-        self.classes_ = classes
-        return self
+        return tuple((priors / priors.sum()).tolist())
 
     def _truth(self, y: object, n_rows: int) -> Array:
         if y is None:
@@ -74,7 +76,17 @@ class PLSClassifier(ClassifierMixin, BasePLS):
     def decision_function(self, X: MatrixLike) -> Array: ...
     def decision_function(self, X: MatrixLike) -> PerRow:
         """(n, classes); for two classes (n,), positive for the second. Not probabilities."""
-        return self._predict(X)
+        if self.decision != "lda":
+            return self._predict(X)
+        matrix = self._wrap(X, reset=False)
+        values = self.model_._class_values(matrix, self._n_features_out)
+        return values[:, 1] - values[:, 0] if len(self.classes_) == 2 else values
+
+    @available_if(lambda self: self.decision == "lda")
+    def predict_proba(self, X: MatrixLike) -> PerRow:
+        """(n, classes), by linear discriminant analysis on the scores."""
+        matrix = self._wrap(X, reset=False)
+        return self.model_.predict_proba(matrix, self._n_features_out)
 
     def score(self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None) -> float:
         """The fraction of labels that are predicted."""
@@ -91,3 +103,103 @@ class PLSClassifier(ClassifierMixin, BasePLS):
         if isinstance(codes, np.ndarray):
             return self.classes_[codes]
         return codes.map_blocks(self.classes_.take, meta=self.classes_[:0])
+
+
+class PLSClassifier(_Classifier):
+    """PLS-DA: regress indicators of the classes on X, and classify by the result.
+
+    ``decision="indicator"`` predicts the class with the largest indicator. ``"lda"`` runs linear
+    discriminant analysis on the scores, which gives `predict_proba` and takes ``priors``.
+    Two classes make one response, −1 or +1. ``coef_``, ``intercept_``, ``x_weights_``,
+    ``x_loadings_``, ``y_loadings_`` and ``x_rotations_`` are as in `PLSRegression`.
+    """
+
+    decision = "indicator"
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        scale: ScaleLike = True,
+        decision: str = "indicator",
+        priors: Sequence[float] | None = None,
+        keep: KeepLike = None,
+    ) -> None:
+        self.n_components = n_components
+        self.scale = scale
+        self.decision = decision
+        self.priors = priors
+        self.keep = keep
+
+    def fit(
+        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+    ) -> PLSClassifier:
+        if self.decision not in ("indicator", "lda"):
+            raise ValueError(f'decision must be "indicator" or "lda", not {self.decision!r}.')
+        matrix, labels, weights = self._read(X, y, sample_weight)
+        self._check_size(matrix, bounded=True)
+        classes, codes = sorted_classes(labels)
+        priors, targets = self._checked_priors(len(classes)), labels
+        if self.decision == "indicator":
+            Y = indicators(codes, len(classes))
+            targets = Y[0] if len(Y) == 1 else Y.T
+        model = pls(
+            matrix,
+            targets,
+            self.n_components,
+            scale=self.scale,
+            sample_weight=weights,
+            classify=self.decision == "lda",
+            keep=self.keep,
+        )
+        model._record = replace(model._record, priors=priors)
+        self._adopt(model, self.n_components)
+        self.classes_ = classes
+        return self
+
+
+class PLSClassifierCV(_Classifier, ValidatingPLS):
+    """PLS-DA that chooses its number of components, and calibrates its probabilities.
+
+    It tries 1 to ``n_components`` on stratified folds, and takes the best by ``scoring``:
+    ``"accuracy"`` or ``"neg_log_loss"``. The choice is ``n_components_``, and ``cv_results_`` holds
+    the rest. Otherwise it is `PLSClassifier` with ``decision="lda"``.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 20,
+        *,
+        cv: FoldsLike | None = 5,
+        scoring: str = "accuracy",
+        scale: ScaleLike = True,
+        priors: Sequence[float] | None = None,
+        keep: KeepLike = None,
+    ) -> None:
+        self.n_components = n_components
+        self.cv = cv
+        self.scoring = scoring
+        self.scale = scale
+        self.priors = priors
+        self.keep = keep
+
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ValuesLike,
+        sample_weight: ValuesLike | None = None,
+        groups: ValuesLike | None = None,
+        **params: object,
+    ) -> PLSClassifierCV:
+        if self.scoring not in ("accuracy", "neg_log_loss"):
+            raise ValueError(f'scoring must be "accuracy" or "neg_log_loss", not {self.scoring!r}.')
+        matrix, labels, weights = self._read(X, y, sample_weight)
+        self._check_size(matrix, bounded=False)
+        data = check_data(matrix, labels, weights, True, self.scale, False, classify=True)
+        classes = sorted_classes(labels)[0]
+        result = self._validate(data, X, groups, params, self._checked_priors(len(classes)))
+        losses = -result.accuracy if self.scoring == "accuracy" else result._of_classes("").log_loss
+        self.n_components_ = max(1, min(1 + int(losses[1:].argmin()), result.model.n_components))
+        self._adopt(result.model, self.n_components_)
+        self.cv_results_, self.classes_ = result, classes
+        return self

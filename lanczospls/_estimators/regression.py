@@ -6,25 +6,20 @@ from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
 import scipy.linalg
-from sklearn import get_config
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._fit.entry import pls
-from .._fit.options import Options
 from .._inputs.data import check_data
 from .._inputs.matching import check_row_order, find_places
 from .._inputs.values import finite_floats, new_responses
-from .._resampling.folds import validate
 from .._resampling.result import check_rule
-from .._resampling.splits import make_folds
-from .._support.checks import BOOLS
 from .._support.numerics import Array, reciprocals
 from .._support.types import (
     DaskArray,
     FoldsLike,
+    KeepLike,
     LazyMatrix,
     MatrixLike,
     PerRow,
@@ -32,6 +27,7 @@ from .._support.types import (
     ValuesLike,
 )
 from .base import BasePLS
+from .validating import ValidatingPLS
 
 if TYPE_CHECKING:
     from sklearn.utils import Tags
@@ -42,11 +38,6 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True  # a few components are not meant to fit any data
         return tags
-
-    @property
-    def _scale_y(self) -> bool:
-        """scikit-learn scales y along with X."""
-        return bool(self.scale) if isinstance(self.scale, BOOLS) else True
 
     def _truth(self, y: object, n_rows: int | None) -> Array:
         model = self.model_
@@ -83,7 +74,9 @@ class PLSRegression(_Regressor):
         max_iter: int = 500,
         tol: float = 1e-06,
         copy: bool = True,
+        keep: KeepLike = None,
     ) -> None:
+        self.keep = keep
         self.n_components = n_components
         self.scale = scale
         self.max_iter = max_iter
@@ -104,6 +97,8 @@ class PLSRegression(_Regressor):
             scale=self.scale,
             scale_y=self._scale_y,
             sample_weight=weights,
+            classify=False,
+            keep=self.keep,
         )
         self._adopt(model, self.n_components)
         if hasattr(model, "scores"):
@@ -182,7 +177,7 @@ class PLSRegression(_Regressor):
         return rebuilt, y_scores @ self.y_loadings_.T * scaling.y_scale + scaling.y_mean
 
 
-class PLSRegressionCV(_Regressor):
+class PLSRegressionCV(_Regressor, ValidatingPLS):
     """PLS regression that chooses its number of components by `cross_validate`.
 
     It tries 1 to ``n_components``, and takes the best by ``rule``: ``"min"`` or ``"one-sigma"``.
@@ -198,33 +193,13 @@ class PLSRegressionCV(_Regressor):
         cv: FoldsLike | None = 5,
         rule: str = "min",
         scale: ScaleLike = True,
+        keep: KeepLike = None,
     ) -> None:
+        self.keep = keep
         self.n_components = n_components
         self.cv = cv
         self.rule = rule
         self.scale = scale
-
-    def get_metadata_routing(self) -> MetadataRouter:
-        """With routing enabled, a splitter in ``cv`` gets the metadata that it requests."""
-        own, router = super().get_metadata_routing(), MetadataRouter(owner=type(self).__name__)
-        if hasattr(self.cv, "split") and not isinstance(self.cv, str):
-            if own.fit.requests.get("groups") is None:  # then it is for the splitter to say
-                own.fit.add_request(param="groups", alias=False)
-            mapping = MethodMapping()
-            for caller in "fit", "fit_transform":
-                mapping.add(caller=caller, callee="split")
-            router.add(splitter=self.cv, method_mapping=mapping)
-        return router.add_self_request(own)
-
-    def _for_splitter(self, params: dict[str, object]) -> dict[str, object]:
-        if not params:
-            return {}
-        if not get_config()["enable_metadata_routing"]:
-            raise TypeError(
-                f"fit got the unexpected arguments {list(params)}. To pass them to the splitter, "
-                "call sklearn.set_config(enable_metadata_routing=True)."
-            )
-        return dict(process_routing(self, "fit", **params)["splitter"]["split"])
 
     def fit(
         self,
@@ -235,14 +210,9 @@ class PLSRegressionCV(_Regressor):
         **params: object,
     ) -> PLSRegressionCV:
         check_rule(self.rule)
-        metadata = self._for_splitter(params)
         matrix = self._wrap(X, reset=True)
         data = check_data(matrix, y, sample_weight, True, self.scale, self._scale_y)
-        self._check_size(matrix, bounded=False)
-        cv = 5 if self.cv is None else self.cv
-        responses = data.labels.responses_last(data.Y.T)
-        folds = make_folds(cv, X, responses, metadata.pop("groups", groups), data.weights, metadata)
-        self.cv_results_ = validate(data, folds, Options(self.n_components))
+        self.cv_results_ = self._validate(data, X, groups, params)
         model = self.cv_results_.model
         self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))
         self._adopt(model, self.n_components_)

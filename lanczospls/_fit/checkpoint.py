@@ -14,7 +14,7 @@ import sys
 import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -61,7 +61,8 @@ def _framed(payload: bytes) -> bytes:
 
 
 def _entry(algorithm: Algorithm) -> dict[str, object]:
-    return {"name": algorithm.name, **asdict(algorithm)}  # type: ignore[call-overload]
+    options = json.dumps(vars(algorithm))  # as they will be read back, with lists for tuples
+    return {"name": algorithm.name, **json.loads(options)}
 
 
 def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict[str, object]:

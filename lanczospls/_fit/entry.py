@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from .._model.model import PLSModel
 from .._native.blas import limit_blas
 from .._support.numerics import Array, norm
 from .._support.progress import Progress
+from .._support.types import KeepLike, MatrixLike, PathLike, ScaleLike, ValuesLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
@@ -34,23 +33,27 @@ class Step:
 
     k: int
     coef: Array
-    intercept: Any
+    intercept: float | Array
     residual_norm: float
 
 
 def pls(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: ValuesLike,
     n_components: int,
     algorithm: str | Algorithm = "auto",
     reorthogonalization: str | Strategy = "full",
     center: bool = True,
-    scale: Any = False,
+    scale: ScaleLike = False,
     scale_y: bool = False,
-    sample_weight: Any = None,
+    sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
     progress: bool = False,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: PathLike | None = None,
+    *,
+    column_names: Iterable[Hashable] | None = None,
+    classify: bool | None = None,
+    keep: KeepLike = None,
 ) -> PLSModel:
     """Fit a partial least squares regression of y on X, for 1 to ``n_components`` components.
 
@@ -60,7 +63,7 @@ def pls(
         n × p: an array, data frame, sparse matrix, ``LinearOperator``, dask array, or an array
         in Zarr or HDF5. It is never changed, densified or loaded whole.
     y
-        n values, or n × m for several responses.
+        n values, or n × m for several responses. Text or categorical values are class labels.
     n_components
         If fewer exist, the fit stops at the least squares solution, with an `EarlyStopWarning`.
     algorithm
@@ -84,8 +87,14 @@ def pls(
     checkpoint
         A file that records each pass. The same call then resumes after a crash, or extends a
         finished fit to more components.
+    column_names
+        A name for each column of an X that has none.
+    classify
+        True takes numbers as class labels, and False refuses text.
+    keep
+        Sparse PLS: how many columns each component's weight may use, or a count for each.
     """
-    options = Options.checked(n_components, algorithm, reorthogonalization, progress)
+    options = Options.checked(n_components, algorithm, reorthogonalization, progress, keep)
     data = prepare(
         X,
         y,
@@ -95,6 +104,8 @@ def pls(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
+        column_names=column_names,
+        classify=classify,
         may_stay_lazy=checkpoint is None or not needs_rows(checkpoint),
     )
     plan = make_plan(data, options, Job("fit" if checkpoint is None else "checkpointed fit"))
@@ -116,17 +127,21 @@ def pls(
 
 
 def iter_pls(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: ValuesLike,
     n_components: int | None = None,
     algorithm: str | Algorithm = "auto",
     reorthogonalization: str | Strategy = "full",
     center: bool = True,
-    scale: Any = False,
+    scale: ScaleLike = False,
     scale_y: bool = False,
-    sample_weight: Any = None,
+    sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
     progress: bool = False,
+    *,
+    column_names: Iterable[Hashable] | None = None,
+    classify: bool | None = None,
+    keep: KeepLike = None,
 ) -> Iterator[Step]:
     """Yield the models with 1, 2, … components, making each pass over X only when asked.
 
@@ -134,7 +149,9 @@ def iter_pls(
     steps go on while components exist. Only what the reorthogonalization needs is stored:
     O(n + p) numbers with ``"none"``. The arguments are those of `pls`.
     """
-    options = Options.checked(n_components, algorithm, reorthogonalization, progress, True)
+    options = Options.checked(
+        n_components, algorithm, reorthogonalization, progress, keep, open_ended=True
+    )
     data = prepare(
         X,
         y,
@@ -144,6 +161,8 @@ def iter_pls(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
+        column_names=column_names,
+        classify=classify,
         may_stay_lazy=True,
     )
     return _stream(data, make_plan(data, options, Job("stream")))

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .._inputs.data import Data, check_data
+from .._inputs.data import Data, check_data, named
 from .._native.team import make_team
 from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
 from .._support import tuning
 from .._support.checks import positive_integer
 from ..algorithms._base import Algorithm
+from ..algorithms._sparse import Sparse
 from ..algorithms._table import as_algorithm, check_input, check_response_count
 from ..reorthogonalization import Full, Strategy
 from ..reorthogonalization._names import STRATEGIES, as_strategy
@@ -23,6 +25,7 @@ class Options:
     algorithm: Algorithm | None = None  # None: "auto"
     strategy: Strategy = STRATEGIES["full"]
     progress: bool = False
+    priors: tuple[float, ...] | None = None  # of the classes; None: their shares
 
     @classmethod
     def checked(
@@ -31,13 +34,32 @@ class Options:
         algorithm: object,
         reorthogonalization: object,
         progress: bool,
+        keep: object = None,
         open_ended: bool = False,
     ) -> Options:
         if open_ended and n_components is None:
             count = None
         else:
             count = positive_integer(n_components, "n_components")
-        return cls(count, as_algorithm(algorithm), as_strategy(reorthogonalization), progress)
+        chosen = as_algorithm(algorithm) if keep is None else _sparse(keep, count, algorithm)
+        return cls(count, chosen, as_strategy(reorthogonalization), progress)
+
+
+def _sparse(keep: object, count: int | None, algorithm: object) -> Algorithm:
+    if as_algorithm(algorithm) is not None:
+        raise ValueError(
+            f"keep has a recursion of its own, and cannot be used with algorithm={algorithm!r}. "
+            "Leave out one of them."
+        )
+    if isinstance(keep, str) or not isinstance(keep, Iterable):
+        return Sparse(positive_integer(keep, "keep"))
+    counts = tuple(positive_integer(value, "keep") for value in keep)
+    if len(counts) != count:
+        raise ValueError(
+            f"keep has {len(counts)} counts, but n_components is {count}. Give one count for each "
+            "component, or one number for all."
+        )
+    return Sparse(counts)
 
 
 def _lazy_from(matrix: Matrix, options: Options) -> float:
@@ -58,14 +80,16 @@ def prepare(
     scale_y: object = False,
     sample_weight: object = None,
     n_threads: object = None,
+    column_names: object = None,
+    classify: object = False,
     may_stay_lazy: bool = False,
 ) -> Data:
     """Check a call's data, against its algorithm too, before any pass over X."""
-    matrix = as_matrix(X, make_team(n_threads))
+    matrix = named(as_matrix(X, make_team(n_threads)), column_names)
     if options.algorithm is not None:
         check_input(options.algorithm, matrix)
     lazy_from = _lazy_from(matrix, options) if may_stay_lazy else math.inf
-    data = check_data(matrix, y, sample_weight, center, scale, scale_y, lazy_from)
+    data = check_data(matrix, y, sample_weight, center, scale, scale_y, lazy_from, classify)
     if options.algorithm is not None:
         check_response_count(options.algorithm, len(data.Y))
     return data

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._native.team import Team
 from .._problem.scaling import Preprocessing
-from .._storage.containers.arrays import check_shape
+from .._storage.containers.arrays import check_shape, comes_from
 from .._storage.containers.labels import plain_names
 from .._storage.contract import Matrix, Names
 from .._storage.counted import Counted
 from .._storage.wrap import as_matrix, is_lazy
 from .._support.checks import BOOLS, flag
 from .._support.numerics import Array
+from .classes import holds_labels, read_classes
 from .lazy import lazy_names, lazy_responses, lazy_weights
 from .matching import check_row_order, find_places, is_numbering, mismatch
-from .values import check_responses, check_scales, check_weights
+from .values import check_responses, check_scales, check_weights, plain_array, series_name
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,15 @@ class Labels:
     """How the user's X and y were shaped and named, which results follow."""
 
     y_is_vector: bool
-    column_names: tuple[Any, ...] | None
-    response_names: tuple[Any, ...] | None
+    column_names: Names | None
+    response_names: Names | None
+    classes: Names | None = None
 
-    def responses_last(self, values: Array) -> Any:
+    def responses_last(self, values: Array) -> Array:
         """Drop a last axis of responses if y had none."""
         return values[..., 0] if self.y_is_vector else values
 
-    def per_response(self, values: Array) -> Any:
+    def per_response(self, values: Array) -> float | Array:
         return float(values[0]) if self.y_is_vector else values
 
 
@@ -67,6 +70,7 @@ def check_data(
     scale: object,
     scale_y: object,
     lazy_from: float = math.inf,
+    classify: object = False,
 ) -> Data:
     """Beside chunked X with ``lazy_from`` rows or more, a lazy y and lazy weights stay lazy."""
     check_row_order(X=matrix, y=y, sample_weight=sample_weight)
@@ -78,6 +82,8 @@ def check_data(
             "scale=True needs the columns' standard deviations, which a LinearOperator cannot "
             "give cheaply. Pass them as an array of scales instead: scale=X.std(axis=0, ddof=1)."
         )
+    if holds_labels(y) if classify is None else flag(classify, "classify"):
+        return _class_data(matrix, y, sample_weight, preprocessing)
     may_stay = is_lazy(y) and matrix.traits.access == "chunks" and lazy_from < math.inf
     keep_lazy = may_stay and not matrix.shape[0] < lazy_from  # the number of rows may be NaN
     names = lazy_names(y) if keep_lazy else None
@@ -98,6 +104,49 @@ def check_data(
         names, weights = names or found, check_weights(sample_weight, n_rows)
     labels = Labels(y_is_vector, matrix.traits.column_names, names)
     return Data(Counted(matrix), Y, weights, preprocessing, labels)
+
+
+def _class_data(matrix: Matrix, y: object, sample_weight: object, wanted: Preprocessing) -> Data:
+    if not wanted.center:
+        raise ValueError("Classes cannot be fitted with center=False. Leave it out.")
+    if y is None:
+        raise ValueError("The fit requires y to be passed, but the target y is None.")
+    matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+    check_shape(matrix.shape)
+    Y, classes = read_classes(y, matrix.shape[0])
+    names = series_name(y) if len(Y) == 1 else classes
+    labels = Labels(len(Y) == 1, matrix.traits.column_names, names, classes)
+    return Data(Counted(matrix), Y, check_weights(sample_weight, matrix.shape[0]), wanted, labels)
+
+
+def named(matrix: Matrix, column_names: object) -> Matrix:
+    """With the names that the user gave apart from X."""
+    if column_names is None:
+        return matrix
+    if isinstance(column_names, str | bytes | Set | Mapping) or not isinstance(
+        column_names, Iterable
+    ):
+        raise TypeError(
+            f"column_names must be a list of names, not a {type(column_names).__name__}."
+        )
+    names, own = (
+        plain_names(
+            plain_array(column_names, "column_names")
+            if comes_from(column_names, "pyarrow")
+            else column_names
+        ),
+        matrix.traits.column_names,
+    )
+    if len(names) != matrix.shape[1]:
+        raise ValueError(
+            f"column_names has {len(names)} names, but X has {matrix.shape[1]} columns."
+        )
+    if own is not None and own != names and not is_numbering(own):
+        raise ValueError(
+            "column_names differs from the names that X has itself. Leave it out, or rename X's "
+            "columns."
+        )
+    return matrix.described(matrix.traits._replace(column_names=names))
 
 
 def _check_not_transposed(matrix: Matrix, fitted: Names) -> None:

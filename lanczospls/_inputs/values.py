@@ -102,10 +102,10 @@ def check_responses(y: object, n_rows: int | None) -> tuple[Array, bool, Names |
     check_length(len(values), n_rows)
     if values.ndim == 2:
         return np.ascontiguousarray(values.T), False, names
-    return values[None], True, _series_name(y)
+    return values[None], True, series_name(y)
 
 
-def _series_name(y: object) -> Names | None:
+def series_name(y: object) -> Names | None:
     if type(y) is np.ndarray or not any(comes_from(y, p) for p in ("pandas", "polars", "xarray")):
         return None
     name = getattr(y, "name", None)

@@ -40,6 +40,9 @@ class Diagnostics(ABC):
     def transform(self, X: MatrixLike, k: int | None = None) -> PerRow: ...
 
     @abstractmethod
+    def _orthonormal_weights(self) -> Array: ...
+
+    @abstractmethod
     def _count(self, k: int | None) -> int: ...
 
     @abstractmethod
@@ -101,7 +104,8 @@ class Diagnostics(ABC):
 
         A ``LinearOperator`` cannot give the lengths of its rows.
         """
-        return q_residuals(*self._new_rows(X), self._factors, self._scaling, self._count(k))
+        W = self._orthonormal_weights()[: self._count(k)]
+        return q_residuals(*self._new_rows(X), self._factors, self._scaling, W)
 
     def q_limit(self, X: MatrixLike, k: int | None = None, confidence: float = 0.95) -> float:
         """The control limit of Q: a scaled χ² with the mean and variance of Q over the rows of X.

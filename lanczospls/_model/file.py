@@ -22,7 +22,7 @@ from .._support.types import (
 from .factors import Factors
 from .record import Record
 
-_FORMAT, _VERSION, _HEADER = "lanczospls model", 1, "header.json"
+_FORMAT, _VERSION, _HEADER = "lanczospls model", 2, "header.json"
 _NO_MODEL = "it is not a lanczospls model. Give a file that model.save wrote"
 
 _MOST_LAZY_BYTES = 1 << 30  # of scores that saving may compute without being asked twice
@@ -58,6 +58,8 @@ _FIELDS: dict[str, type | UnionType] = {
     "column_names": list | None,
     "response_names": list | None,
 }
+# What version 2 added. A model that has none of them is written as version 1.
+_ADDITIONS = ("classes", "priors", "temperatures")
 
 
 Parts: TypeAlias = tuple[Factors, Scaling, Labels, Record]
@@ -92,6 +94,8 @@ def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
         **{name: getattr(scaling, name) for name in _SCALING_TOTALS},
         **vars(labels),
     }
+    if all(header[name] is None for name in _ADDITIONS):
+        header = {name: header[name] for name in header if name not in _ADDITIONS} | {"version": 1}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
         for name, array in arrays.items():
@@ -111,7 +115,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     header = json.loads(archive.read(_HEADER))
     if not isinstance(header, dict) or header.get("format") != _FORMAT:
         raise _Unreadable(_NO_MODEL)
-    if header["version"] != _VERSION:
+    if header["version"] not in (1, _VERSION):
         raise _Unreadable(
             f"its format version is {header['version']}, newer than the {_VERSION} that this "
             "lanczospls reads. Upgrade lanczospls"
@@ -119,6 +123,10 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     for name, kind in _FIELDS.items():
         if name not in header or not isinstance(header[name], kind):
             raise _damaged(f"its {name} is missing or of the wrong type")
+    for name in _ADDITIONS:
+        header[name] = _names(header.get(name))
+        if not isinstance(header[name], tuple | None):
+            raise _damaged(f"its {name} is of the wrong type")
     return header
 
 
@@ -146,6 +154,20 @@ def _names(names: Any) -> Any:
     return tuple(map(_names, names)) if isinstance(names, list) else names
 
 
+def _classes_agree(header: dict[str, Any]) -> bool:
+    (classes, priors, temperatures), sizes = (header[name] for name in _ADDITIONS), header["sizes"]
+    if classes is None:
+        return priors is None and temperatures is None
+    return (
+        len(set(classes)) == len(classes) == max(sizes["m"], 2)
+        and (priors is None or (len(priors) == len(classes) and all(0 <= p <= 1 for p in priors)))
+        and (
+            temperatures is None
+            or (len(temperatures) > sizes["k"] and all(0 < t < math.inf for t in temperatures))
+        )
+    )
+
+
 def _read(archive: zipfile.ZipFile, size: int) -> Parts:
     if _HEADER not in archive.namelist():
         raise _Unreadable(
@@ -171,7 +193,7 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
         np.diagonal(arrays["triangle"]).all() and (arrays["y_scale"] > 0).all(),
         arrays["x_scale"] is None or (arrays["x_scale"] > 0).all(),
     ]
-    if not all(agreements):
+    if not (all(agreements) and _classes_agree(header)):
         raise _damaged("its parts disagree")
     return (
         Factors(**{name: arrays[name] for name in _FACTORS}),
@@ -179,7 +201,7 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
             **{name: arrays[name] for name in _SCALING},
             **{name: header[name] for name in _SCALING_TOTALS},
         ),
-        Labels(header["y_is_vector"], columns, responses),
+        Labels(header["y_is_vector"], columns, responses, header["classes"]),
         Record(**{name: header[name] for name in Record.__dataclass_fields__}),
     )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, cast, overload
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .._problem.projection import Projection
 from .._problem.scaling import Scaling
 from .._storage.contract import Matrix
 from .._support.checks import component_count
+from .._support.extras import require
 from .._support.numerics import Array, read_only, row_norms
 from .._support.tables import counted
 from .._support.types import (
@@ -24,10 +25,13 @@ from .._support.types import (
     PerRow,
 )
 from .diagnostics import Diagnostics
+from .discriminant import Discriminant, label_array, log_probabilities
 from .factors import Factors
+from .opls import OPLS, rotate
 from .record import Record
 
 if TYPE_CHECKING:
+    import pandas
     from scipy.sparse.linalg import LinearOperator
 
 
@@ -53,6 +57,8 @@ class PLSModel(Diagnostics):
     def __repr__(self) -> str:
         m, p = len(self._scaling.y_mean), len(self._scaling.x_mean)
         responses = f" with {m} responses" if m > 1 else ""
+        if self._labels.classes is not None:
+            responses = f" with {len(self._labels.classes)} classes"
         parts = [
             counted(self.n_components, "component"),
             f"{self._scaling.count} × {p}{responses}",
@@ -99,15 +105,47 @@ class PLSModel(Diagnostics):
         names = self._labels.response_names
         return None if names is None else list(names)
 
+    @property
+    def classes(self) -> Array | None:
+        """The sorted class labels, as `predict_proba`'s columns are. None in a regression."""
+        classes = self._labels.classes
+        return None if classes is None else label_array(classes)
+
     def _count(self, k: int | None) -> int:
         return min(component_count(k, self._record.n_requested), self.n_components)
 
-    def _truncated(self, k: int) -> PLSModel:
-        """The model that a fit with k components gives."""
-        if k == self.n_components:
+    def truncate(self, k: int) -> PLSModel:
+        """The model with only its first k components, which is what a fit with k gives."""
+        count = self._count(k)
+        if count == self.n_components:
             return self
-        record = replace(self._record, n_requested=k, stop_reason="n_components")
-        return PLSModel(self._factors.first(k), self._scaling, self._labels, record)
+        record = replace(self._record, n_requested=count, stop_reason="n_components")
+        return PLSModel(self._factors.first(count), self._scaling, self._labels, record)
+
+    def selected(self, k: int | None = None) -> Array:
+        """A mask of the columns that the first k components use: (p,)."""
+        return np.asarray(self._factors.directions[: self._count(k)].any(axis=0))
+
+    def to_frame(self, k: int | None = None) -> pandas.DataFrame:
+        """``coef`` and ``vip`` by column name. Several responses each get ``coef NAME``."""
+        pandas, coef = require("pandas", "pandas", "to_frame()"), self._coef_rows(k)
+        names = [f"coef {name}" for name in self._labels.response_names or range(len(coef))]
+        frame = pandas.DataFrame(coef.T, self.column_names, names if len(coef) > 1 else ["coef"])
+        return frame.assign(vip=self.vip(k))
+
+    def opls(self, k: int | None = None) -> OPLS:
+        """The first k components as one that predicts y and k − 1 that are orthogonal to it."""
+        count = self._count(k)
+        if len(self._scaling.y_mean) > 1:
+            raise ValueError("OPLS needs one response, or two classes. Fit each one separately.")
+        if self.algorithm == "sparse":
+            raise ValueError(
+                "OPLS cannot be taken from a fit with keep. Fit model.selected() without it."
+            )
+        if count == 0:
+            raise ValueError("OPLS needs at least one component.")
+        W, T, P = (factor[:, :count] for factor in (self.weights, self.scores, self.loadings))
+        return rotate(W, T, P, self.bidiagonal[:count, :count])
 
     def save(self, path: PathLike, scores: bool = True) -> None:
         """Write the model to exactly this path, atomically, for `load` to read.
@@ -152,9 +190,51 @@ class PLSModel(Diagnostics):
     @overload
     def predict(self, X: MatrixLike, k: int | None = None) -> Array: ...
     def predict(self, X: MatrixLike, k: int | None = None) -> PerRow:
-        """(n,) or (n, m), in one pass over any supported X; lazy for a dask array."""
-        predictions = self._project(X, self._coef_rows(k)) + self._scaling.y_mean
-        return self._labels.responses_last(predictions)
+        """(n,) or (n, m), in one pass over any supported X; lazy for a dask array.
+
+        For classes it is each row's most probable label.
+        """
+        centered = self._project(X, self._coef_rows(k))
+        if self._labels.classes is not None:
+            return self._most_probable(centered, k)
+        return self._labels.responses_last(centered + self._scaling.y_mean)
+
+    def _discriminant(self, k: int | None) -> Discriminant:
+        loadings = self._factors.y_loadings[: self._count(k)]
+        return Discriminant.of(loadings, self._scaling, self._record.priors)
+
+    def _most_probable(self, centered: PerRow, k: int | None) -> PerRow:
+        codes, classes = (
+            self._discriminant(k)(cast("Array", centered)).argmax(axis=-1),
+            label_array(self._labels.classes or ()),
+        )
+        if isinstance(codes, np.ndarray):
+            return classes[codes]
+        return codes.map_blocks(classes.take, meta=classes[:0])
+
+    @overload
+    def predict_proba(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
+    @overload
+    def predict_proba(self, X: MatrixLike, k: int | None = None) -> Array: ...
+    def predict_proba(self, X: MatrixLike, k: int | None = None) -> PerRow:
+        """(n, classes), by linear discriminant analysis on the scores.
+
+        A model from `cross_validate` is calibrated on its held-out rows.
+        """
+        if self._labels.classes is None:
+            raise ValueError(
+                "This model is a regression, and has no probabilities. Fit text labels, or pass "
+                "classify=True."
+            )
+        return np.exp(log_probabilities(self._class_values(X, k)))
+
+    def _class_values(self, X: MatrixLike, k: int | None) -> Array:
+        """The log probabilities, up to a constant for each row. Lazy for a lazy X."""
+        values, temperatures = (
+            self._discriminant(k)(cast("Array", self._project(X, self._coef_rows(k)))),
+            self._record.temperatures,
+        )
+        return values if temperatures is None else values / temperatures[self._count(k)]
 
     @overload
     def predict_path(self, X: LazyMatrix) -> DaskArray: ...
@@ -172,6 +252,10 @@ class PLSModel(Diagnostics):
             path = scores.map_blocks(
                 accumulate, new_axis=2, chunks=chunks, meta=np.empty((0, 0, 0))
             )
+        if self._labels.classes is not None and self.n_components:
+            return np.stack(
+                [self._most_probable(path[:, j], j + 1) for j in range(self.n_components)]
+            )
         return self._labels.responses_last(path.transpose(1, 0, 2) + self._scaling.y_mean)
 
     @overload
@@ -184,8 +268,13 @@ class PLSModel(Diagnostics):
 
     @property
     def weights(self) -> Array:
-        """W (p, k), orthonormal."""
+        """W (p, k), orthonormal; with ``keep``, only of length 1."""
         return read_only(self._factors.all_weights().T)
+
+    def _orthonormal_weights(self) -> Array:
+        """A row for each component. The first k span what the first k weights do."""
+        W = self._factors.all_weights()
+        return np.linalg.qr(W.T)[0].T if self.algorithm == "sparse" else W
 
     @property
     def scores(self) -> Array:
@@ -241,7 +330,7 @@ class PLSModel(Diagnostics):
         if truncation == "scores":
             A, B = self.rotations, self.loadings
         else:
-            A = B = self.weights
+            A = B = self._orthonormal_weights().T
         matrix, order = self._new_rows(X)
         matrix = matrix.resolved()[0]
         kept = np.s_[:, : self._count(k)]

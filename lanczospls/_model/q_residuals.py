@@ -22,10 +22,11 @@ _MOST_APART = 64  # each costs a vector of length n and one of length p
 
 
 def q_residuals(
-    matrix: Matrix, order: Array | None, factors: Factors, scaling: Scaling, k: int
+    matrix: Matrix, order: Array | None, factors: Factors, scaling: Scaling, W: Array
 ) -> PerRow:
-    """X's column j is the model's ``order[j]``."""
-    R, P, W = factors.rotations(k), factors.all_loadings()[:k], factors.all_weights()[:k]
+    """X's column j is the model's ``order[j]``. W is an orthonormal basis of the weights."""
+    k = len(W)
+    R, P = factors.rotations(k), factors.all_loadings()[:k]
     if matrix.traits.access == "dense":
         return _explicit(matrix, order, scaling, R, P, W)
     apart = _dominant_columns(scaling, P)

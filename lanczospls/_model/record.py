@@ -16,3 +16,5 @@ class Record:
     n_passes: int
     x_norm: float | None
     y_norm: float
+    priors: tuple[float, ...] | None = None  # of the classes; None: their shares
+    temperatures: tuple[float, ...] | None = None  # for k = 0, 1, …, from cross-validation

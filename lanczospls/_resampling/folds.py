@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numbers
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -24,9 +23,11 @@ from .._native.blas import limit_blas
 from .._support.checks import positive_integer
 from .._support.numerics import Array, blocks
 from .._support.progress import Progress
+from .._support.types import FoldsLike, KeepLike, MatrixLike, PathLike, ScaleLike, ValuesLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
+from .classes import ClassTally, class_folds
 from .result import CrossValidation
 from .rowless import SummedErrors, fit_ranges
 from .splits import Fold, consecutive_ranges, make_folds
@@ -42,6 +43,9 @@ class _Validation:
         self.data, self.plan, asked = data, plan, plan.options.n_components or plan.most
         self.k = asked if asked <= _MOST_PADDING else plan.most
         self.jackknife = Jackknife(plan.most, (len(data.Y), data.matrix.shape[1]))
+        self.classes = (
+            None if data.labels.classes is None else ClassTally(data, plan.options.priors)
+        )
         self.final: Run
         self.doubt: str | None = None  # about the accuracy of a fold
         # The jackknife's totals may be larger than all the factors that they would replace.
@@ -114,6 +118,8 @@ class _Validation:
         path[1 : run.k + 1] = accumulate_predictions(scores, gains).transpose(1, 0, 2)
         path[run.k + 1 :] = path[run.k]
         self.errors.add(fold.test, path + scaling.y_mean)
+        if self.classes is not None:
+            self.classes.add(fold.test, path, factors.y_loadings, scaling)
         n = self.data.matrix.shape[0]
         self._keep(
             run, factors, n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
@@ -121,21 +127,25 @@ class _Validation:
 
 
 def cross_validate(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: ValuesLike,
     n_components: int,
-    cv: Any = 5,
-    groups: Any = None,
+    cv: FoldsLike = 5,
+    groups: ValuesLike | None = None,
     algorithm: str | Algorithm = "auto",
     reorthogonalization: str | Strategy = "full",
     center: bool = True,
-    scale: Any = False,
+    scale: ScaleLike = False,
     scale_y: bool = False,
-    sample_weight: Any = None,
+    sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
     progress: bool = False,
     memory_budget: int = _MEMORY_BUDGET,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: PathLike | None = None,
+    *,
+    column_names: Iterable[Hashable] | None = None,
+    classify: bool | None = None,
+    keep: KeepLike = None,
 ) -> CrossValidation:
     """Cross-validate 0 to ``n_components`` components, and fit the final model, in shared passes.
 
@@ -155,7 +165,7 @@ def cross_validate(
 
     The other arguments are those of `pls`.
     """
-    options = Options.checked(n_components, algorithm, reorthogonalization, progress)
+    options = Options.checked(n_components, algorithm, reorthogonalization, progress, keep)
     budget = positive_integer(memory_budget, "memory_budget")
     in_ranges = groups is None and isinstance(cv, numbers.Integral)
     data = prepare(
@@ -167,17 +177,36 @@ def cross_validate(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
+        column_names=column_names,
+        classify=classify,
         may_stay_lazy=in_ranges and (checkpoint is None or not needs_rows(checkpoint)),
     )
     keeps_rows = isinstance(data.Y, np.ndarray) and (
         options.algorithm is None or options.algorithm.keeps_rows
     )
     folds: list[Fold] | list[range]
-    if in_ranges and not keeps_rows and data.matrix.traits.access == "chunks":
-        folds = consecutive_ranges(int(cv), data.matrix.shape[0], "rows")
+    if (
+        in_ranges
+        and not keeps_rows
+        and data.labels.classes is None
+        and data.matrix.traits.access == "chunks"
+    ):
+        folds = consecutive_ranges(cast(int, cv), data.matrix.shape[0], "rows")
     else:
-        folds = make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights)
+        folds = folds_of(data, cv, X, groups)
     return validate(data, folds, options, budget, warns_early=True, checkpoint=checkpoint)
+
+
+def folds_of(
+    data: Data,
+    cv: FoldsLike,
+    X: object,
+    groups: object,
+    metadata: Mapping[str, object] | None = None,
+) -> list[Fold]:
+    if data.labels.classes is not None:
+        return class_folds(cv, X, data, groups, metadata)
+    return make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights, metadata)
 
 
 def _fold_rows(folds: list[Fold] | list[range]) -> Iterator[Array]:
@@ -194,7 +223,7 @@ def validate(
     options: Options,
     budget: int = _MEMORY_BUDGET,
     warns_early: bool = False,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: PathLike | None = None,
 ) -> CrossValidation:
     fits, in_ranges = [*folds, None], isinstance(folds[0], range)
     plan = make_plan(data, options, Job("folds", len(fits), budget))
@@ -224,4 +253,5 @@ def validate(
         warn_about(final, data.labels.column_names, has_warned=True)
     y_scale = final.problem.scaling.y_scale
     errors = validation.summed_errors if in_ranges else validation.errors
-    return CrossValidation(model, errors, validation.jackknife, data.labels, y_scale)
+    classified = None if validation.classes is None else validation.classes.result()
+    return CrossValidation(model, errors, validation.jackknife, data.labels, y_scale, classified)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._inputs.data import Labels
@@ -9,6 +11,7 @@ from .._model.model import PLSModel
 from .._support.checks import component_count
 from .._support.numerics import Array
 from .._support.tables import format_table
+from .classes import Classified
 from .rowless import SummedErrors
 from .tally import Errors, Jackknife
 
@@ -39,6 +42,8 @@ class CrossValidation:
         (folds, k + 1).
     """
 
+    _classified: Classified | None = None
+
     def __init__(
         self,
         model: PLSModel,
@@ -46,10 +51,18 @@ class CrossValidation:
         jackknife: Jackknife,
         labels: Labels,
         y_scale: Array,
+        classified: Classified | None = None,
     ) -> None:
+        if classified is not None:
+            self._classified = classified
+            model._record = replace(
+                model._record, priors=classified.priors, temperatures=classified.temperatures
+            )
         mean_squares, shaped = errors.mean_squares(), labels.responses_last
         self.model = model
-        self.predictions: Array = shaped(errors.predictions())
+        path = shaped(errors.predictions())
+        self.predictions: Array = path[1:]
+        self._of_none: Array = path[0]
         self.rmse: Array = shaped(np.sqrt(mean_squares))
         self.q2: Array = shaped(errors.q2())
         self.fold_rmse: Array = shaped(np.sqrt(errors.fold_mean_squares()))
@@ -58,6 +71,7 @@ class CrossValidation:
         # Responses are pooled in the units of the fit. Repeating a split adds no rows.
         n = errors.n_rows
         variances = (errors.residual_variances() / y_scale**2).mean(axis=1)
+        self._n_rows = n
         self._pooled = np.sqrt((mean_squares / y_scale**2).mean(axis=1))
         self._standard_errors = np.sqrt(variances / max(n - 1, 1))
 
@@ -66,12 +80,61 @@ class CrossValidation:
 
         ``"min"`` has the least error. ``"one-sigma"``, as in R's pls, is the fewest whose error,
         less the standard error of its residuals, is below that. Several responses are pooled.
+        For classes the error is 1 − ``accuracy``.
         """
         check_rule(rule)
-        least = int(self._pooled.argmin())
-        if rule == "min":
-            return least
-        return int((self._pooled - self._standard_errors <= self._pooled[least]).argmax())
+        if self._classified is None:
+            errors, margins = self._pooled, self._standard_errors
+        else:
+            errors = 1 - self.accuracy
+            margins = np.sqrt(errors * (1 - errors) / self._n_rows)
+        least = int(errors.argmin())
+        return least if rule == "min" else int((errors - margins <= errors[least]).argmax())
+
+    def best_model(self, rule: str = "min") -> PLSModel:
+        """``model`` with just the components that `best` chooses."""
+        return self.model.truncate(self.best(rule))
+
+    def _count(self, k: int | None) -> int:
+        k = self.best() if k is None else component_count(k, self.model._record.n_requested)
+        return min(k, len(self.rmse) - 1)
+
+    def predicted(self, k: int | None = None) -> Array:
+        """Each row's held-out prediction or label with k components, by default ``best()``.
+
+        A row that was never held out has NaN, or the label None.
+        """
+        k, classes = self._count(k), self.model.classes
+        if self._classified is not None and classes is not None:
+            codes = self._classified.codes[k]
+            return (
+                classes[codes]
+                if codes.min() >= 0
+                else np.append(classes.astype(object), [None])[codes]
+            )
+        if k == 0 and not hasattr(self, "_of_none"):
+            raise ValueError(
+                "This result was stored without the predictions for k = 0. Run it again."
+            )
+        return self._of_none if k == 0 else self.predictions[k - 1]
+
+    def _of_classes(self, what: str) -> Classified:
+        if self._classified is None:
+            raise AttributeError(
+                f"{what} needs classes, not a regression. Pass text labels, or classify=True."
+            )
+        return self._classified
+
+    @property
+    def accuracy(self) -> Array:
+        """(k + 1,): the share of the held-out rows whose class is predicted, with their weights."""
+        confusion = self._of_classes("accuracy").confusion
+        return np.trace(confusion, axis1=1, axis2=2) / confusion[0].sum()
+
+    def confusion(self, k: int | None = None) -> Array:
+        """How many held-out rows of each class (rows) were given each label (columns)."""
+        counts = self._of_classes("confusion").confusion[self._count(k)]
+        return counts.astype(np.int64) if (counts == counts.round()).all() else counts.copy()
 
     def coef_variance(self, k: int | None = None) -> Array:
         """The jackknife variance of ``model.coef(k)``.
@@ -83,6 +146,9 @@ class CrossValidation:
         return self._labels.responses_last(self._jackknife.variance(k).T)
 
     def _columns(self) -> tuple[list[str], list[list[str]]]:
+        if self._classified is not None:
+            pairs = zip(self.accuracy, self._classified.log_loss, strict=True)
+            return ["accuracy", "log loss"], [[f"{a:.4f}", f"{loss:.4f}"] for a, loss in pairs]
         rmse, q2 = (values.reshape(len(values), -1) for values in (self.rmse, self.q2))
         header = ["RMSE"]
         if rmse.shape[1] > 6:

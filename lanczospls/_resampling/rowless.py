@@ -67,7 +67,7 @@ class SummedErrors:
             scores = cast("dask.array.Array", self._matrix.map_rows(projection))[
                 rows.start : rows.stop
             ]
-            shape = (self._k, scores.chunks[0], len(y_mean))
+            shape = (self._k + 1, scores.chunks[0], len(y_mean))
             work = partial(_path, gains, y_mean, self._k)
             parts.append(
                 scores.map_blocks(work, new_axis=0, chunks=shape, meta=np.empty((0, 0, 0)))
@@ -93,10 +93,10 @@ class SummedErrors:
 
 
 def _path(gains: Array, y_mean: Array, k: int, scores: Array) -> Array:
-    """(k, rows, m). The last component that exists stands in for the rest."""
+    """(k + 1, rows, m). The last component that exists stands in for the rest."""
     path = np.zeros((len(gains) + 1, len(scores), len(y_mean)))
     path[1:] = accumulate_predictions(scores, gains).transpose(1, 0, 2)
-    return path[np.minimum(np.arange(1, k + 1), len(gains))] + y_mean
+    return path[np.minimum(np.arange(k + 1), len(gains))] + y_mean
 
 
 def _test_sums(run: Run) -> Array:

@@ -39,7 +39,7 @@ class Errors:
 
     def predictions(self) -> Array:
         times = np.where(self.times_held_out > 0, self.times_held_out, np.nan)
-        return np.divide(self.prediction_sums.transpose(1, 0, 2)[1:], times[:, None], order="C")
+        return np.divide(self.prediction_sums.transpose(1, 0, 2), times[:, None], order="C")
 
     def mean_squares(self) -> Array:
         return np.sum(self.fold_squares, axis=0) / sum(self.fold_weights)

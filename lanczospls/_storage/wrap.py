@@ -19,6 +19,8 @@ def as_matrix(X: object, team: Team, allow_no_rows: bool = False) -> Matrix:
         return X
     if type(X) is np.ndarray:
         return matrix_in_memory(X, team, allow_no_rows)
+    if comes_from(X, "lanczospls") and hasattr(X, "ids"):
+        return _what_was_read(X, team, allow_no_rows)
     if is_anndata(X) or is_xarray(X):
         inner, names = unwrap(X, "X")
         matrix = as_matrix(inner, team, allow_no_rows)
@@ -32,6 +34,15 @@ def as_matrix(X: object, team: Team, allow_no_rows: bool = False) -> Matrix:
     else:
         matrix = matrix_in_memory(X, team, allow_no_rows)
     return matrix.described(matrix.traits._replace(row_labels=row_labels(X)))
+
+
+def _what_was_read(dataset: Any, team: Team, allow_no_rows: bool) -> Matrix:
+    """The result of `lanczospls.read`, with its names and IDs."""
+    matrix, names = as_matrix(dataset.X, team, allow_no_rows), dataset.column_names
+    names = None if names is None else plain_names(names)
+    return matrix.described(
+        matrix.traits._replace(column_names=names, row_labels=row_labels(dataset))
+    )
 
 
 def is_lazy(X: object) -> bool:

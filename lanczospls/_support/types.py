@@ -59,4 +59,5 @@ MatrixLike: TypeAlias = "Shaped | Sequence[ArrayLike] | LazyMatrix"
 ValuesLike: TypeAlias = "ArrayLike | Shaped | Sequence[object] | DaskMethodsMixin"
 ScaleLike: TypeAlias = "bool | ValuesLike | Mapping[Any, float]"
 FoldsLike: TypeAlias = "int | Literal['loo'] | Splitter | Iterable[tuple[ValuesLike, ValuesLike]]"
+KeepLike: TypeAlias = int | Sequence[int] | None
 PathLike: TypeAlias = str | os.PathLike[str]

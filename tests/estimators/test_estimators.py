@@ -14,7 +14,14 @@ from sklearn.utils import estimator_checks
 
 import lanczospls as lp
 
-ESTIMATORS = [lp.PLSRegression(), lp.PLSRegressionCV(), lp.PLSClassifier()]
+ESTIMATORS = [
+    lp.PLSRegression(),
+    lp.PLSRegressionCV(),
+    lp.PLSClassifier(),
+    lp.PLSClassifier(decision="lda"),
+    lp.PLSClassifierCV(),
+    lp.PLSTransformer(),
+]
 may_stop = pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from chunks import Counted
-from helpers import STRATEGIES, error, operator, python, regression
+from helpers import STRATEGIES, error, operator, python, regression, stored_problem
 
 import lanczospls as lp
 from lanczospls.algorithms._table import ALGORITHMS
@@ -133,12 +133,6 @@ def test_two_fits_cannot_share_one(tmp_path):
 
     with pytest.raises(ValueError, match="another fit is using it"):
         lp.pls(X, y, 2, reorthogonalization=Meanwhile(), checkpoint=tmp_path / "c")
-
-
-def stored_problem():
-    """Built without random numbers, whose streams may change between versions of NumPy."""
-    rows, columns = np.ogrid[:20, :8]
-    return (rows * rows * (columns + 1) + columns**3) % 23 / 4, np.arange(20.0) % 7
 
 
 def test_version_1_always_opens(tmp_path):

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import error, operator, python, regression, textbook
-from test_checkpoint import stored_problem
+from helpers import error, operator, python, regression, stored_problem, textbook
 
 import lanczospls as lp
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Hashable, Iterable
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,6 +63,10 @@ def row_labels(value: Any) -> RowLabels | None:
         return value.traits.row_labels
     if comes_from(value, "pandas") and hasattr(value, "iloc"):
         return RowLabels(value.index)
+    if comes_from(value, "lanczospls") and getattr(value, "ids", None) and find_spec("pandas"):
+        import pandas
+
+        return RowLabels(pandas.Index(value.ids))
     if is_anndata(value):
         return RowLabels(value.obs_names)
     if is_xarray(value) and hasattr(type(value), "ndim"):

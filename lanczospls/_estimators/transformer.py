@@ -1,0 +1,51 @@
+"""PLS as a step in a pipeline."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._fit.entry import pls
+from .._inputs.classes import holds_labels
+from .._support.types import KeepLike, MatrixLike, ScaleLike, ValuesLike
+from .base import BasePLS
+
+if TYPE_CHECKING:
+    from sklearn.utils import Tags
+
+
+class PLSTransformer(BasePLS):
+    """Supervised dimension reduction: ``transform`` and ``fit_transform`` give X's scores alone.
+
+    y may be numbers, or text or categorical labels. The scores and the attributes are those of
+    `PLSRegression`, or for labels of `PLSClassifier`.
+    """
+
+    def __init__(
+        self, n_components: int = 2, *, scale: ScaleLike = True, keep: KeepLike = None
+    ) -> None:
+        self.n_components = n_components
+        self.scale = scale
+        self.keep = keep
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        return tags
+
+    def fit(
+        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+    ) -> PLSTransformer:
+        matrix = self._wrap(X, reset=True)
+        self._check_size(matrix, bounded=True)
+        scale_y = self._scale_y and not holds_labels(y)
+        model = pls(
+            matrix,
+            y,
+            self.n_components,
+            scale=self.scale,
+            scale_y=scale_y,
+            sample_weight=sample_weight,
+            keep=self.keep,
+        )
+        self._adopt(model, self.n_components)
+        return self

@@ -1,0 +1,56 @@
+"""What the estimators that cross-validate share: routing metadata to their splitter."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sklearn import get_config
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+
+from .._fit.options import Options
+from .._inputs.data import Data
+from .._resampling.folds import folds_of, validate
+from .._resampling.result import CrossValidation
+from .._support.types import FoldsLike
+from .base import BasePLS
+
+
+class ValidatingPLS(BasePLS):
+    cv: FoldsLike | None
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """With routing enabled, a splitter in ``cv`` gets the metadata that it requests."""
+        own, router = super().get_metadata_routing(), MetadataRouter(owner=type(self).__name__)
+        if hasattr(self.cv, "split") and not isinstance(self.cv, str):
+            if own.fit.requests.get("groups") is None:  # then it is for the splitter to say
+                own.fit.add_request(param="groups", alias=False)
+            mapping = MethodMapping()
+            for caller in "fit", "fit_transform":
+                mapping.add(caller=caller, callee="split")
+            router.add(splitter=self.cv, method_mapping=mapping)
+        return router.add_self_request(own)
+
+    def _for_splitter(self, params: dict[str, object]) -> dict[str, object]:
+        if not params:
+            return {}
+        if not get_config()["enable_metadata_routing"]:
+            raise TypeError(
+                f"fit got the unexpected arguments {list(params)}. To pass them to the splitter, "
+                "call sklearn.set_config(enable_metadata_routing=True)."
+            )
+        return dict(process_routing(self, "fit", **params)["splitter"]["split"])
+
+    def _validate(
+        self,
+        data: Data,
+        X: object,
+        groups: object,
+        params: dict[str, object],
+        priors: tuple[float, ...] | None = None,
+    ) -> CrossValidation:
+        metadata = self._for_splitter(params)
+        self._check_size(data.matrix, bounded=False)
+        cv = 5 if self.cv is None else self.cv
+        folds = folds_of(data, cv, X, metadata.pop("groups", groups), metadata)
+        options = Options.checked(self.n_components, "auto", "full", False, self.keep)
+        return validate(data, folds, replace(options, priors=priors))

@@ -1,0 +1,82 @@
+"""Class labels, and the indicators that stand for them in a fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._storage.containers.labels import plain_names
+from .._storage.contract import Names
+from .._storage.wrap import is_lazy
+from .._support.numerics import Array
+from .values import check_length, read_labels
+
+_FEW_CLASSES = 20  # beyond this, labels that are mostly different are taken for a mistake
+_LABEL_TYPES = ("categor", "enum", "str", "utf8", "dictionary", "large_string")
+
+
+def holds_labels(y: object) -> bool:
+    """Whether y is text or categorical, in whatever container. A lazy y is not read."""
+    if type(y) is np.ndarray and y.dtype.kind in "biuf":
+        return False
+    if hasattr(type(y), "dtypes") and getattr(y, "ndim", 2) == 2:  # a frame
+        kinds = list(y.dtypes)  # type: ignore[attr-defined]
+    else:
+        kinds = [getattr(y, "dtype", None) if hasattr(y, "dtype") else getattr(y, "type", None)]
+    if len(kinds) != 1:
+        return False
+    if str(kinds[0]).lower().startswith(_LABEL_TYPES) or getattr(kinds[0], "kind", "") in (
+        "S",
+        "U",
+        "T",
+    ):
+        return True
+    if is_lazy(y):
+        return str(kinds[0]) == "object"
+    if str(kinds[0]) == "object" or isinstance(y, list | tuple):
+        cells = np.asarray(y, dtype=object).ravel()
+        return len(cells) == len(y) and any(isinstance(cell, str | bytes) for cell in cells)  # type: ignore[arg-type]
+    return False
+
+
+def sorted_classes(labels: Array) -> tuple[Array, Array]:
+    """The classes, and each row's place among them."""
+    try:
+        classes, codes = np.unique(labels, return_inverse=True)
+    except TypeError:
+        text = next((label for label in labels if isinstance(label, str | bytes)), labels[0])
+        raise TypeError(
+            f"y mixes numbers with text, such as {text!r}. Make it all numbers for a regression, "
+            "or all text for classes."
+        ) from None
+    if len(classes) < 2:
+        raise ValueError(f"y has only one class, {classes[0]}. A classifier needs at least two.")
+    return classes, codes
+
+
+def indicators(codes: Array, n_classes: int) -> Array:
+    """(m, n). Two classes are one response, −1 or 1."""
+    if n_classes == 2:
+        return np.where(codes == 1, 1.0, -1.0)[None]
+    return np.equal.outer(np.arange(n_classes), codes).astype(np.float64)
+
+
+def read_classes(y: object, n_rows: int) -> tuple[Array, Names]:
+    """The `indicators`, and the sorted classes."""
+    labels = read_labels(y, "y")
+    if labels.ndim == 2 and labels.shape[1] == 1:
+        labels = labels[:, 0]
+    if labels.ndim != 1:
+        raise ValueError(f"Class labels must be a vector, but y's shape is {labels.shape}.")
+    check_length(len(labels), n_rows)
+    classes, codes = sorted_classes(labels.astype(str) if labels.dtype.kind in "SM" else labels)
+    if len(classes) > max(_FEW_CLASSES, n_rows / 2):
+        raise ValueError(
+            f"y is taken as class labels, but has {len(classes)} different ones in {n_rows} rows. "
+            "For a regression, pass it as numbers, without classify=True."
+        )
+    return indicators(codes, len(classes)), plain_names(classes)
+
+
+def class_codes(Y: Array) -> Array:
+    """Each row's place among the classes, from the `indicators`."""
+    return (Y[0] > 0).astype(np.intp) if len(Y) == 1 else Y.argmax(axis=0)

@@ -1,0 +1,72 @@
+"""Sparse PLS, as in mixOmics (Lê Cao et al. 2008), with the deflation of X left implicit.
+
+    z = Xᵀr,    w ∝ sign(z)(|z| − λ)₊,    ρ t = X w − T Pᵀw
+
+λ is the largest |z| that is dropped. These weights are not orthogonal, and must not be made so.
+"""
+
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+
+from .._problem.problem import Problem
+from .._problem.standardized import Sweep
+from .._support.numerics import EPS, Array, norm, reciprocal, row_norms
+from ._base import Algorithm, Component, Steps, Workspace
+from ._directions import leading_direction, unit
+
+_SETTLED = 100 * EPS  # the change of a weight between two turns
+_MOST_TURNS = 5000  # each gains a constant factor, which is near 1 only where two directions tie
+_TIE = 1e-12  # of the largest |z|: what is left after thresholding is then only rounding error
+
+
+def _thresholded(z: Array, keep: int) -> Array:
+    """A unit vector with at most ``keep`` non-zeros."""
+    if keep >= len(z):
+        return unit(z)[0]
+    sizes = np.abs(z)
+    cut, tie = np.partition(sizes, -keep - 1)[-keep - 1], _TIE * sizes.max()
+    excess = np.where(sizes > cut + tie, sizes - cut, 0.0)
+    if not excess.any():  # more than ``keep`` columns tie for first place, as duplicates do
+        excess[np.flatnonzero(sizes >= cut - tie)[:keep]] = 1.0
+    return unit(np.sign(z) * excess)[0]
+
+
+def _sparse_weight(S: Array, keep: int) -> Array:
+    """For several responses, w and the y weight take turns on S = RᵀX until they settle."""
+    w = _thresholded(leading_direction(S), keep)
+    for _ in range(_MOST_TURNS if len(S) > 1 else 0):
+        earlier, w = w, _thresholded(unit(S.dot(w))[0].dot(S), keep)
+        if norm(w - earlier) <= _SETTLED:
+            break
+    return w
+
+
+@dataclass(frozen=True)
+class Sparse(Algorithm):
+    keep: int | tuple[int, ...]  # columns in each weight
+
+    name = "sparse"
+    several_responses = True
+    reorthogonalizes = True
+    bases_of_length_p = 2
+
+    def steps(self, problem: Problem, work: Workspace) -> Steps:
+        W, T, P = work.W, work.T, work.P
+        W.keep = T.keep = P.keep = True
+        Y, S = problem.Y.copy(), problem.cross.copy()
+        for keep in repeat(self.keep) if isinstance(self.keep, int) else self.keep:
+            w = W.push(_sparse_weight(S, keep))
+            overlap = P.rows.dot(w)
+            s, g = yield Sweep(w, overlap.dot(T.rows))
+            rho, removed, _ = work.cleaner.clean("scores", T, s)
+            if removed is not None:
+                g -= removed.dot(P.rows)
+                overlap += removed
+            t, p = T.push(s, reciprocal(rho)), P.push(g, reciprocal(rho))
+            c = Y.dot(t)
+            Y -= np.outer(c, t)
+            S -= np.outer(c, p)
+            yield Component(w, np.append(overlap, rho), c, row_norms(Y))
+        return "n_components"
