@@ -85,7 +85,7 @@ def _add_training(parser: argparse.ArgumentParser) -> None:
     add("--scale-y", action="store_true", help="the same for the responses")
     add("--no-center", dest="center", action="store_false", help="fit through the origin")
     add("--threads", metavar="N", type=_count, help="default: all cores")
-    add("--scheduler", metavar="ADDRESS", help="a dask scheduler to read a Zarr store on")
+    add("--scheduler", metavar="ADDRESS", help="a dask scheduler to read Zarr or Parquet on")
     add("--plot", metavar="FILE", help="draw a picture (.png, .pdf, .svg)")
     add("--progress", action="store_true", help="show the bar even if not on a terminal")
 

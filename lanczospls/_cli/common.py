@@ -102,7 +102,9 @@ def read_training_data(arguments: Namespace) -> tuple[Matrix, Dataset]:
     columns = None if data.column_names is None else tuple(data.column_names)
     matrix = matrix.described(matrix.traits._replace(column_names=columns))
     if arguments.scheduler and (not is_lazy(data.X) or getattr(matrix, "local_only", False)):
-        tell("Only a Zarr store is read on the cluster; this file is fitted here.")
+        tell(
+            "Only Zarr and large Parquet tables are read on the cluster; this file is fitted here."
+        )
     return matrix, data
 
 

@@ -9,14 +9,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .._support.types import PathLike
-from . import matrices, stores, tables
+from . import matrices, parquet, stores, tables
 from .dataset import Dataset, Request
 from .text import open_binary
 
 _READERS: dict[str, Callable[[Path, Request], Dataset]] = {
     **dict.fromkeys(("csv", "tsv"), tables.read_text),
     **dict.fromkeys(("xlsx", "xlsm"), tables.read_excel),
-    **dict.fromkeys(("parquet", "pq"), tables.read_parquet),
+    **dict.fromkeys(("parquet", "pq"), parquet.read_parquet),
     "npy": matrices.read_npy,
     "npz": matrices.read_npz,
     **dict.fromkeys(("mtx", "mm"), matrices.read_matrix_market),
@@ -41,7 +41,9 @@ def _format_of(path: Path) -> str:
     if endings and endings[-1] in _READERS:
         return endings[-1]
     if path.is_dir():
-        return "zarr"
+        is_zarr = any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+        has_parts = not is_zarr and (any(path.rglob("*.parquet")) or any(path.rglob("*.pq")))
+        return "parquet" if has_parts else "zarr"
     if endings and endings[-1] in ("xls", "ods"):
         raise ValueError("this kind of workbook is not supported. Save it as .xlsx or CSV.")
     with open_binary(path) as file:
@@ -117,7 +119,9 @@ def read(
     format: str | None = None,
     index_base: int | None = None,
 ) -> Dataset:
-    """Read a data file, as the command line does. Stores stay on disk, and sparse data sparse.
+    """Read a data file, as the command line does. Sparse data stay sparse.
+
+    Stores stay on disk, and so does a Parquet table whose X would take more than 256 MiB.
 
     Returns an object with ``X``, ``y``, ``column_names``, ``response_names``, ``ids``, ``id_name``
     and ``notes``. What is left as None is detected; where the file is ambiguous, the error names

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._inputs.matching import brief
 from .._support.numerics import Array
+from .._support.types import DaskArray
 from .cells import is_missing
 from .dataset import Dataset, Finder, Request, numbered, one_or_several
 
@@ -48,19 +49,22 @@ class Roles:
     def numeric(self) -> list[int]:
         return self.features + self.targets
 
-    def dataset(self, values: Array, ids: list[str] | None) -> Dataset:
+    def split(self, values: Array, ids: list[str] | None) -> Dataset:
         """``values`` has the columns ``numeric``."""
         if len(values) == 0:
             raise ValueError("it has no rows of data.")
+        p = len(self.features)
+        return self.dataset(values[:, :p], values[:, p:], ids)
+
+    def dataset(self, X: Array | DaskArray, Y: Array, ids: list[str] | None) -> Dataset:
         if ids and not self.id_is_stated and _SUMMARY.fullmatch(ids[-1]):
             raise ValueError(
                 f"its last row, with the ID {ids[-1]!r}, is ambiguous: it could be a sample or sum "
                 f"up the others. Remove it, or keep it with --id {self.names[self.id or 0]!r}."
             )
-        p = len(self.features)
         return Dataset(
-            X=values[:, :p],
-            y=one_or_several(values[:, p:]),
+            X=X,
+            y=one_or_several(Y),
             column_names=[self.names[j] for j in self.features] if self.named else None,
             response_names=[self.names[j] for j in self.targets] or None,
             ids=ids,

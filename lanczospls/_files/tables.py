@@ -1,4 +1,4 @@
-"""Tables: CSV and its relatives, Excel workbooks and Parquet."""
+"""Tables: CSV and its relatives, and Excel workbooks."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from .header import Head, find_head, sample_values
 from .roles import Roles, assign_roles
 from .text import Row, detect_delimiter, detect_encoding, lines_of, open_binary, split
 
-if TYPE_CHECKING:
-    import pyarrow
-
 # The first rows settle the layout and the roles. A wide table gives fewer, for speed.
 _SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CELLS = 100, 16, 30_000
 _TOP_LINES = 30  # enough to get past a title
@@ -31,6 +28,10 @@ _TOP_LINES = 30  # enough to get past a title
 _BLOCK_BYTES_A_COLUMN, _SMALLEST_BLOCK, _LARGEST_BLOCK = 8192, 4 << 20, 256 << 20
 _LARGEST_WHOLE = 1e15  # float64 holds every integer below it
 _SMALL_FILE = 1 << 20  # bytes; not worth loading pyarrow for
+
+
+def sample_size(width: int) -> int:
+    return max(_FEWEST_SAMPLE_ROWS, min(_SAMPLE_ROWS, _SAMPLE_CELLS // width))
 
 
 def _first_rows(rows: Iterator[Row]) -> list[Row]:
@@ -55,11 +56,7 @@ def _plan(sample: list[Row], numbers: Numbers, request: Request) -> tuple[Head, 
     return head, assign_roles(head.names, list(zip(*padded, strict=True)), values, request, notes)
 
 
-def _bad_cell(row: Row, j: int, roles: Roles, request: Request) -> ValueError:
-    cell, name = row.cells[j] if j < len(row.cells) else "", roles.names[j]
-    where = f"line {row.line}, column {j + 1}"
-    if roles.named:
-        where += f" ({name!r})"
+def bad_cell(cell: str, where: str, name: str, request: Request) -> ValueError:
     if not cell:
         return ValueError(f"{where} is empty. Fill it in, or remove the row.")
     if any(Numbers(mark).parse(cell) is not None for mark in ".,"):
@@ -84,7 +81,11 @@ def _row_values(
                 return values
     values = sample_values([row], len(roles.names), numbers)[0, columns]
     if np.isnan(values).any():
-        raise _bad_cell(row, min(np.array(columns)[np.isnan(values)]), roles, request)
+        j = min(np.array(columns)[np.isnan(values)])
+        where, name = f"line {row.line}, column {j + 1}", roles.names[j]
+        if roles.named:
+            where += f" ({name!r})"
+        raise bad_cell(row.padded(j + 1)[j], where, name, request)
     return values
 
 
@@ -103,18 +104,7 @@ def _read_rows(rows: Iterable[Row], roles: Roles, numbers: Numbers, request: Req
         values.append(_row_values(row, roles, columns, numbers, request))
         if roles.id is not None:
             ids.append("".join(row.cells[roles.id : roles.id + 1]))
-    return roles.dataset(np.array(values), None if roles.id is None else ids)
-
-
-def _from_arrow(
-    table: pyarrow.Table, names: list[str], roles: Roles
-) -> tuple[Array, list[str] | None]:
-    values = np.empty((table.num_rows, len(roles.numeric)), order="F")
-    for place, j in enumerate(roles.numeric):
-        values[:, place] = table[names[j]].cast("float64", safe=False).to_numpy()
-    if roles.id is None:
-        return values, None
-    return values, [_as_text(value) for value in table[names[roles.id]].to_pylist()]
+    return roles.split(np.array(values), None if roles.id is None else ids)
 
 
 def _read_quickly(
@@ -144,10 +134,13 @@ def _read_quickly(
         )
     except (ImportError, ValueError, IndexError):
         return None
-    values, ids = _from_arrow(table, names, roles)
+    values = np.empty((table.num_rows, len(roles.numeric)), order="F")
+    for place, j in enumerate(roles.numeric):
+        values[:, place] = table[names[j]].to_numpy()
+    ids = None if roles.id is None else list(map(as_text, table[names[roles.id]].to_pylist()))
     if not np.isfinite(values).all() or any('"' in name for name in ids or ()):
         return None
-    return roles.dataset(values, ids)
+    return roles.split(values, ids)
 
 
 def _read_text(path: Path, encoding: str, request: Request) -> Dataset:
@@ -190,7 +183,7 @@ def read_text(path: Path, request: Request) -> Dataset:
     )
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE:
         return str(int(value))
     return "" if value is None else str(value).strip()
@@ -217,30 +210,10 @@ def read_excel(path: Path, request: Request) -> Dataset:
 
         def as_cell(value: object) -> str:
             is_number = isinstance(value, float) and request.decimal == ","
-            return _as_text(value).replace(".", ",") if is_number else _as_text(value)
+            return as_text(value).replace(".", ",") if is_number else as_text(value)
 
         every = (Row(line, list(map(as_cell, row))) for line, row in enumerate(sheet.values, 1))
         rows = (row for row in islice(every, request.skip_rows, None) if any(row.cells))
         sample, numbers = _first_rows(rows), Numbers(request.decimal or ".", bool(request.decimal))
         head, roles = _plan(sample, numbers, request)
         return _read_rows(chain(head.body, rows), roles, numbers, request)
-
-
-def read_parquet(path: Path, request: Request) -> Dataset:
-    table = require("pyarrow.parquet", "files", "Reading Parquet").read_table(path)
-    if table.num_rows == 0:
-        raise ValueError("it has no rows of data.")
-    names, numbers = table.column_names, Numbers(".")
-    top = table.slice(0, max(_FEWEST_SAMPLE_ROWS, min(_SAMPLE_ROWS, _SAMPLE_CELLS // len(names))))
-    cells = [[_as_text(value) for value in column.to_pylist()] for column in top.columns]
-    sample = [Row(0, list(row)) for row in zip(*cells, strict=True)]
-    roles = assign_roles(names, cells, sample_values(sample, len(names), numbers), request, [])
-    with suppress(ValueError, NotImplementedError):
-        values, ids = _from_arrow(table, names, roles)
-        if np.isfinite(values).all():
-            return roles.dataset(values, ids)
-    records = (record for batch in table.to_batches(1000) for record in batch.to_pylist())
-    rows = (
-        Row(line, list(map(_as_text, record.values()))) for line, record in enumerate(records, 1)
-    )
-    return _read_rows(rows, roles, numbers, request)
