@@ -59,7 +59,7 @@ _FIELDS: dict[str, type | UnionType] = {
     "response_names": list | None,
 }
 # What version 2 added. A model that has none of them is written as version 1.
-_ADDITIONS = ("classes", "priors", "temperatures")
+_ADDITIONS = ("classes", "priors", "temperatures", "rmse", "reading")
 
 
 Parts: TypeAlias = tuple[Factors, Scaling, Labels, Record]
@@ -125,7 +125,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
             raise _damaged(f"its {name} is missing or of the wrong type")
     for name in _ADDITIONS:
         header[name] = _names(header.get(name))
-        if not isinstance(header[name], tuple | None):
+        if not isinstance(header[name], (dict if name == "reading" else tuple) | None):
             raise _damaged(f"its {name} is of the wrong type")
     return header
 
@@ -155,7 +155,10 @@ def _names(names: Any) -> Any:
 
 
 def _classes_agree(header: dict[str, Any]) -> bool:
-    (classes, priors, temperatures), sizes = (header[name] for name in _ADDITIONS), header["sizes"]
+    (classes, priors, temperatures), sizes = (
+        (header[name] for name in _ADDITIONS[:3]),
+        header["sizes"],
+    )
     if classes is None:
         return priors is None and temperatures is None
     return (

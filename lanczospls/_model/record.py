@@ -18,3 +18,5 @@ class Record:
     y_norm: float
     priors: tuple[float, ...] | None = None  # of the classes; None: their shares
     temperatures: tuple[float, ...] | None = None  # for k = 0, 1, …, from cross-validation
+    rmse: tuple[tuple[float, ...], ...] | None = None  # cross-validated, by k and response
+    reading: dict[str, object] | None = None  # how the command line read the training files

@@ -114,7 +114,7 @@ def test_a_frame_keeps_its_names(threshold, monkeypatch):
     [
         ({"y": lazy(np.where(np.arange(90) == 61, np.nan, y))}, "y contains NaN at row 61"),
         ({"y": lazy(y[1:])}, "90 rows"),
-        ({"y": lazy(y.astype(str))}, "y holds text"),
+        ({"y": lazy(y.astype(str)), "classify": False}, "y holds text"),
         ({"sample_weight": lazy(1.0 - 2 * (np.arange(90) == 77))}, "negative at row 77"),
         ({"sample_weight": lazy(np.zeros(90))}, "all zero"),
     ],

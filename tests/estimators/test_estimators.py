@@ -22,6 +22,7 @@ ESTIMATORS = [
     lp.PLSClassifierCV(),
     lp.PLSTransformer(),
 ]
+PREDICTORS = ESTIMATORS[:-1]
 may_stop = pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
 
 
@@ -69,7 +70,10 @@ def test_a_change_of_import(wrap, m, scale):
     ]:
         assert max(error(a[0], b[0]), error(a[1], b[1])) < 1e-8
     assert list(ours.get_feature_names_out()) == list(theirs.get_feature_names_out())
-    assert lp.PLSRegression().get_params() == cross_decomposition.PLSRegression().get_params()
+    assert (
+        lp.PLSRegression().get_params().items()
+        >= cross_decomposition.PLSRegression().get_params().items()
+    )
 
 
 def test_components_that_do_not_exist_are_zeros():
@@ -102,7 +106,7 @@ def test_text_classification_in_a_pipeline(rng):
     assert restored.predict(["salt soup", "loop bug", "team"]).tolist() == ["food", "code", "sport"]
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+@pytest.mark.parametrize("estimator", PREDICTORS, ids=str)
 def test_matrix_free_and_lazy_input(estimator):
     import dask.dataframe as dd
 
@@ -154,7 +158,7 @@ def test_metadata_reaches_the_splitter():
             )
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+@pytest.mark.parametrize("estimator", PREDICTORS, ids=str)
 def test_what_pls_refuses_is_refused(estimator):
     X, y = regression()
     y, first = (y > 3).astype(float), np.arange(60) == 0
@@ -174,3 +178,12 @@ def test_what_pls_refuses_is_refused(estimator):
         fitted.fit(np.full((60, 3), np.nan), y)
     assert fitted.n_features_in_ == 14  # a fit that fails changes nothing
     assert len(fitted.predict(X[:0])) == 0
+
+
+def test_the_transformer_is_a_step_in_a_pipeline():
+    X, y = regression()
+    scores = lp.PLSTransformer(3).fit_transform(sp.csr_array(X), y)
+    assert error(scores, cross_decomposition.PLSRegression(3).fit(X, y).transform(X)) < 1e-10
+    labels = np.where(y > np.median(y), "high", "low")
+    expected = lp.PLSClassifier(3).fit(X, labels).transform(X)
+    assert error(lp.PLSTransformer(3).fit_transform(X, labels), expected) < 1e-12

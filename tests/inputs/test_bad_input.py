@@ -48,7 +48,7 @@ CASES = {
     "y must be a vector": {"y": np.ones((60, 2, 2))},
     "rows differ in length": {"X": [[1, 2], [3]]},
     "X holds text": {"X": X.astype(str)},
-    "y holds text": {"y": ["a"] * 60},
+    "y holds text": {"y": ["a"] * 60, "classify": False},
     "column 'name'.* holds text": {"X": pd.DataFrame({"a": y, "name": "x"})},
     "column 'day' holds values of type datetime": {
         "X": pd.DataFrame({"a": y, "day": pd.Timestamp("2020-01-01")})
