@@ -83,22 +83,29 @@ class Checkpoint:
         self._candidates = [stable_recursion(1), stable_recursion(2)] if is_auto else []
         self._file: BinaryIO | None = None
         self._replaying = True
+        self._is_begun = False  # whether the file holds a journal
+        self._placeholder: Path | None = None  # an empty file of our making, there to be locked
 
     def __enter__(self) -> Checkpoint:
         """Refuse what can be refused before X is read."""
         try:
-            if self.path.exists() and self.path.stat().st_size:
-                self._open()
-            elif not self.path.absolute().parent.is_dir():
+            if not self.path.absolute().parent.is_dir():
                 raise FileNotFoundError(f"The folder for checkpoint {self.path} does not exist.")
+            self._open()
         except BaseException:
             self.__exit__()
             raise
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._file is not None:
+        if self._file is None:
+            return
+        if sys.platform == "win32":  # where an open file cannot be removed
             self._file.close()
+        if self._placeholder is not None:
+            with suppress(OSError):
+                self._placeholder.unlink()
+        self._file.close()
 
     def _refuse(self, why: str) -> ValueError:
         return ValueError(
@@ -106,10 +113,7 @@ class Checkpoint:
             "Give another path, or delete it to start again."
         )
 
-    def _open(self) -> None:
-        if not self.path.is_file():
-            raise self._refuse("it is not a file")
-        self._file = file = self.path.open("r+b", buffering=0)
+    def _lock(self, file: BinaryIO) -> None:
         if sys.platform != "win32":
             import fcntl
 
@@ -119,6 +123,42 @@ class Checkpoint:
                 raise self._refuse("another fit is using it") from None
             except OSError:
                 pass  # some network file systems have no locks
+
+    def _open(self) -> None:
+        """Lock the file from now on, making an empty one if need be, and read its beginning."""
+        is_new = not self.path.exists()
+        if not (is_new or self.path.is_file()):
+            raise self._refuse("it is not a file")
+        descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
+        self._file = file = os.fdopen(descriptor, "r+b", buffering=0)
+        self._lock(file)
+        status = os.fstat(descriptor)
+        if not (self.path.exists() and os.path.samestat(status, self.path.stat())):
+            raise self._refuse("another fit is using it")  # and has just replaced or removed it
+        if status.st_size:
+            self._read_beginning(file)
+        elif is_new:
+            self._placeholder = self.path.resolve()
+
+    def _create(self, beginning: bytes) -> None:
+        """Put a journal in the empty file's place, with no moment at which it is unlocked."""
+        empty = self._file
+        assert empty is not None
+        if sys.platform == "win32":  # where an open file cannot be replaced or renamed
+            empty.close()
+            with replacing(self.path) as file:
+                file.write(beginning)
+            self._file = self.path.open("r+b", buffering=0)
+        else:
+            with empty, replacing(self.path) as file:
+                file.write(beginning)
+                self._file = Path(file.name).open("r+b", buffering=0)  # noqa: SIM115
+                self._lock(self._file)
+        self._placeholder = None
+        self._read_beginning(self._file)
+
+    def _read_beginning(self, file: BinaryIO) -> None:
+        self._is_begun = True
         if file.read(len(_MAGIC)) != _MAGIC:
             raise self._refuse("it is not a lanczospls checkpoint")
         header = json.loads(self._next_record() or "{}")
@@ -152,12 +192,10 @@ class Checkpoint:
         """After the first pass: check that X is the journal's, or begin one. Returns its plan."""
         ours = problem.fingerprint
         assert ours is not None
-        if self._file is None:
+        if not self._is_begun:
             self.description["algorithm"] = _entry(self._plan.algorithm_for(problem))
             header = json.dumps({"version": _VERSION, **self.description}).encode()
-            with replacing(self.path) as file:
-                file.write(_MAGIC + _framed(header) + _framed(_bytes(ours)))
-            self._open()
+            self._create(_MAGIC + _framed(header) + _framed(_bytes(ours)))
             return self._plan
         theirs = self._fingerprint.reshape(-1, ours.shape[1])
         sizes, rows = ours[1], list(range(len(ours)))
