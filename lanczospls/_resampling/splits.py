@@ -11,6 +11,7 @@ import numpy as np
 from .._inputs.matching import check_row_order
 from .._inputs.values import plain_array, read_labels
 from .._storage.containers.arrays import comes_from
+from .._storage.wrap import in_order_of
 from .._support.numerics import Array
 
 
@@ -96,7 +97,7 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
 
 def _check_groups(groups: object, X: object, n: int) -> Array:
     check_row_order(X=X, groups=groups)
-    labels = read_labels(groups, "groups")
+    labels = read_labels(in_order_of(X, groups), "groups")
     if labels.shape not in ((n,), (n, 1)):
         raise ValueError(
             f"groups must have one label for each of the {n} rows, not shape {labels.shape}."

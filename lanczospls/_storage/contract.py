@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -23,6 +24,7 @@ Offset: TypeAlias = float | Array | None  # of a sweep: one for each vector
 Products: TypeAlias = tuple[Array, Array, Array]  # z, s and g
 Sweeper: TypeAlias = Callable[[Array, Offset, Array | None, Array], Products]
 PerRow: TypeAlias = "Array | dask.array.Array | range | None"  # rows on the last axis
+Report: TypeAlias = Callable[[float], None]  # is told the fraction of a pass that is done
 Result = TypeVar("Result")
 
 
@@ -153,6 +155,15 @@ class Matrix(ABC):
         With ``keep_lazy``, those beside chunked data become dask arrays that are cut as its rows.
         """
         return self, vectors
+
+    @contextmanager
+    def cached(self, nbytes: int) -> Iterator[Matrix]:
+        """The matrix, keeping up to this much of what it decodes, until the block ends."""
+        yield self
+
+    def watched(self, report: Report) -> Matrix:
+        """The matrix, calling ``report`` in the caller's thread as a pass's chunks are done."""
+        return self
 
     def map_rows(self, function: RowFunction) -> Array:
         """An (n, width) array; a lazy one for lazy data."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from .._support.numerics import Array
-from .contract import Matrix, Offset, Products, Sweeper
+from .contract import Matrix, Offset, Products, Report, Sweeper
 from .moments import Moments
 
 
@@ -42,6 +43,14 @@ class Counted(Matrix):
 
     def centered(self, center: Array | None) -> Counted:
         return self.share(self.uncounted.centered(center))
+
+    @contextmanager
+    def cached(self, nbytes: int) -> Iterator[Counted]:
+        with self.uncounted.cached(nbytes) as matrix:
+            yield self.share(matrix)
+
+    def watched(self, report: Report) -> Counted:
+        return self.share(self.uncounted.watched(report))
 
     def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
         return self.uncounted.choose_center(mean, spread)

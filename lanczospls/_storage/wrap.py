@@ -8,8 +8,8 @@ from .._native.team import Team
 from .._support.numerics import spacing
 from .containers.arrays import check_real, check_shape, comes_from
 from .containers.labels import is_anndata, is_xarray, plain_names, row_labels
-from .containers.wrappers import unwrap
-from .contract import Matrix
+from .containers.wrappers import Selection, backed_selection, unwrap
+from .contract import Matrix, Names
 from .in_memory import matrix_in_memory
 
 
@@ -20,11 +20,7 @@ def as_matrix(X: object, team: Team, allow_no_rows: bool = False) -> Matrix:
     if type(X) is np.ndarray:
         return matrix_in_memory(X, team, allow_no_rows)
     if is_anndata(X) or is_xarray(X):
-        inner, names = unwrap(X, "X")
-        matrix = as_matrix(inner, team, allow_no_rows)
-        return matrix.described(
-            matrix.traits._replace(column_names=names, row_labels=row_labels(X))
-        )
+        return _labelled(X, team, allow_no_rows)
     if callable(getattr(X, "matvec", None)):  # a frame may have a column of that name
         matrix = _matrix_free(X, team, allow_no_rows)
     elif is_lazy(X):
@@ -41,27 +37,59 @@ def is_lazy(X: object) -> bool:
     return any(comes_from(X, name) for name in ("dask", "zarr", "h5py", "anndata"))
 
 
+def in_order_of(X: object, vector: object) -> object:
+    """A vector for X's rows that is needed in memory. Refused if the rows cannot be paired."""
+    if vector is None or not (comes_from(X, "dask") or comes_from(vector, "dask")):
+        return vector
+    from .chunked.pairing import check_paired, order_of
+    from .chunked.schedulers import current_scheduler
+    from .chunked.vectors import computed
+
+    check_paired(order_of(X), order_of(vector))
+    return computed(vector, current_scheduler(Team()))
+
+
+def _labelled(X: Any, team: Team, allow_no_rows: bool) -> Matrix:
+    names: Names | None
+    if is_anndata(X) and (selection := backed_selection(X)):
+        matrix, names = _backed_view(selection, team), plain_names(X.var_names)
+    else:
+        inner, names = unwrap(X, "X")
+        matrix = as_matrix(inner, team, allow_no_rows)
+    return matrix.described(matrix.traits._replace(column_names=names, row_labels=row_labels(X)))
+
+
+def _backed_view(selection: Selection, team: Team) -> Matrix:
+    from .chunked.matrix import ChunkedMatrix
+    from .chunked.stores import selected
+
+    return ChunkedMatrix(selected(selection), team, local_only=True)
+
+
 def _chunked(X: Any, team: Team) -> Matrix:
     from .chunked.matrix import ChunkedMatrix
-    from .chunked.stores import dense_store, sparse_store
+    from .chunked.stores import dense_store, sparse_band, sparse_store
 
     if comes_from(X, "dask") and X.ndim == 2 and hasattr(type(X), "columns"):
         return _dask_frame(X, team)
     if comes_from(X, "dask"):
         return ChunkedMatrix(X, team)
     store = X.group if comes_from(X, "anndata") else X
-    array = dense_store(store) if hasattr(store, "dtype") else sparse_store(store)
-    # An open HDF5 file cannot be sent to another process.
-    return ChunkedMatrix(array, team, local_only=comes_from(store, "h5py"))
+    local_only = comes_from(store, "h5py")  # an open file cannot be sent to another process
+    if hasattr(store, "dtype"):
+        return ChunkedMatrix(dense_store(store), team, local_only)
+    matrix = ChunkedMatrix(sparse_store(store), team, local_only)
+    return matrix.described(matrix.traits._replace(largest_band=sparse_band(store)))
 
 
 def _dask_frame(X: Any, team: Team) -> Matrix:
+    from .chunked.frames import lowered, predictor_array
     from .chunked.matrix import ChunkedMatrix
 
     dtypes = [getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)) for dtype in X.dtypes]
     for name, dtype in zip(X.columns, dtypes, strict=True):
         check_real(dtype, f"X's column {name!r}")
-    matrix = ChunkedMatrix(X.astype(np.float64), team)
+    matrix = ChunkedMatrix(predictor_array(*lowered([X])), team, frame=X)
     names, rounding = plain_names(X.columns), np.array([spacing(dtype) for dtype in dtypes])
     return matrix.described(matrix.traits._replace(column_names=names, rounding=rounding))
 

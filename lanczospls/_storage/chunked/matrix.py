@@ -2,138 +2,84 @@
 
 from __future__ import annotations
 
+import math
 import operator
-import uuid
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 
 import dask
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
-from dask.utils import parse_bytes
+from dask.utils import format_bytes, parse_bytes
 
 from ..._native.team import Team
 from ..._support import tuning
 from ..._support.numerics import Array, spacing
 from ..containers.arrays import check_real, check_shape, comes_from
-from ..contract import Matrix, Products, RowFunction, Traits
+from ..contract import Matrix, Offset, PerRow, Products, Report, Result, RowFunction, Traits
 from ..moments import Moments
-from .loading import Place, constant, naming_failures, places, shape_of
-from .passes import Passes, Vectors, on_chunks
+from .cache import Cache
+from .mapping import computed_now, mapped
+from .pairing import Order, check_paired, has_rows, order_of
+from .passes import Joins, Passes, Setting
+from .pieces import Work
+from .receipts import Ledger
+from .schedulers import Cluster, current_scheduler
+from .survey import Survey
+from .vectors import as_arrays, cut_as, is_store, rechunked, settle
 
 _BAND_SIZE = ("lanczospls.band-size", "512 MiB")  # the key in dask's configuration, and default
+_FAR_OVER = 2  # times that size: the limit is cautious, and work on whole rows has no other way
+_KEPT_GRAPHS = 4  # a fit comes back to a few sets of lazy vectors, and each graph is large
 
 
-def _join(a: Array, b: Array) -> Array:
+def _band_size() -> int:
+    return int(parse_bytes(dask.config.get(*_BAND_SIZE)))
+
+
+def _side_by_side(a: Array, b: Array) -> Array:
     return np.concatenate([a, b], axis=-1)
 
 
-def _multiply(matrix: Matrix, V: Array) -> Array:
-    return matrix.multiply(V)
+def _neither(a: None, b: None) -> None:
+    pass
+
+
+def _multiply(matrix: Matrix, V: Array) -> tuple[Array, None]:
+    return matrix.multiply(V), None
 
 
 def _multiply_transposed(matrix: Matrix, U: Array) -> Array:
     return matrix.multiply_transposed(np.ascontiguousarray(U))
 
 
-def _sweep(offset: Any, matrix: Matrix, V: Array, root_weight: Array | None, shift: Array) -> Any:
+def _sweep(
+    offset: Offset, matrix: Matrix, V: Array, root_weight: Array | None, shift: Array
+) -> tuple[Array, Array]:
     root_weight = None if root_weight is None else np.array(root_weight)
     z, s, g = matrix.sweep(V, offset, root_weight, np.array(shift))
     if not np.isfinite(g).all():  # X has changed since the first pass
         matrix.check_finite()
-    return None if V.ndim == 1 else z, s, g  # only folds need z
+    return s if V.ndim == 1 else np.stack([z, s]), g  # only folds need z
 
 
-def _join_sweeps(a: Any, b: Any) -> Any:
-    return None if a[0] is None else _join(a[0], b[0]), _join(a[1], b[1]), a[2] + b[2]
-
-
-@dataclass
-class _Survey:
-    """The first pass also weighs the bands: the size of a sparse chunk cannot be known before."""
-
-    moments: Moments
-    band_bytes: list[int]
-    longest_sum: int
-
-    @classmethod
-    def of(cls, matrix: Matrix, weights: Array, weighted_y: Array) -> _Survey:
-        return cls(
-            matrix.moments(weights, weighted_y), [matrix.traits.nbytes], matrix.traits.longest_sum
-        )
-
-    def above(self, other: _Survey) -> _Survey:
-        moments, longest = (
-            self.moments.merge(other.moments),
-            max(self.longest_sum, other.longest_sum),
-        )
-        return _Survey(moments, self.band_bytes + other.band_bytes, longest)
-
-    def beside(self, other: _Survey) -> _Survey:
-        left, right = self.moments.pilot.shape[1], other.moments.pilot.shape[1]
-        columns = [np.arange(left), left + np.arange(right)]
-        moments = Moments.side_by_side([self.moments, other.moments], columns)
-        band_bytes = list(map(operator.add, self.band_bytes, other.band_bytes))
-        return _Survey(moments, band_bytes, max(self.longest_sum, other.longest_sum))
-
-
-def _sources(value: Any) -> set[Any]:
-    """The names of the tasks that a dask array is made from."""
-    if not isinstance(value, da.Array):
-        return set()
-    return {key[0] if isinstance(key, tuple) else key for key in value.dask}
-
-
-def _compute(values: list[Any]) -> list[Any]:
-    """Arrays together and data frames together: only then do they share what they read."""
-    values = list(values)
-    for wanted in (True, False):
-        group = [i for i, value in enumerate(values) if isinstance(value, da.Array) == wanted]
-        for i, result in zip(
-            group, dask.compute(*(values[i] for i in group), traverse=False), strict=True
-        ):
-            values[i] = result
-    return values
-
-
-def _apply(place: Place, function: RowFunction, chunk: Any) -> Array:
-    if 0 in chunk.shape:
-        return np.zeros((chunk.shape[0], function.width))
-    return on_chunks(function, [chunk], [place], Team(1))
-
-
-def _largest_band(array: Any) -> int:
-    if np.isnan(array.shape[0]) or not isinstance(array._meta, np.ndarray):
+def _dense_band(array: da.Array) -> int:
+    if math.isnan(array.shape[0]) or not isinstance(array._meta, np.ndarray):
         return 0
     return int(max(array.chunks[0]) * array.shape[1] * array.dtype.itemsize)
 
 
-def _beside(heights: tuple[int, ...], vector: Any) -> Any:
-    if hasattr(vector, "to_dask_array"):
-        vector = vector.to_dask_array()
-    elif comes_from(vector, "zarr") or comes_from(vector, "h5py"):
-        vector = da.from_array(vector, name=False)
-    if not isinstance(vector, da.Array):
-        return vector
-    if np.isnan(vector.shape[0]):
-        vector = vector.copy().compute_chunk_sizes()
-    if vector.shape[0] != sum(heights):
-        raise ValueError(f"X has {sum(heights)} rows, but a lazy vector has {vector.shape[0]}.")
-    return vector.rechunk((heights, *vector.shape[1:]))
-
-
 class ChunkedMatrix(Matrix):
-    def __init__(self, array: Any, team: Team, local_only: bool = False) -> None:
-        self.source = array
-        if hasattr(array, "to_dask_array"):
-            array = array.to_dask_array()
+    """``frame`` is the dask data frame that the array was made from, if any."""
+
+    def __init__(
+        self, array: da.Array, team: Team, local_only: bool = False, frame: object | None = None
+    ) -> None:
         check_shape(array.shape, allow_no_rows=True)
         if array.dtype != object:  # frames of mixed types; each chunk is checked when read
             check_real(array.dtype, "X")
-        if np.isnan(array.shape[1]):
+        if math.isnan(array.shape[1]):
             raise ValueError(
                 "X's number of columns is unknown. Call X.compute_chunk_sizes() first."
             )
@@ -144,98 +90,144 @@ class ChunkedMatrix(Matrix):
             is_compiled=not array.size < tuning.SMALL_SIZE,
             rounding=spacing(array.dtype),
             has_dense_chunks=isinstance(array._meta, np.ndarray),
-            largest_band=_largest_band(array),
+            largest_band=_dense_band(array),
         )
+        self._frame, self._ledger = frame, Ledger()
         self._passes: dict[tuple[str, ...], Passes] = {}
+        self._is_paired = False  # with vectors, which may then come back computed
+        self._cache: Cache | None = None
+        self._report: Report | None = None
 
-    def resolved(self, *vectors: Any, keep_lazy: bool = False) -> tuple[Matrix, tuple[object, ...]]:
-        if not keep_lazy:
-            return self._computed(*vectors)
-        view: Any = self._computed()[0]
-        return view, tuple(_beside(view.array.chunks[0], vector) for vector in vectors)
+    def _check_pairing(self, vectors: Sequence[object]) -> None:
+        own = order_of(self.array if self._frame is None else self._frame)
+        returned = [Order(), order_of(self.array)] if self._is_paired else []
+        for order in map(order_of, filter(has_rows, vectors)):
+            if order not in returned:
+                check_paired(own, order)
 
-    def _computed(self, *vectors: Any) -> tuple[Matrix, tuple[object, ...]]:
-        """Compute lazy vectors, and in the same pass the lengths of chunks if they are unknown."""
-        unknown = bool(np.isnan(self.shape[0]))
-        if not (unknown or any(map(dask.is_dask_collection, vectors))):
-            return self, vectors
-        lengths = None
-        if unknown and self.source is not self.array:
-            lengths = self.source.map_partitions(len)
-        elif unknown:
-            meta = np.empty((0, 0), dtype=int)
-            lengths = self.array.blocks[:, 0].map_blocks(shape_of, chunks=(1, 2), meta=meta)[:, 0]
-        shared = _sources(self.array) & set().union(*map(_sources, vectors))
+    def resolved(
+        self, *vectors: object, keep_lazy: bool = False
+    ) -> tuple[Matrix, tuple[object, ...]]:
+        view, is_unknown = self.view(), math.isnan(self.shape[0])
+        if any(map(has_rows, vectors)):
+            self._check_pairing(vectors)
+            view._is_paired = True
+        scheduler = current_scheduler(self.team)
+        # An open HDF5 file cannot meet, in one task, what only other processes can reach.
+        stay_lazy = [
+            keep_lazy and not (scheduler.is_remote and (self.local_only or comes_from(v, "h5py")))
+            for v in vectors
+        ]
+        array, lazy = as_arrays(self._frame if is_unknown else None, vectors, stay_lazy)
+        if is_unknown:
+            view._ledger, view._passes = Ledger(), {}
+        array = self.array if array is None else array
+        view.array, settled, has_read = settle(array, vectors, lazy, scheduler, view._ledger)
+        view.shape = view.array.shape
+        view.traits = self.traits._replace(
+            reads_so_far=self.traits.reads_so_far + has_read,
+            largest_band=self.traits.largest_band or _dense_band(view.array),
+        )
+        for i, vector in enumerate(settled):
+            if stay_lazy[i] and (isinstance(vector, da.Array) or is_store(vector)):
+                settled[i] = cut_as(view.array.chunks[0], vector)
+        return view, tuple(settled)
+
+    @contextmanager
+    def cached(self, nbytes: int) -> Iterator[Matrix]:
+        scheduler = current_scheduler(self.team, self.local_only)
+        if nbytes <= 0 or (scheduler.is_remote and not isinstance(scheduler, Cluster)):
+            yield self  # the processes of the multiprocessing scheduler last for one pass
+            return
         view = self.view()
-        if unknown or shared:
-            view.traits = self.traits._replace(reads_so_far=self.traits.reads_so_far + 1)
-        with naming_failures(self.array):
-            lengths, *computed = _compute([lengths, *vectors])
-        if lengths is not None:
-            old = self.array
-            chunks = (tuple(lengths.tolist()), old.chunks[1])
-            view.array = da.Array(old.dask, old.name, chunks, meta=old._meta)
-            view.shape, view._passes = view.array.shape, {}
-            view.traits = view.traits._replace(largest_band=_largest_band(view.array))
-        return view, tuple(computed)
+        view._cache = cache = Cache(nbytes, scheduler)
+        try:
+            yield view
+        finally:
+            cache.close()
 
-    @cached_property
-    def passes(self) -> Passes:
-        return Passes(self.array, self.team, self.local_only)
+    def watched(self, report: Report) -> Matrix:
+        view = self.view()
+        view._report = report
+        return view
+
+    def _setting(self) -> Setting:
+        if self._cache is None:
+            scheduler = current_scheduler(self.team, self.local_only)
+        else:
+            scheduler = self._cache.scheduler
+        return Setting(scheduler, self._ledger, self._cache, self._report)
+
+    def _passes_with(self, *per_row: PerRow) -> Passes:
+        lazy = [values for values in per_row if isinstance(values, da.Array)]
+        names = tuple(values.name for values in lazy)
+        if names not in self._passes:
+            if len(self._passes) == _KEPT_GRAPHS:
+                del self._passes[next(iter(self._passes))]
+            heights = self.array.chunks[0]
+            cut = [rechunked(v, (*((size,) for size in v.shape[:-1]), heights)) for v in lazy]
+            self._passes[names] = Passes(self.array, cut)
+        return self._passes[names]
 
     def moments(self, weights: Array, weighted_y: Array) -> Moments:
         return self.survey(weights, weighted_y)[0]
 
     def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
-        per_row = (weights, weighted_y)
-        survey = self.passes.run(Vectors(_Survey.of, None), per_row, _Survey.above, _Survey.beside)
-        too_large = max(survey.band_bytes) > parse_bytes(dask.config.get(*_BAND_SIZE))
-        reads = 2 if too_large and len(self.passes.bands[0]) > 1 else 1
-        traits = self.traits._replace(reads_per_sweep=reads, longest_sum=survey.longest_sum)
+        work, joins = Work(Survey.of), Joins(Survey.above, Survey.beside)
+        survey = self._passes_with().total(work, (weights, weighted_y), joins, self._setting())
+        largest = max(survey.band_bytes)
+        traits = self.traits._replace(
+            rounding=survey.rounding,
+            longest_sum=survey.longest_sum,
+            reads_per_sweep=2 if self._is_cut_by_columns and largest > _band_size() else 1,
+            largest_band=largest,
+        )
         return survey.moments, self.described(traits)
 
+    @property
+    def _is_cut_by_columns(self) -> bool:
+        return sum(width > 0 for width in self.array.chunks[1]) > 1
+
     def multiply(self, V: Array) -> Array:
-        return self.passes.run(Vectors(_multiply, self.center, V), (), _join, operator.add)
+        work, joins = Work(_multiply, self.center, V), Joins(_neither, _neither)
+        return self._passes_with().rows_and_total(work, (), joins, self._setting())[0]
 
     def multiply_transposed(self, U: Array) -> Array:
-        return self.passes.run(
-            Vectors(_multiply_transposed, self.center), (U,), operator.add, _join
-        )
+        work, joins = Work(_multiply_transposed, self.center), Joins(operator.add, _side_by_side)
+        return self._passes_with().total(work, (U,), joins, self._setting())
 
-    def sweep(self, V: Array, offset: Any, root_weight: Array | None, shift: Array) -> Products:
+    def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
         if self.traits.reads_per_sweep == 2:
             return super().sweep(V, offset, root_weight, shift)
-        vectors = Vectors(partial(_sweep, offset), self.center, V)
-        return self.passes.run(vectors, (root_weight, shift), _join_sweeps)
+        work, per_row = Work(partial(_sweep, offset), self.center, V), (root_weight, shift)
+        joins: Joins[Array] = Joins(operator.add)
+        rows, g = self._passes_with().rows_and_total(work, per_row, joins, self._setting())
+        if V.ndim == 1:
+            return np.empty(0), rows, g
+        return rows[0], rows[1], g
 
-    def reduce_rows(self, work: Callable[..., Any], per_row: tuple[Any, ...], join: Any) -> Any:
-        limit = parse_bytes(dask.config.get(*_BAND_SIZE))
-        if self.array.numblocks[1] > 1 and self.traits.largest_band > 2 * limit:
-            raise ValueError("X is cut by columns, and a band of its whole rows is too large.")
-        lazy = [
-            values.rechunk((*values.shape[:-1], self.array.chunks[0]))
-            for values in per_row
-            if dask.is_dask_collection(values)
-        ]
-        names = tuple(values.name for values in lazy)
-        if names not in self._passes:
-            self._passes[names] = Passes(self.array, self.team, self.local_only, lazy)
-        return self._passes[names].run(Vectors(work, self.center), per_row, join)
+    def reduce_rows(
+        self,
+        work: Callable[..., Result],
+        per_row: tuple[PerRow, ...],
+        join: Callable[[Result, Result], Result],
+    ) -> Result:
+        if self._is_cut_by_columns and self.traits.largest_band > _FAR_OVER * _band_size():
+            raise ValueError(
+                "This method works on whole rows, but X is cut by columns, and one band of its "
+                f"rows takes {format_bytes(self.traits.largest_band)} (the limit is "
+                f"{format_bytes(_band_size())}). Use algorithm='bidiag1', which reads a chunk at a "
+                "time, or store X in chunks of fewer rows. If each thread has that much memory, "
+                f"raise the limit with dask.config.set({{'{_BAND_SIZE[0]}': ...}})."
+            )
+        passes = self._passes_with(*per_row)
+        return passes.total(Work(work, self.center), per_row, Joins(join), self._setting())
 
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
         raise TypeError("The rows of a dask array stay where they are; use reduce_rows.")
 
-    def map_rows(self, function: RowFunction) -> Any:
-        array, token = self.array, uuid.uuid4().hex
-        source, part, name = (f"pls-{word}-{token}" for word in ("model", "part", "rows"))
-        layer: dict[Any, Any] = {}
-        grid = places(array)
-        for j, place in enumerate(grid[0]):
-            columns = np.arange(place.start[1], place.start[1] + place.shape[1])
-            layer[source, j] = constant(function.columns(columns))
-        for i, band in enumerate(grid):
-            for j, place in enumerate(band):
-                layer[part, i, j] = (partial(_apply, place), (source, j), (array.name, i, j))
-            layer[name, i, 0] = (sum, [(part, i, j) for j in range(len(band))])
-        graph = HighLevelGraph.from_collections(name, layer, dependencies=[array])
-        return da.Array(graph, name, (array.chunks[0], (function.width,)), meta=np.empty((0, 0)))
+    def map_rows(self, function: RowFunction) -> da.Array:
+        rows = mapped(self.array, function, self._ledger)
+        if self.local_only and current_scheduler(self.team).is_remote:
+            return computed_now(rows, current_scheduler(self.team, local_only=True))
+        return rows

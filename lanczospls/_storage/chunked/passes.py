@@ -2,215 +2,201 @@
 
 from __future__ import annotations
 
-import sys
-import uuid
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
+from typing import Generic, NamedTuple, TypeAlias
 
-import dask
-import dask.threaded
+import dask.array as da
 import numpy as np
-from dask.base import get_scheduler
-from dask.delayed import Delayed
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-from ..._native.team import Team
 from ..._support.numerics import Array
-from ..contract import Matrix
-from ..in_memory import matrix_in_memory
-from ..side_by_side import SideBySide
-from .loading import ChunkGraph, Loader, Place, constant, naming_failures
+from ..contract import PerRow, Report, Result
+from .cache import Cache
+from .graphs import Graph, Key, Value, constant, futures_in, new_name
+from .loading import ChunkGraph, Loader, inputs_of
+from .pieces import Outcome, Piece, Slice, Work
+from .places import naming_failures
+from .receipts import Ledger
+from .schedulers import Job, Scheduler, try_making
 
-_FAN_IN = 8
-_PATIENCE = 1.0  # seconds between looks at whether the workers that hold X are still there
+_FAN_IN = 8  # results that a join holds at once; the tree adds a seventh to the number of tasks
 
-
-@dataclass(frozen=True)
-class Vectors:
-    """What every task of a pass needs. It is one node of the graph, so it travels once a worker."""
-
-    work: Callable[..., Any]
-    center: Array | None
-    V: Array | None = None
+Join: TypeAlias = Callable[[Result, Result], Result]
 
 
-def on_chunks(
-    function: Callable[[Matrix], Any], chunks: list[Any], at: list[Place], team: Team
-) -> Any:
-    """Call a function on adjacent chunks as one matrix. An error names the chunk at fault."""
-    parts = []
-    for chunk, place in zip(chunks, at, strict=True):
-        try:
-            parts.append(matrix_in_memory(chunk, team, allow_no_rows=True))
-            if any(
-                a != b and not np.isnan(b)
-                for a, b in zip(parts[-1].shape, place.shape, strict=True)
-            ):
-                raise ValueError(f"its shape is {parts[-1].shape}, but dask expects {place.shape}")
-        except (ValueError, TypeError) as error:
-            raise place.blame(error, "Cannot use") from error
-    matrix = parts[0]
-    if len(parts) > 1:
-        lefts = [place.start[1] - at[0].start[1] for place in at]
-        matrix = SideBySide(parts, np.split(np.arange(lefts[-1] + at[-1].shape[1]), lefts[1:]))
-    try:
-        return function(matrix)
-    except ValueError:
-        for part, place in zip(parts, at, strict=True):
-            try:
-                part.check_finite()
-            except ValueError as error:
-                raise place.blame(error, "Cannot use") from None
-        raise
+class Joins(NamedTuple, Generic[Result]):
+    down: Join[Result]
+    across: Join[Result] | None = None  # if given, a piece is a chunk; otherwise a band
 
 
 @dataclass(frozen=True)
-class _Piece:
-    """The task for some adjacent chunks of one band of rows."""
+class Setting:
+    """Where a pass runs, and who is told of it."""
 
-    loaders: list[Loader]
-    per_row: tuple[Any, ...]  # this band's slices, and no more
-    n_threads: int
-
-    @property
-    def inputs(self) -> list[Any]:
-        loaders = [*self.loaders, *(v for v in self.per_row if isinstance(v, Loader))]
-        return list(dict.fromkeys(key for loader in loaders for key in loader.inputs))
-
-    def __call__(self, vectors: Vectors, inputs: list[Any]) -> Any:
-        known = dict(zip(self.inputs, inputs, strict=True))
-        chunks = [loader.load(known) for loader in self.loaders]
-        per_row = [np.asarray(v.load(known)) if isinstance(v, Loader) else v for v in self.per_row]
-        at = [loader.place for loader in self.loaders]
-        columns = slice(at[0].start[1], at[-1].start[1] + at[-1].shape[1])
-        center = None if vectors.center is None else vectors.center[columns]
-        shared = () if vectors.V is None else (np.ascontiguousarray(vectors.V[..., columns]),)
-
-        def work(matrix: Matrix) -> Any:
-            return vectors.work(matrix.centered(center), *shared, *per_row)
-
-        return on_chunks(work, chunks, at, Team(self.n_threads))
+    scheduler: Scheduler
+    ledger: Ledger
+    cache: Cache | None
+    report: Report | None
 
 
-def _tree(layer: dict[Any, Any], name: str, keys: list[Any], join: Any) -> Any:
+def _join_outcomes(join: Join[Result], a: Outcome[Result], b: Outcome[Result]) -> Outcome[Result]:
+    return Outcome(join(a.value, b.value), a.receipts + b.receipts)
+
+
+def _rows_of(outcome: Outcome[tuple[Array, Result]]) -> Array:
+    return outcome.value[0]
+
+
+def _total_of(outcome: Outcome[tuple[Array, Result]]) -> Outcome[Result]:
+    return Outcome(outcome.value[1], outcome.receipts)
+
+
+def _tree(graph: Graph, name: str, keys: list[Key], join: Join[Result]) -> Key:
     while len(keys) > 1:
         groups = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
-        keys = [(name, len(layer) + i) for i in range(len(groups))]
-        layer.update(
+        keys = [(name, len(graph) + i) for i in range(len(groups))]
+        graph.update(
             (key, (partial(reduce, join), group)) for key, group in zip(keys, groups, strict=True)
         )
     return keys[0]
 
 
+def _joined(tasks: Graph, grid: list[list[Key]], joins: Joins[Result], has_rows: bool) -> list[Key]:
+    """Add the joins to a graph. Returns the key of the total, then those of each band's rows."""
+    name, rows, total = new_name("join"), new_name("rows"), new_name("total")
+    bands = []
+    if has_rows:  # they go straight to the client: joined, they would all meet on one worker
+        for j, panel in enumerate(grid):
+            for i, key in enumerate(panel):
+                tasks[rows, i, j], tasks[total, i, j] = (_rows_of, key), (_total_of, key)
+        height, width = range(len(grid[0])), range(len(grid))
+        bands = [_tree(tasks, name, [(rows, i, j) for j in width], operator.add) for i in height]
+        grid = [[(total, i, j) for i in height] for j in width]
+    panels = [_tree(tasks, name, panel, partial(_join_outcomes, joins.down)) for panel in grid]
+    if joins.across is None:
+        return [*panels, *bands]
+    return [_tree(tasks, name, panels, partial(_join_outcomes, joins.across)), *bands]
+
+
+def _slice(values: PerRow, rows: slice, beside: Iterator[Loader]) -> Slice:
+    if values is None:
+        return None
+    if isinstance(values, da.Array):
+        return next(beside)
+    if isinstance(values, range):
+        return values[rows]
+    return values[..., rows]
+
+
+def _reporter(report: Report | None, before: int, total: int) -> Callable[[int], None] | None:
+    if report is None:
+        return None
+    return lambda done: report((before + done) / total)
+
+
 class Passes:
-    """Runs passes on the scheduler that dask would use. A pass's graph knows no earlier pass."""
+    """Passes over an array, with some lazy vectors. A pass's graph knows no earlier pass."""
 
-    def __init__(self, array: Any, team: Team, local_only: bool, lazy: Any = ()) -> None:
-        self.array, self.graph, self.team = array, ChunkGraph(array, lazy), team
-        self.scheduler = get_scheduler(collections=[array])
-        self.client = (
-            getattr(self.scheduler, "__self__", None) if "distributed" in sys.modules else None
-        )
-        if local_only and self.scheduler is not dask.get:
-            self.scheduler, self.client = dask.threaded.get, None
-        width = array.numblocks[1]
-        rows = [band for band in self.graph.loaders if band[0].place.shape[0]]
-        self.bands = [[chunk for chunk in band[:width] if chunk.place.shape[1]] for band in rows]
-        self.beside = [band[width:] for band in rows]
+    def __init__(self, array: da.Array, vectors: Sequence[da.Array]) -> None:
+        self._graph, width = ChunkGraph(array, vectors), array.numblocks[1]
+        rows = [band for band in self._graph.loaders if band[0].place.shape[0]]
+        self._bands = [[chunk for chunk in band[:width] if chunk.place.shape[1]] for band in rows]
+        self._beside = [band[width:] for band in rows]
 
-    def run(
+    def total(
+        self, work: Work[Result], per_row: Sequence[PerRow], joins: Joins[Result], setting: Setting
+    ) -> Result:
+        return self._run(work, per_row, joins, setting, has_rows=False)[0]
+
+    def rows_and_total(
         self,
-        vectors: Vectors,
-        per_row: tuple[Any, ...],
-        join_rows: Any,
-        join_columns: Any = None,
-    ) -> Any:
-        """Call ``work(matrix, [V], *per_row)`` on each band; with ``join_columns``, each chunk."""
-        width = len(self.bands[0])
-        panels = [slice(j, j + 1) for j in range(width)] if join_columns else [slice(width)]
-        options: dict[str, Any] = {}
-        n_threads = 1  # a worker has one thread for each task that it runs
-        if self.scheduler is dask.threaded.get:
-            threads = self.team.requested or dask.config.get("num_workers", None) or self.team.size
-            options["num_workers"] = threads
-            n_threads = max(1, threads // (len(panels) * len(self.bands)))
-        pieces = [
-            [
-                _Piece(band[panel], _slices(per_row, band[0].place, beside), n_threads)
-                for band, beside in zip(self.bands, self.beside, strict=True)
-            ]
-            for panel in panels
+        work: Work[tuple[Array, Result]],
+        per_row: Sequence[PerRow],
+        joins: Joins[Result],
+        setting: Setting,
+    ) -> tuple[Array, Result]:
+        """For work that also gives numbers for each row, which add up across a band."""
+        total, bands = self._run(work, per_row, joins, setting, has_rows=True)
+        return np.concatenate(bands, axis=-1), total
+
+    def _pieces(
+        self, per_row: Sequence[PerRow], by_chunk: bool, scheduler: Scheduler
+    ) -> list[list[Piece]]:
+        """For each panel of columns, from top to bottom."""
+        width = len(self._bands[0])
+        panels = [slice(j, j + 1) for j in range(width)] if by_chunk else [slice(width)]
+        # A worker has one thread for each task that it runs; our own spare threads can be shared.
+        n_threads = max(1, (scheduler.n_threads or 1) // (len(panels) * len(self._bands)))
+        pieces: list[list[Piece]] = [[] for _ in panels]
+        for band, beside in zip(self._bands, map(iter, self._beside), strict=True):
+            slices = tuple(_slice(values, band[0].place.rows, beside) for values in per_row)
+            for column, panel in zip(pieces, panels, strict=True):
+                column.append(Piece(band[panel], slices, n_threads))
+        return pieces
+
+    def _run(
+        self,
+        work: Work[Value],
+        per_row: Sequence[PerRow],
+        joins: Joins[Result],
+        setting: Setting,
+        has_rows: bool,
+    ) -> tuple[Result, list[Array]]:
+        pieces = self._pieces(per_row, joins.across is not None, setting.scheduler)
+        groups = [piece.loaders for panel in pieces for piece in panel]
+        loaders = [loader for group in groups for loader in group]
+        suspects = [
+            (x.key, x.place) for x in loaders if not (x.tasks or self._graph.is_data(x.key))
         ]
-        build = partial(self._build, pieces, vectors, join_rows, join_columns)
-        with naming_failures(self.array):
-            if self.client is not None:
-                return self._run_on_cluster(build)
-            return build({}).compute(scheduler=self.scheduler, optimize_graph=False, **options)
+        with naming_failures(suspects, partial(self._try_making, setting.scheduler)):
+            filled = self._fill_cache(groups, setting)
+            tasks, grid, steps = self._tasks(work, pieces, setting.cache)
+            wanted = _joined(tasks, grid, joins, has_rows)
+            vectors = [v for v in (*per_row, work.center, work.V) if isinstance(v, np.ndarray)]
+            job = Job(
+                tasks,
+                wanted,
+                steps,
+                held=futures_in(tasks),
+                on_step=_reporter(setting.report, filled, filled + len(groups)),
+                vector_bytes=len(pieces) * sum(vector.nbytes for vector in vectors),
+            )
+            (outcome, *bands), _ = setting.scheduler.run(job)
+        setting.ledger.enter(zip((x.place for x in loaders), outcome.receipts, strict=True))
+        return outcome.value, bands
 
-    def _build(
-        self,
-        pieces: list[list[_Piece]],
-        vectors: Vectors,
-        join_rows: Any,
-        join_columns: Any,
-        homes: dict[Any, Any],
-    ) -> Any:
-        token = uuid.uuid4().hex
-        source, name, join = (f"pls-{part}-{token}" for part in ("vectors", "chunk", "join"))
-        tasks: dict[Any, Any] = {}
-        joins: dict[Any, Any] = {}
-        workers, columns = {}, []
+    def _try_making(self, scheduler: Scheduler, keys: list[Key]) -> None:
+        try_making(scheduler, self._graph.tasks_for(keys), keys)
+
+    def _fill_cache(self, groups: list[list[Loader]], setting: Setting) -> int:
+        """Returns the number of tasks that it took."""
+        if setting.cache is None:
+            return 0
+        fills = setting.cache.choose(groups, self._graph, setting.ledger)
+        if fills:
+            on_step = _reporter(setting.report, 0, len(fills) + len(groups))
+            setting.cache.fill(fills, self._graph, setting.ledger, on_step)
+        return len(fills)
+
+    def _tasks(
+        self, work: Work[Value], pieces: list[list[Piece]], cache: Cache | None
+    ) -> tuple[Graph, list[list[Key]], dict[Key, list[Key]]]:
+        """The graph up to the pieces, the pieces' keys, and the inputs of each."""
+        source, name = new_name("vectors"), new_name("chunk")
+        tasks: Graph = {source: constant(work)}
+        steps: dict[Key, list[Key]] = {}
         for j, panel in enumerate(pieces):
-            keys = [(name, i, j) for i in range(len(panel))]
-            for key, piece in zip(keys, panel, strict=True):
-                inputs = piece.inputs
-                tasks[key] = (piece, source, inputs)
-                workers[key] = next((homes[k] for k in inputs if homes.get(k)), None)
-            columns.append(_tree(joins, join, keys, join_rows))
-        joins[join] = _tree(joins, join, columns, join_columns)
-        layers = {
-            source: MaterializedLayer(self.graph.shared | {source: constant(vectors)}),
-            name: MaterializedLayer(tasks, annotations={"workers": workers.get} if homes else None),
-            join: MaterializedLayer(joins),
-        }
-        return Delayed(join, HighLevelGraph(layers, {source: set(), name: {source}, join: {name}}))
-
-    def _run_on_cluster(self, build: Callable[[dict[Any, Any]], Any]) -> Any:
-        """Tie each task to the worker that holds its chunk, and start again if one of them dies."""
-        from distributed import wait
-
-        client, persisted = self.client, self.graph.persisted
-        assert client is not None
-        while True:
-            wait(persisted)
-            homes = dict(client.who_has(persisted)) if persisted else {}
-            # The graph carries the shift, which is meant to be as long as y.
-            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-                future = client.compute(build(homes), optimize_graph=False)
-            while True:
-                try:
-                    return future.result(timeout=_PATIENCE if homes else None)
-                except TimeoutError:
-                    if future.done():
-                        return future.result()
-                if not {worker for home in homes.values() for worker in home} <= set(
-                    client.nthreads()
-                ):
-                    future.cancel()
-                    break
-
-
-def _slices(per_row: tuple[Any, ...], place: Place, beside: list[Loader]) -> tuple[Any, ...]:
-    rows = slice(int(place.start[0]), int(place.start[0] + place.shape[0]))
-    loaders = iter(beside)
-
-    def part(values: Any) -> Any:
-        if dask.is_dask_collection(values):
-            return next(loaders)
-        if isinstance(values, range):
-            return values[rows]
-        return None if values is None else values[..., rows]
-
-    return tuple(map(part, per_row))
+            for i, piece in enumerate(panel):
+                task = piece if cache is None else piece.redirected(cache.redirect)
+                steps[name, i, j] = inputs_of(task.loaders)
+                tasks[name, i, j] = (task, source, steps[name, i, j])
+        inputs = {key for keys in steps.values() for key in keys}
+        tasks |= self._graph.tasks_for(inputs)
+        if cache is not None:
+            tasks |= {key: entry for key, entry in cache.entries.items() if key in inputs}
+        grid: list[list[Key]] = [
+            [(name, i, j) for i in range(len(panel))] for j, panel in enumerate(pieces)
+        ]
+        return tasks, grid, steps

@@ -2,14 +2,36 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from ..._support.numerics import Array
 from ..contract import Names
 from .arrays import comes_from
 from .labels import coordinate, is_anndata, plain_names
 
 if TYPE_CHECKING:
+    import anndata
+    import h5py
     import xarray
+
+
+class Selection(NamedTuple):
+    """Some rows and columns of an array on disk, not yet read."""
+
+    store: h5py.Dataset | anndata.abc.CSRDataset | anndata.abc.CSCDataset
+    rows: Array
+    columns: Array
+
+
+def backed_selection(value: anndata.AnnData) -> Selection | None:
+    """What a view of a backed AnnData stands for. Its ``.X`` would read all of that at once."""
+    if not (value.isbacked and value.is_view):
+        return None
+    whole = value._adata_ref
+    rows, columns = np.arange(whole.n_obs)[value._oidx], np.arange(whole.n_vars)[value._vidx]
+    return Selection(whole.X, rows.ravel(), columns.ravel())
 
 
 def _without_loading(array: xarray.DataArray) -> object:

@@ -1,0 +1,116 @@
+"""Decoded chunks, kept between passes within a budget.
+
+Every pass reads every chunk, so nothing is gained by evicting: the first chunks that fit stay.
+On a cluster they are results that the workers hold, which dask makes again if a worker dies.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .graphs import Graph, Key, futures_in, new_name
+from .loading import ChunkGraph, Loaded, Loader, Stored, inputs_of
+from .receipts import Chunk, Ledger, Receipt
+from .schedulers import Job, Scheduler
+
+
+def _owning(chunk: Chunk) -> Chunk:
+    """A slice would keep all that it was cut from, and a memory map is not yet read."""
+    if not isinstance(chunk, np.ndarray):
+        return chunk
+    owner = chunk
+    while isinstance(owner.base, np.ndarray):
+        owner = owner.base
+    if owner.nbytes > chunk.nbytes or isinstance(owner, np.memmap):
+        return np.array(chunk, subok=np.ma.isMaskedArray(chunk))
+    return chunk
+
+
+@dataclass(frozen=True, eq=False)
+class _Fill:
+    """The task that loads some chunks to be kept. It keeps none if they exceed their allowance."""
+
+    loaders: list[Loader]
+    allowance: int
+
+    def __call__(self, inputs: list[object]) -> Stored:
+        known = dict(zip(inputs_of(self.loaders), inputs, strict=True))
+        loaded = {loader.place.label: loader.load(known) for loader in self.loaders}
+        receipts = [receipt for _, receipt in loaded.values()]
+        if sum(receipt.nbytes for receipt in receipts) > self.allowance:
+            return Stored({}, receipts)
+        chunks = {label: Loaded(_owning(chunk), r) for label, (chunk, r) in loaded.items()}
+        return Stored(chunks, receipts)
+
+
+def _receipts(stored: Stored) -> list[Receipt]:
+    return stored.receipts
+
+
+class Cache:
+    def __init__(self, budget: int, scheduler: Scheduler) -> None:
+        self.scheduler, self.room = scheduler, budget
+        self.entries: Graph = {}  # for a pass's graph
+        self._keys: dict[Key, Key] = {}  # of the entry that holds each label
+
+    def close(self) -> None:
+        for future in futures_in(self.entries).values():
+            future.release()
+        self.entries.clear()
+        self._keys.clear()
+        self.room = 0
+
+    def redirect(self, loader: Loader) -> Loader:
+        """A loader that takes the chunk from here, if it is here."""
+        key = self._keys.get(loader.place.label)
+        return loader if key is None else Loader(loader.place, key, (key,), is_cached=True)
+
+    def _is_at_hand(self, loader: Loader, graph: ChunkGraph) -> bool:
+        if loader.place.label in self._keys or loader.key in graph.futures:
+            return True
+        return graph.is_data(loader.key) and not self.scheduler.is_remote
+
+    def choose(self, groups: list[list[Loader]], graph: ChunkGraph, ledger: Ledger) -> list[_Fill]:
+        """Whole groups that there is room for. A sparse chunk must have been weighed by a pass."""
+        fills, room = [], self.room
+        for group in groups:
+            loaders = [loader for loader in group if not self._is_at_hand(loader, graph)]
+            sizes = [_size(loader, ledger) for loader in loaders]
+            total = sum(size for size in sizes if size is not None)
+            if loaders and None not in sizes and total <= room:
+                fills.append(_Fill(loaders, total))
+                room -= total
+        return fills
+
+    def fill(
+        self,
+        fills: list[_Fill],
+        graph: ChunkGraph,
+        ledger: Ledger,
+        on_step: Callable[[int], None] | None,
+    ) -> None:
+        name, weigh = new_name("cache"), new_name("weigh")
+        steps: dict[Key, list[Key]] = {(name, i): inputs_of(f.loaders) for i, f in enumerate(fills)}
+        tasks = graph.tasks_for(key for inputs in steps.values() for key in inputs)
+        held = {key: future for key, future in graph.futures.items() if key in tasks}
+        for i, fill in enumerate(fills):
+            tasks[name, i] = (fill, steps[name, i])
+            tasks[weigh, i] = (_receipts, (name, i))
+        wanted = [(weigh, i) for i in range(len(fills))]
+        results, entries = self.scheduler.run(Job(tasks, wanted, steps, list(steps), held, on_step))
+        self.entries.update(entries)
+        for key, fill, receipts in zip(steps, fills, results, strict=True):
+            at = [loader.place for loader in fill.loaders]
+            ledger.enter(zip(at, receipts, strict=True))
+            nbytes = sum(receipt.nbytes for receipt in receipts)
+            if nbytes <= fill.allowance:
+                self.room -= nbytes
+                self._keys.update((place.label, key) for place in at)
+
+
+def _size(loader: Loader, ledger: Ledger) -> int | None:
+    receipt = ledger.first.get(loader.place.label)
+    return loader.nbytes if receipt is None else receipt.nbytes

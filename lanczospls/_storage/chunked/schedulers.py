@@ -1,0 +1,206 @@
+"""Running a graph where dask would: in this process, or on a cluster."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent import futures as threads
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import dask
+import dask.array as da
+import dask.multiprocessing
+import dask.threaded
+from dask.base import get_scheduler
+from dask.callbacks import local_callbacks
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.utils import parse_bytes
+
+from ..._native.team import Team
+from .graphs import Graph, Key, ancestry, constant, dependencies, new_name
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_GLANCE = 0.05  # seconds between looks at a cluster's progress: less than a bar's redrawing
+_PATIENCE = 1.0  # seconds between looks at whether the workers that hold X are still there
+_LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
+_TASK_BYTES = 4000  # more than a task of ours takes in a pickle, without its vectors
+
+
+@dataclass(frozen=True)
+class Job:
+    graph: Graph
+    wanted: Sequence[Key]  # results for the client
+    steps: Mapping[Key, Sequence[Key]] = field(default_factory=dict)  # chunk tasks, and inputs
+    kept: Sequence[Key] = ()  # results to leave where they are
+    held: Mapping[Key, Future] = field(default_factory=dict)  # inputs that workers have already
+    on_step: Callable[[int], None] | None = None  # is told how many steps are done
+    vector_bytes: int = 0  # that the graph is meant to carry
+
+
+# The wanted values, and for each kept key an entry by which a later graph can use its result.
+Results: TypeAlias = tuple[list[Any], Graph]
+
+
+@dataclass(frozen=True)
+class Local:
+    get: Callable[..., Sequence[object]]
+    n_threads: int | None = None  # of the threaded scheduler
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether tasks are pickled and sent to other processes."""
+        return self.get is dask.multiprocessing.get
+
+    def run(self, job: Job) -> Results:
+        done = 0
+
+        def after_task(key: Key, *_: object) -> None:
+            nonlocal done
+            if job.on_step is not None and key in job.steps:
+                done += 1
+                job.on_step(done)
+
+        options: dict[str, object] = {}
+        if self.n_threads is not None:
+            options["num_workers"] = self.n_threads
+        if self.is_remote:
+            options["optimize_graph"] = False  # fusion would rename the steps
+        with local_callbacks() as active:
+            callbacks = [*active, (None, None, None, after_task, None)]
+            values = self.get(job.graph, [*job.wanted, *job.kept], callbacks=callbacks, **options)
+        kept = zip(job.kept, values[len(job.wanted) :], strict=True)
+        return list(values[: len(job.wanted)]), {key: constant(value) for key, value in kept}
+
+
+class _WorkerLost(Exception):
+    """Tasks are tied to a worker that has gone, so they would wait for ever."""
+
+
+@contextmanager
+def _seceded() -> Iterator[None]:
+    """A fit inside a worker's task must give up its thread, which its own tasks may need."""
+    from distributed import rejoin, secede
+    from distributed.worker import thread_state
+
+    has_seceded = False
+    if getattr(thread_state, "key", None):
+        with suppress(KeyError, ValueError):  # the caller has seceded already
+            secede()
+            has_seceded = True
+    try:
+        yield
+    finally:
+        if has_seceded:
+            rejoin()
+
+
+@dataclass(frozen=True)
+class Cluster:
+    client: Client
+    n_threads = None
+    is_remote = True
+
+    def run(self, job: Job) -> Results:
+        """Tie each task to the worker that holds its chunk, and start again if one of them dies."""
+        with _seceded():
+            while True:
+                with suppress(_WorkerLost):
+                    return self._attempt(job, self._homes(job))
+
+    def _homes(self, job: Job) -> dict[Key, list[str]]:
+        if not (job.held and job.steps):
+            return {}
+        while not all(future.done() for future in job.held.values()):
+            time.sleep(_GLANCE)
+        holders = self.client.who_has(list(job.held.values()))
+        return {
+            step: list(holders[found[0]])
+            for step, inputs in job.steps.items()
+            if (found := [key for key in inputs if holders.get(key)])
+        }
+
+    def _submit(self, job: Job, homes: dict[Key, list[str]]) -> dict[Key, Future]:
+        tied = {key: job.graph[key] for key in homes}
+        free = {key: task for key, task in job.graph.items() if key not in homes}
+        layers = {"free": MaterializedLayer(free)}
+        if tied:
+            layers["tied"] = MaterializedLayer(tied, annotations={"workers": homes.get})
+        graph = HighLevelGraph(layers, {name: set() for name in layers})
+        keys = list(dict.fromkeys([*job.wanted, *job.kept, *(job.steps if job.on_step else ())]))
+        # Dask should warn of a graph that carries X, but not of one that carries our vectors.
+        allowed = parse_bytes(dask.config.get(_LARGE_GRAPH)) + job.vector_bytes
+        with dask.config.set({_LARGE_GRAPH: allowed + _TASK_BYTES * len(job.steps)}):
+            return dict(zip(keys, self.client.get(graph, keys, sync=False), strict=True))
+
+    def _attempt(self, job: Job, homes: dict[Key, list[str]]) -> Results:
+        futures = self._submit(job, homes)
+        # A gather can neither time out nor report, so another thread waits for it.
+        pool = threads.ThreadPoolExecutor(1)
+        try:
+            gathering = pool.submit(self.client.gather, [futures[key] for key in job.wanted])
+            self._watch(job, futures, gathering, {w for home in homes.values() for w in home})
+            return gathering.result(), {key: futures.pop(key) for key in job.kept}
+        except BaseException:
+            with suppress(Exception):  # the cluster itself may be what failed
+                self.client.cancel(list(futures.values()))
+            raise
+        finally:
+            pool.shutdown(wait=False)
+            for future in futures.values():
+                future.release()
+
+    def _watch(
+        self,
+        job: Job,
+        futures: dict[Key, Future],
+        gathering: threads.Future[list[object]],
+        workers: set[str],
+    ) -> None:
+        pending, needed = set(job.steps), {*job.wanted, *job.kept}
+        looked = time.monotonic()
+        while not threads.wait([gathering], _GLANCE).done:
+            if job.on_step is not None:
+                finished = {key for key in pending if futures[key].status == "finished"}
+                for key in finished - needed:
+                    futures.pop(key).release()  # or its result would outlive its join
+                if finished:
+                    pending -= finished
+                    job.on_step(len(job.steps) - len(pending))
+            if workers and time.monotonic() - looked > _PATIENCE:
+                looked = time.monotonic()
+                if not workers <= set(self.client.nthreads()):
+                    raise _WorkerLost
+        if job.on_step is not None and pending and gathering.exception() is None:
+            job.on_step(len(job.steps))
+
+
+Scheduler: TypeAlias = Local | Cluster
+
+
+def current_scheduler(team: Team, local_only: bool = False) -> Scheduler:
+    get = get_scheduler(cls=da.Array)
+    if local_only and get is not dask.get:
+        get = dask.threaded.get
+    if get is dask.threaded.get:
+        return Local(get, team.requested or dask.config.get("num_workers", None) or team.size)
+    owner = getattr(get, "__self__", None)
+    if "distributed" in sys.modules and isinstance(owner, sys.modules["distributed"].Client):
+        return Cluster(owner)
+    return Local(get)
+
+
+def _nothing(chunk: object) -> None:
+    pass
+
+
+def try_making(scheduler: Scheduler, graph: Graph, keys: list[Key]) -> None:
+    """Compute these keys, only to see whether that fails."""
+    name = new_name("try")
+    trials: Graph = {(name, i): (_nothing, key) for i, key in enumerate(keys)}
+    needed = {key: graph[key] for key in ancestry(keys, dependencies(graph))}
+    scheduler.run(Job(needed | trials, list(trials)))

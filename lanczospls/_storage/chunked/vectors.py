@@ -1,0 +1,191 @@
+"""Lazy vectors that go with X's rows, and the pass that settles their lengths and X's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.array.core import concatenate3
+
+from ..containers.arrays import comes_from
+from .graphs import (
+    Graph,
+    Key,
+    ancestry,
+    dependencies,
+    keys_of,
+    new_name,
+    optimized_graph,
+    with_heights,
+)
+from .pairing import is_frame, task_names
+from .places import naming_failures, places
+from .receipts import Chunk, Ledger, receipt_for
+from .schedulers import Job, Scheduler, try_making
+from .stores import from_store
+
+
+class Lazy(NamedTuple):
+    array: da.Array
+    assemble: Callable[[list[Chunk]], object] | None  # from its blocks; None if it stays lazy
+
+
+class Settled(NamedTuple):
+    array: da.Array
+    vectors: list[object]
+    has_read_x: bool
+
+
+def is_store(vector: object) -> bool:
+    return (comes_from(vector, "zarr") or comes_from(vector, "h5py")) and hasattr(vector, "dtype")
+
+
+def _has_unknown_rows(array: da.Array) -> bool:
+    return array.ndim > 0 and math.isnan(array.shape[0])
+
+
+def _assembled(numblocks: tuple[int, ...], blocks: list[Chunk]) -> object:
+    if len(blocks) == 1:
+        return blocks[0]
+    grid = np.empty(len(blocks), dtype=object)
+    for i, block in enumerate(blocks):
+        grid[i] = block
+    return concatenate3(grid.reshape(numblocks).tolist())
+
+
+def as_arrays(
+    frame: object | None, vectors: Sequence[object], stay_lazy: Sequence[bool]
+) -> tuple[da.Array | None, dict[int, Lazy]]:
+    """X's frame as an array, and the dask vectors by position. Frames share what they read."""
+    array, lazy = None, {}
+    for i, vector in enumerate(vectors):
+        if isinstance(vector, da.Array):
+            lazy[i] = Lazy(vector, None if stay_lazy[i] else partial(_assembled, vector.numblocks))
+    positions = [i for i, vector in enumerate(vectors) if is_frame(vector)]
+    if frame is None and not positions:
+        return array, lazy
+    from . import frames
+
+    given = [vectors[i] for i in positions]
+    if frame is None:
+        exprs = frames.lowered(given)
+    else:
+        first, *exprs = frames.lowered([frame, *given])
+        array = frames.predictor_array(first)
+    for i, expr in zip(positions, exprs, strict=True):
+        if stay_lazy[i]:
+            lazy[i] = Lazy(frames.vector_array(expr), None)
+        else:
+            lazy[i] = Lazy(frames.partition_array(expr), frames.concatenated)
+    return array, lazy
+
+
+def _first_column(array: da.Array) -> list[Key]:
+    return keys_of(array)[:: math.prod(array.numblocks[1:])]
+
+
+def _length(block: Chunk) -> int:
+    return int(block.shape[0])
+
+
+def _shares_tasks(array: da.Array, others: list[da.Array]) -> bool:
+    if not others:
+        return False
+    names = task_names(array.__dask_graph__())
+    return any(names & task_names(other.__dask_graph__()) for other in others)
+
+
+def _measure(
+    array: da.Array | None, pending: list[Lazy], scheduler: Scheduler
+) -> list[list[Chunk]]:
+    """In one graph: a receipt for each of X's bands, and each vector's blocks or their lengths."""
+    arrays = [vector.array for vector in pending]
+    requests: list[tuple[Callable[[Chunk], object] | None, list[Key]]] = [
+        (None, keys_of(v.array)) if v.assemble else (_length, _first_column(v.array))
+        for v in pending
+    ]
+    suspects = []
+    if array is not None:
+        arrays.append(array)
+        requests.append((receipt_for, _first_column(array)))
+        suspects = list(zip(requests[-1][1], (band[0] for band in places(array)), strict=True))
+    whole, name = optimized_graph(arrays), new_name("measure")
+    needed = ancestry((key for _, keys in requests for key in keys), dependencies(whole))
+    graph: Graph = {key: whole[key] for key in needed}
+    wanted: list[Key] = []
+    for function, keys in requests:
+        for key in keys:
+            if function is None:
+                wanted.append(key)
+            else:
+                wanted.append((name, len(wanted)))
+                graph[wanted[-1]] = (function, key)
+    with naming_failures(suspects, partial(try_making, scheduler, graph)):
+        values = iter(scheduler.run(Job(graph, wanted))[0])
+    return [[next(values) for _ in keys] for _, keys in requests]
+
+
+def computed(vector: object, scheduler: Scheduler) -> object:
+    """A dask vector in memory, in the order in which a fit would read it."""
+    lazy = as_arrays(None, [vector], [False])[1].get(0)
+    if lazy is None or lazy.assemble is None:
+        return vector
+    return lazy.assemble(_measure(None, [lazy], scheduler)[0])
+
+
+def settle(
+    array: da.Array,
+    vectors: Sequence[object],
+    lazy: dict[int, Lazy],
+    scheduler: Scheduler,
+    ledger: Ledger,
+) -> Settled:
+    """Compute what is not to stay lazy, and in the same pass any lengths that are unknown."""
+    settled = [lazy[i].array if i in lazy else vector for i, vector in enumerate(vectors)]
+    pending = {i: v for i, v in lazy.items() if v.assemble or _has_unknown_rows(v.array)}
+    reads_x = _has_unknown_rows(array) or _shares_tasks(array, [v.array for v in pending.values()])
+    if pending or reads_x:
+        results = _measure(array if reads_x else None, list(pending.values()), scheduler)
+        if reads_x:
+            receipts = results.pop()
+            ledger.enter(zip((band[0] for band in places(array)), receipts, strict=True))
+            if _has_unknown_rows(array):
+                array = with_heights(array, [receipt.n_rows for receipt in receipts])
+        for (i, vector), values in zip(pending.items(), results, strict=True):
+            if vector.assemble is None:
+                settled[i] = with_heights(vector.array, values)
+            else:
+                settled[i] = vector.assemble(values)
+    others = [v if i in lazy else _computed_if_delayed(v) for i, v in enumerate(settled)]
+    return Settled(array, others, reads_x)
+
+
+def _computed_if_delayed(vector: object) -> object:
+    """Other collections have no blocks to go by: a delayed object, or an xarray of dask chunks."""
+    return dask.compute(vector, traverse=False)[0] if dask.is_dask_collection(vector) else vector
+
+
+def cut_as(heights: tuple[int, ...], vector: da.Array) -> da.Array:
+    """A dask array or a store, with a block for each of X's bands."""
+    if len(vector.shape) not in (1, 2):
+        raise ValueError(
+            f"y and sample_weight must have one or two dimensions, not shape {vector.shape}."
+        )
+    if vector.shape[0] != sum(heights):
+        raise ValueError(
+            f"X has {sum(heights)} rows, but y or sample_weight has {vector.shape[0]}. Give one "
+            "value for each row; if rows were dropped, drop the same ones from all of them."
+        )
+    if math.isnan(vector.shape[-1]):
+        raise ValueError("y's number of columns is unknown. Call y.compute_chunk_sizes() first.")
+    chunks = (heights, *((width,) for width in vector.shape[1:]))
+    return from_store(vector, chunks) if is_store(vector) else rechunked(vector, chunks)
+
+
+def rechunked(array: da.Array, chunks: tuple[tuple[int, ...], ...]) -> da.Array:
+    return array if array.chunks == chunks else array.rechunk(chunks)
