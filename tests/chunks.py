@@ -9,6 +9,7 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 import sparse
 
@@ -50,3 +51,33 @@ class Counted:
     @property
     def reads(self):
         return max(Counter(self.log.read_text().split()).values(), default=0)
+
+
+def products(matrix, u):
+    return matrix.multiply_transposed(np.ascontiguousarray(u))
+
+
+def _table():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(200, 3)), columns=NAMES)
+    y = table @ [1.0, 2.0, 3.0] + rng.normal(size=200)
+    return table.assign(y=y, w=1 + rng.random(200), id=range(200), group=rng.integers(4, size=200))
+
+
+NAMES = ["a", "b", "c"]
+TABLE = _table()
+
+
+def _means(frame):
+    options = {} if isinstance(frame, pd.DataFrame) else {"split_out": 3}
+    return frame.assign(id=frame.id % 37).groupby("id").mean(**options)
+
+
+# Each takes a function that makes a pandas or a dask frame from a pandas one.
+MOVES = {
+    "merge": lambda make: make(TABLE.drop(columns="y")).merge(make(TABLE[["id", "y"]][::-1])),
+    "set_index": lambda make: make(TABLE).set_index("group"),
+    "sort_values": lambda make: make(TABLE).sort_values("group"),
+    "groupby": lambda make: _means(make(TABLE)),
+    "several": lambda make: MOVES["merge"](make).query("a > -1").set_index("group") * 2,
+}

@@ -1,13 +1,25 @@
 """A real cluster: worker processes on loopback."""
 
+import operator
+import os
+import signal
+import time
+import warnings
+
+import dask
 import dask.array as da
+import dask.dataframe as dd
+import h5py
 import numpy as np
+import pandas as pd
 import pytest
-from chunks import CHUNK_KINDS, Counted
+from chunks import CHUNK_KINDS, MOVES, NAMES, Counted, products
 from distributed import Client, LocalCluster, get_task_stream, wait
 from helpers import error, python, regression
 
 import lanczospls as lp
+from lanczospls._native.team import Team
+from lanczospls._storage.wrap import as_matrix
 
 X, y = regression(120, 24)
 
@@ -92,3 +104,105 @@ def test_the_command_line_reaches_a_scheduler(client, tmp_path):
         python(script, "fit", *files, "-k", 3, "--scheduler", client.scheduler.address)
     assert any("pls-chunk" in str(task["key"]) for task in stream.data)
     assert error(lp.load(tmp_path / "m").coef(), lp.pls(X, y, 3).coef()) < 1e-10
+
+
+@pytest.mark.parametrize("move", ["merge", "several"])
+def test_a_shuffled_frame(client, move):
+    frame, table = MOVES[move](lambda table: dd.from_pandas(table, 4)), MOVES[move](pd.DataFrame)
+    expected = lp.pls(table[NAMES], table.y, 2).coef()
+    for given in frame, frame.persist():
+        assert error(lp.pls(given[NAMES], given.y, 2).coef(), expected) < 1e-10
+        matrix, (lazy,) = as_matrix(given[NAMES], Team()).resolved(given.y, keep_lazy=True)
+        found = matrix.reduce_rows(products, (lazy,), operator.add)
+        assert error(found, table.y @ table[NAMES]) < 1e-12
+    with pytest.raises(ValueError, match="Cannot pair"):
+        lp.pls(frame[NAMES].to_dask_array(), table.y.to_numpy(), 2)
+
+
+def cache_entries(dask_worker):
+    return [key for key in dask_worker.data if "pls-cache" in str(key)]
+
+
+def n_cached(client):
+    return sum(map(len, client.run(cache_entries).values()))
+
+
+def test_the_cache_is_on_the_workers_and_outlives_one(client, tmp_path):
+    client.wait_for_workers(2)
+    counted = Counted(X, (20, -1), tmp_path)
+    with as_matrix(counted.array, Team()).cached(X[:90].nbytes) as matrix:
+        expected = lp.pls(matrix, y, 4, "bidiag1").coef()
+        assert len(counted.log.read_text().split()) == 4 + 2 * 5
+        assert n_cached(client) == 4
+        holder = next(worker for worker, keys in client.run(cache_entries).items() if keys)
+        os.kill(client.run(os.getpid)[holder], signal.SIGKILL)
+        np.testing.assert_array_equal(lp.pls(matrix, y, 4, "bidiag1").coef(), expected)
+    deadline = time.monotonic() + 10
+    client.wait_for_workers(2)
+    while n_cached(client):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_progress_within_a_pass(client, tmp_path):
+    gate, seen = tmp_path / "gate", []
+
+    def read(chunk, block_id=None):
+        deadline = time.monotonic() + 10
+        while block_id == (3, 0) and not gate.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return chunk
+
+    def report(fraction):
+        seen.append(fraction)
+        gate.touch()
+
+    client.wait_for_workers(2)
+    lazy = da.from_array(X, (30, -1)).map_blocks(read, meta=X[:0])
+    assert error(as_matrix(lazy, Team()).watched(report).multiply(X[0]), X @ X[0]) < 1e-12
+    assert seen == sorted(set(seen))
+    assert 0 < seen[0] < seen[-1] == 1
+
+
+def test_a_fit_in_every_workers_only_thread(client):
+    def fit(k, X=X, y=y):
+        return lp.pls(da.from_array(X, (60, -1)), y, k).coef()
+
+    for k, future in zip((2, 3), client.map(fit, (2, 3)), strict=True):
+        assert error(future.result(timeout=60), lp.pls(X, y, k).coef()) < 1e-10
+
+
+def test_a_client_that_is_not_the_default(client):
+    script = """if True:
+        import sys, dask, dask.array as da, distributed, numpy as np, lanczospls as lp
+        with distributed.Client(sys.argv[1], set_as_default=False) as client:
+            with dask.config.set(scheduler=client):
+                lp.pls(da.random.random((40, 3), chunks=(10, 3)).persist(), np.arange(40.0), 2)
+    """
+    python(script, client.scheduler.address)
+
+
+def test_an_open_hdf5_file_stays_on_the_client(client, tmp_path):
+    expected = lp.pls(X, y, 3)
+    with h5py.File(tmp_path / "X.h5", "w") as file:
+        file["X"], file["y"] = X, y
+        assert error(expected.predict(file["X"]).compute(), expected.predict(X)) < 1e-12
+        for given in (file["X"], da.from_array(y, 50).persist()), (da.from_array(X), file["y"]):
+            assert error(lp.pls(*given, 3).coef(), expected.coef()) < 1e-10
+
+
+def test_no_task_holds_a_vector_as_long_as_y(client):
+    n = 40_000
+    with get_task_stream(client) as stream:
+        lp.pls(da.random.random((n, 4), chunks=(n // 20, -1)), np.sin(np.arange(n)), 2, "bidiag1")
+    assert max(task["nbytes"] for task in stream.data) < 8 * n / 10
+
+
+def test_dask_warns_of_x_in_the_graph_but_not_of_y(client):
+    long, limit = np.sin(np.arange(40_000)), "distributed.admin.large-graph-warning-threshold"
+    lazy = da.random.random((len(long), 4), chunks=(20_000, -1))
+    with dask.config.set({limit: "100 kB"}), warnings.catch_warnings():
+        warnings.filterwarnings("error", "Sending large graph")
+        lp.pls(lazy, long, 1, "bidiag1")
+        with pytest.warns(UserWarning, match="large graph"):
+            lp.pls(da.from_array(lazy.compute()), long, 1, "bidiag1")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Generic, NamedTuple, TypeAlias
@@ -19,7 +20,7 @@ from .loading import ChunkGraph, Loader, inputs_of
 from .pieces import Outcome, Piece, Slice, Work
 from .places import naming_failures
 from .receipts import Ledger
-from .schedulers import Job, Scheduler, try_making
+from .schedulers import Job, Results, Scheduler, WorkerLost, try_making
 
 _FAN_IN = 8  # results that a join holds at once; the tree adds a seventh to the number of tasks
 
@@ -96,6 +97,12 @@ def _reporter(report: Report | None, before: int, total: int) -> Callable[[int],
     return lambda done: report((before + done) / total)
 
 
+def _until_no_worker_dies(attempt: Callable[[], Results]) -> Results:
+    while True:
+        with suppress(WorkerLost):
+            return attempt()
+
+
 class Passes:
     """Passes over an array, with some lazy vectors. A pass's graph knows no earlier pass."""
 
@@ -150,20 +157,19 @@ class Passes:
         suspects = [
             (x.key, x.place) for x in loaders if not (x.tasks or self._graph.is_data(x.key))
         ]
-        with naming_failures(suspects, partial(self._try_making, setting.scheduler)):
+        vectors = [v for v in (*per_row, work.center, work.V) if isinstance(v, np.ndarray)]
+        vector_bytes = len(pieces) * sum(vector.nbytes for vector in vectors)
+
+        def attempt() -> Results:
             filled = self._fill_cache(groups, setting)
             tasks, grid, steps = self._tasks(work, pieces, setting.cache)
             wanted = _joined(tasks, grid, joins, has_rows)
-            vectors = [v for v in (*per_row, work.center, work.V) if isinstance(v, np.ndarray)]
-            job = Job(
-                tasks,
-                wanted,
-                steps,
-                held=futures_in(tasks),
-                on_step=_reporter(setting.report, filled, filled + len(groups)),
-                vector_bytes=len(pieces) * sum(vector.nbytes for vector in vectors),
-            )
-            (outcome, *bands), _ = setting.scheduler.run(job)
+            on_step = _reporter(setting.report, filled, filled + len(groups))
+            job = Job(tasks, wanted, steps, (), futures_in(tasks), on_step, vector_bytes)
+            return setting.scheduler.run(job)
+
+        with naming_failures(suspects, partial(self._try_making, setting.scheduler)):
+            (outcome, *bands), _ = _until_no_worker_dies(attempt)
         setting.ledger.enter(zip((x.place for x in loaders), outcome.receipts, strict=True))
         return outcome.value, bands
 

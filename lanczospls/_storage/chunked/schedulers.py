@@ -77,8 +77,11 @@ class Local:
         return list(values[: len(job.wanted)]), {key: constant(value) for key, value in kept}
 
 
-class _WorkerLost(Exception):
-    """Tasks are tied to a worker that has gone, so they would wait for ever."""
+class WorkerLost(Exception):
+    """Tasks are tied to a worker that has gone, so they would wait for ever.
+
+    Make the job again with new keys: news of the old ones' cancellation may still be on its way.
+    """
 
 
 @contextmanager
@@ -106,11 +109,9 @@ class Cluster:
     is_remote = True
 
     def run(self, job: Job) -> Results:
-        """Tie each task to the worker that holds its chunk, and start again if one of them dies."""
+        """Tie each step to the worker that holds its chunk. Raises `WorkerLost` if one dies."""
         with _seceded():
-            while True:
-                with suppress(_WorkerLost):
-                    return self._attempt(job, self._homes(job))
+            return self._attempt(job, self._homes(job))
 
     def _homes(self, job: Job) -> dict[Key, list[str]]:
         if not (job.held and job.steps):
@@ -174,7 +175,7 @@ class Cluster:
             if workers and time.monotonic() - looked > _PATIENCE:
                 looked = time.monotonic()
                 if not workers <= set(self.client.nthreads()):
-                    raise _WorkerLost
+                    raise WorkerLost
         if job.on_step is not None and pending and gathering.exception() is None:
             job.on_step(len(job.steps))
 
