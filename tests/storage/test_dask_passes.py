@@ -3,6 +3,7 @@
 import gc
 import operator
 import weakref
+from importlib.util import find_spec
 
 import anndata
 import dask
@@ -185,6 +186,7 @@ def test_a_view_of_a_backed_anndata(kind, rng, tmp_path, monkeypatch):
     cells.file.close()
 
 
+@pytest.mark.skipif(not find_spec("dask.array._array_expr"), reason="not in this dask")
 def test_with_query_planning(tmp_path):
     script = """if True:
         import sys, dask

@@ -21,6 +21,8 @@ Graph: TypeAlias = dict[Key, object]
 Chunks: TypeAlias = tuple[tuple[float, ...], ...]  # lengths along each axis; NaN if unknown
 Value = TypeVar("Value")
 
+PLANS_QUERIES = hasattr(da.Array, "expr")  # dask settles this when it is imported
+
 
 def _identity(value: Value) -> Value:
     return value
@@ -92,7 +94,7 @@ def array_from(
 ) -> da.Array:
     """The array whose blocks are ``layer[name, i, ...]``. They may use the parent's blocks."""
     parents = [] if parent is None else [parent]
-    if not hasattr(da.Array, "expr"):
+    if not PLANS_QUERIES:
         graph = HighLevelGraph.from_collections(name, layer, dependencies=parents)
         return da.Array(graph, name, chunks, meta=meta)
     # With query planning, the one way from a graph to an array is that which `persist` takes.

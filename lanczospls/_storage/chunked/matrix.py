@@ -20,6 +20,7 @@ from ..containers.arrays import check_real, check_shape, comes_from
 from ..contract import Matrix, Offset, PerRow, Products, Report, Result, RowFunction, Traits
 from ..moments import Moments
 from .cache import Cache
+from .graphs import PLANS_QUERIES
 from .mapping import computed_now, mapped
 from .pairing import Order, check_paired, has_rows, order_of
 from .passes import Joins, Passes, Setting
@@ -227,6 +228,8 @@ class ChunkedMatrix(Matrix):
         raise TypeError("The rows of a dask array stay where they are; use reduce_rows.")
 
     def map_rows(self, function: RowFunction) -> da.Array:
+        if PLANS_QUERIES and math.isnan(self.shape[0]):  # its arrays then cannot broadcast
+            return self.resolved()[0].map_rows(function)
         rows = mapped(self.array, function, self._ledger)
         if self.local_only and current_scheduler(self.team).is_remote:
             return computed_now(rows, current_scheduler(self.team, local_only=True))
