@@ -1,8 +1,11 @@
 """A Zarr store far larger than the memory used to fit it. Needs 7 GB of temporary disk space.
 
-python benchmarks/out_of_core.py [--write]
+python benchmarks/out_of_core.py [--write] [--scans]
+
+With --scans, only a smaller store of collinear columns is fitted, and nothing is written.
 """
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -20,6 +23,7 @@ from harness import (
     seconds,
     table,
 )
+from tall import spectra
 
 import lanczospls as lp
 
@@ -45,6 +49,45 @@ def one_component(X, y):
     steps = lp.iter_pls(X, y)
     next(steps)
     return lambda: next(steps)
+
+
+def in_scans(folder, rounds=3):
+    """A 1 GB store of collinear columns: a fit and its cross-validation, against one scan."""
+    (values, y), k = spectra(60_000, 2000), 30
+    da.from_array(values, (2000, -1)).to_zarr(folder / "spectra.zarr")
+    X = da.from_zarr(folder / "spectra.zarr")
+    times, results = interleave(
+        {
+            "scan": lambda: X.sum().compute(),
+            "a fit": lambda: lp.pls(X, y, k),
+            "5 folds and the final model": lambda: lp.cross_validate(X, y, k, 5),
+        },
+        rounds,
+    )
+    scan, (_, model, validation) = times.pop("scan"), results.values()
+    expected = lp.cross_validate(values, y, k, 5, algorithm="bidiag1")
+    errors = [
+        error(model.coef(), expected.model.coef()),
+        max(
+            error(validation.model.coef(), expected.model.coef()),
+            error(validation.predictions, expected.predictions),
+        ),
+    ]
+    assert max(errors) < 1e-8, errors
+    rows = [
+        (
+            name,
+            f"{seconds(time)} / {seconds(scan)}",
+            f"{time / scan:.1f}",
+            passes,
+            f"{distance:.0e}",
+        )
+        for (name, time), passes, distance in zip(
+            times.items(), (model.n_passes, validation.model.n_passes), errors, strict=True
+        )
+    ]
+    header = [f"spectra 60000 × 2000 in Zarr, Zstandard, {k} components", "time / one scan"]
+    return table([*header, "ratio", "passes", 'distance from `"bidiag1"`'], rows)
 
 
 def main(folder):
@@ -89,9 +132,14 @@ def main(folder):
         ),
     ]
     text = table([f"{ROWS} × {COLUMNS} float64 in Zarr, Zstandard", "measured", "ratio"], rows)
-    report("benchmarks.md", "out-of-core", f"{text}\n\n{machine('dask', 'zarr')}")
+    report(
+        "benchmarks.md", "out-of-core", f"{text}\n\n{in_scans(folder)}\n\n{machine('dask', 'zarr')}"
+    )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary))
+        if "--scans" in sys.argv:
+            print(in_scans(Path(temporary)))
+        else:
+            main(Path(temporary))

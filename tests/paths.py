@@ -1,15 +1,20 @@
 """The ways that only some inputs take: a function on each, and how a small problem gets there."""
 
 import hard_data
+import numpy as np
 
 from lanczospls._fit import driver
-from lanczospls._problem import summary
+from lanczospls._problem import preconditioner, summary
+from lanczospls._resampling import leave_one_out, summarized
 from lanczospls._storage.dense import compiled, lookahead, panels
 from lanczospls._storage.sparse import compressed, matrix, sliced, tiled
 
 TALL = {"n": 70, "copies": 1500}
 LONG = {"k": 60, "entry": "pls"}
 WELL_CONDITIONED = {"families": [hard_data.normal, hard_data.large_means], "single": False}
+SUMMARY = {"strategy": "full", "center": True, "k": 60, **TALL}
+ANY_SIZE = {"SHORTEST_RECURSION": 0, "PRODUCT_COST": 1e-6}
+ONE_OUT = {"storage": "c", "entry": "loo", "strategy": "full", "n": 40}
 
 # name: ((owner, function), thresholds to lower, what to draw)
 FAST_PATHS = {
@@ -28,10 +33,28 @@ FAST_PATHS = {
         {"storage": "fortran", **TALL},
     ),
     "cholesky": (
-        (summary.Summary, "row_scores"),
+        (summary, "row_scores"),
         {"SHORTEST_RECURSION": 0},
         {"storage": "c", "strategy": "full", **TALL, **LONG, **WELL_CONDITIONED},
     ),
+    "preconditioned": ((preconditioner.Elimination, "undo"), ANY_SIZE, {"storage": "c", **SUMMARY}),
+    "one preconditioner for all chunks": (
+        (summary.Summary, "of_products"),
+        ANY_SIZE | {"WIDEST_REFLECTED": 0, "BAND_ROWS_TO_REPAY_A_MERGE": 10**6},
+        {"storage": "dask", **SUMMARY},
+    ),
+    "fold summaries": (
+        (summarized, "refined_rotations"),
+        ANY_SIZE,
+        {"storage": "fortran", "entry": "folds", **SUMMARY},
+    ),
+    "fold summaries of chunks": (
+        (summarized, "refined_rotations"),
+        ANY_SIZE,
+        {"storage": "dask", "entry": "folds", **SUMMARY, "center": False},
+    ),
+    "downdates": ((leave_one_out._LeaveOneOut, "one_by_one"), {}, ONE_OUT),
+    "downdates in step": ((leave_one_out, "coefficient_paths"), {}, {"m": 1, "k": 3, **ONE_OUT}),
     "reflections": ((summary.Summary, "merge"), {}, {"storage": "dask", "k": 60, **TALL}),
     "pieces": (
         (matrix, "_in_pieces"),
@@ -62,3 +85,12 @@ FAST_PATHS = {
         {"storage": "c", "entry": "folds", "k": 8, **TALL},
     ),
 }
+
+
+def spectra(n, p):
+    """Collinear columns, as the summaries are made for: six broad peaks and faint noise."""
+    rng = np.random.default_rng(0)
+    peaks = np.exp(-(((np.linspace(0, 1, p) - np.linspace(0, 1, 6)[:, None]) / 0.25) ** 2))
+    amounts = rng.random((n, 6))
+    X = amounts @ peaks + 1e-4 * rng.standard_normal((n, p))
+    return X, amounts @ rng.standard_normal(6) + 0.01 * rng.standard_normal(n)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 
 from .._inputs.data import Data, Labels
 from .._model.model import PLSModel
 from .._model.record import Record
 from .._problem.first_pass import pose
 from .._problem.problem import Problem
+from .._problem.row_scores import refined_rotations
 from .._problem.small import pose_small
 from .._problem.standardized import Standardized
 from .._problem.summary import by_cholesky, summarize
@@ -29,13 +29,13 @@ def with_copy(data: Data, plan: Plan) -> Data:
 def pose_one(data: Data, plan: Plan, fingerprint: bool = False) -> Problem:
     """Make the first pass for a single fit."""
     matrix, Y, weights, wanted, _ = data
-    if plan.algorithm.access == "summary":
+    summary = None
+    if plan.cholesky_budget is not None:
+        summary = by_cholesky(matrix, Y, weights, plan.cholesky_budget)
+    if summary is None and plan.algorithm.access == "summary":
         summary = summarize(matrix, Y, weights, plan.algorithm.squares)
-        return summary.pose(matrix.shape[1], wanted, matrix.team)
-    if plan.tries_cholesky and (trusted := by_cholesky(matrix, Y, weights)):
-        problem = trusted.pose(matrix.shape[1], wanted, matrix.team)
-        problem.row_scores = partial(trusted.row_scores, matrix, Y)
-        return problem
+    if summary is not None:
+        return summary.pose_with_scores(matrix, wanted)
     if fingerprint:
         wanted = wanted._replace(fingerprint=True)
     small = pose_small(matrix, Y, wanted) if weights is None else None
@@ -81,19 +81,26 @@ class Batch:
         return self._stacked[key][1]
 
 
-def build_model(run: Run, labels: Labels, counted: Counted | None) -> PLSModel:
-    """``counted`` knows the passes of the whole call; without it, there was one."""
+def build_model(
+    run: Run, labels: Labels, counted: Counted | None, scores: Array | None = None
+) -> PLSModel:
+    """``counted`` knows the passes of the whole call; without it, there was one.
+
+    ``scores`` are those of the rows, if the run was on a summary and they are known already.
+    """
     problem, factors = run.problem, run.factors()
     root_weight = problem.X.root_weight
-    if factors.scores is not None and root_weight is not None:
+    if scores is not None:
+        factors.scores = scores
+    elif factors.scores is not None and root_weight is not None:
         if root_weight.all():
             factors.scores /= root_weight
         elif run.k:  # rows without weight have left no trace in the scores
             factors.scores = problem.X.multiply_unweighted(factors.rotations())
     factors.orient()
-    if problem.row_scores is not None and factors.scores is not None:
-        rotations = problem.scaling.unscale_x(factors.rotations())
-        factors.scores = problem.row_scores(factors.scores, rotations)
+    if scores is None and problem.row_scores is not None and factors.scores is not None:
+        rotations = refined_rotations(problem, factors.scores, factors.rotations())
+        factors.scores = problem.row_scores(rotations)
     record = Record(
         algorithm=run.algorithm.name,
         reorthogonalization=strategy_name(run.strategy)

@@ -12,6 +12,16 @@ _VECTORS_PER_RESPONSE = 4
 _SQUARES = 8  # copies of a square matrix, while it is merged or decomposed
 
 
+def fold_summary_bytes(width: int, k: int, n_fits: int, n_groups: int, n_held_out: int) -> int:
+    """At most, for each thread. A group has its square, and up to two of rows that wait."""
+    return 8 * ((_SQUARES + 3 * n_groups) * width**2 + k * (3 * n_fits * width + n_held_out))
+
+
+def downdated_fit_bytes(width: int, k: int) -> int:
+    """Two bases and the path of the coefficients."""
+    return 8 * width * (3 * (k + 1) + _WORKING_VECTORS)
+
+
 class Footprint(NamedTuple):
     """Bytes for one fit, beside X itself."""
 
@@ -26,7 +36,9 @@ class Footprint(NamedTuple):
         n, p = shape
         square = 0
         remedy = "Ask for fewer components, or use iter_pls with 'lsqr' and 'one-sided'"
+        scores = 0
         if algorithm.access == "summary":
+            scores = 0 if algorithm.squares else n  # those of the rows, beside the factor's
             n = p + m if algorithm.squares else min(n, p + m)
             square = _SQUARES * n * (p + m)
         elif algorithm.access == "products":
@@ -38,7 +50,7 @@ class Footprint(NamedTuple):
             remedy = f"{algorithm.name!r} works on a large dense matrix. Use algorithm='auto'"
         elif p > n:
             remedy = "Drop the columns that are empty, hash to fewer, or ask for fewer components"
-        bases = n + algorithm.bases_of_length_p * p if keeps_bases else 0
+        bases = scores + n + algorithm.bases_of_length_p * p if keeps_bases else 0
         return cls(8 * (square + vectors), 8 * bases, remedy)
 
     def nbytes(self, k: int) -> int:

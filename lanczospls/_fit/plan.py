@@ -16,7 +16,7 @@ from ..algorithms._base import Algorithm
 from ..algorithms._qr import Qr, stable_recursion
 from ..reorthogonalization import Full
 from ..reorthogonalization._names import keeps_both_sides
-from .footprint import Footprint
+from .footprint import Footprint, downdated_fit_bytes, fold_summary_bytes
 from .options import Options
 
 
@@ -26,6 +26,9 @@ class Job(NamedTuple):
     kind: Literal["fit", "checkpointed fit", "stream", "folds"] = "fit"
     n_fits: int = 1
     budget: int = 0  # bytes for the folds that run together
+    n_groups: int = 0  # of rows that all folds treat alike, if they are few
+    n_held_out: int = 0  # rows, summed over the folds
+    leaves_one_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,10 @@ class Plan:
     options: Options
     algorithm: Algorithm  # but see `algorithm_for`
     most: int  # components
-    tries_cholesky: bool  # as a shortcut, which X's values may rule out
+    # If Cholesky is tried first, the products a row that its preconditioner may cost. X's values
+    # may rule it out, for the fit or for some folds, and then `algorithm` takes over.
+    cholesky_budget: float | None
+    downdated_fits: int  # if each row is left out of one summary of all, how many go in step
     copy: Copy | None
     looks_ahead: bool
     batch_size: int
@@ -50,33 +56,82 @@ class Plan:
         return stable_recursion(len(problem.Y), graded)
 
 
-def _chunks_repay_a_summary(data: Data, k: int) -> bool:
-    """Factorizing costs up to 0.2 ns × p an entry, and reading one from storage 8 ns or so."""
-    n, width = data.matrix.shape[0], data.matrix.shape[1] + len(data.Y)
+def _chunks_can_be_summarized(data: Data, k: int) -> bool:
+    traits, n = data.matrix.traits, data.matrix.shape[0]
+    width = data.matrix.shape[1] + len(data.Y)
     return (
-        data.matrix.traits.has_dense_chunks
+        traits.has_dense_chunks
+        and traits.largest_band <= tuning.LARGEST_BAND
         and n >= max(tuning.FEWEST_SUMMARIZED_ROWS, tuning.ROWS_PER_SUMMARIZED_COLUMN * width)
         and k >= tuning.FEWEST_SUMMARIZED_COMPONENTS
-        and width <= min(tuning.SUMMARIZED_COLUMNS_PER_COMPONENT * k, tuning.WIDEST_SUMMARY)
+        and width <= tuning.WIDEST_SUMMARY
     )
 
 
-def _cholesky_beats_recursion(data: Data, k: int) -> bool:
-    """Whether that factor and a pass for the scores take less time than a pass a component.
+def _bands_stand_alone(data: Data) -> bool:
+    """Whether merging a factor for each band of chunks is quicker than a pass for a sample."""
+    p = data.matrix.shape[1]
+    width, height = p + len(data.Y), data.matrix.traits.largest_band // (8 * p)
+    return width <= tuning.WIDEST_REFLECTED or height >= tuning.BAND_ROWS_TO_REPAY_A_MERGE * width
 
-    The costs are in ns a row, fitted to times on two cores for 10 to 1000 columns.
-    """
+
+def _time_saved_by_cholesky(data: Data, k: int, job: Job) -> float:
+    """Against a pass a component, in ns a row. Fitted to times on two cores."""
+    traits, (n, p), m = data.matrix.traits, data.matrix.shape, len(data.Y)
+    width = p + m
+    if traits.access == "chunks":
+        reading, passes = tuning.CHUNK_ENTRY_COST * p, 3
+    else:
+        reading, passes = 0.19 * traits.nbytes / (8 * n), 2
+    vectors = 0.19 * (40 + k / 2) + 1.5 * (m - 1)
+    in_step = 0.0 if job.n_fits == 1 else job.n_fits * (2 * tuning.PRODUCT_COST * p + 10)
+    recursion = (k + 1) * (reading + job.n_fits * vectors + in_step)
+    if n * recursion < tuning.SHORTEST_RECURSION:
+        return 0.0
+    products = width**2 / 2 + k * width * (1 + job.n_held_out / n)
+    # The sample, and for each fit two factorizations and a recursion on the factor.
+    once = width**2 * (3 * width + job.n_fits * (width + 10 * k + 500))
+    return recursion - (passes * reading + width + 15 + tuning.PRODUCT_COST * (products + once / n))
+
+
+def _cholesky_budget(data: Data, options: Options, k: int, job: Job) -> float | None:
+    """The preconditioner may use up the time that is saved."""
     traits, (n, p) = data.matrix.traits, data.matrix.shape
-    width, itemsize = p + len(data.Y), traits.nbytes / (n * p)
-    if not (traits.access == "dense" and traits.is_compiled and data.preprocessing.center):
-        return False
-    if n < 2 * tuning.CHOLESKY_THREAD_ROWS * width:
-        return False
-    recursion = 0.19 * (k + 1) * (width * itemsize / 8 + 40 + k / 2)
-    idleness = max(1.1, tuning.CHOLESKY_TEAM_ROWS * width / n)
-    products = (0.006 * width**2 + 1.35 * width + 15) * idleness
-    scores = k * (0.016 * width + 1.5)
-    return n * recursion >= tuning.SHORTEST_RECURSION and products + scores < recursion
+    width, in_chunks = p + len(data.Y), traits.access == "chunks"
+    if job.kind == "folds":
+        nbytes = fold_summary_bytes(width, k, job.n_fits, job.n_groups, job.n_held_out)
+        if not job.n_groups or nbytes * data.matrix.team.size > min(job.budget, memory_limit() / 2):
+            return None
+    if isinstance(options.algorithm, Qr):
+        # In memory, a single summary tries Cholesky by itself.
+        wanted = job.kind == "folds" or (in_chunks and not _bands_stand_alone(data))
+        return math.inf if wanted else None
+    # A summary leaves a checkpoint nothing to save, and a stream nothing to put off. Whoever picks
+    # another strategy wants to see it at work on X.
+    if options.algorithm or job.kind not in ("fit", "folds") or type(options.strategy) is not Full:
+        return None
+    if in_chunks:
+        suits = _chunks_can_be_summarized(data, k)
+    else:
+        is_tall = n >= tuning.ROWS_PER_CHOLESKY_COLUMN * width
+        suits = is_tall and traits.access == "dense" and data.preprocessing.center
+    saved = _time_saved_by_cholesky(data, k, job) if suits else 0.0
+    return saved / tuning.PRODUCT_COST if saved > 0 else None
+
+
+def _downdated_fits(data: Data, options: Options, k: int, job: Job) -> int:
+    n, width = data.matrix.shape[0], data.matrix.shape[1] + len(data.Y)
+    is_auto = options.algorithm is None and type(options.strategy) is Full
+    if not (
+        job.leaves_one_out
+        and (is_auto or isinstance(options.algorithm, Qr))
+        and data.matrix.traits.access == "dense"
+        and n >= tuning.ROWS_PER_DOWNDATED_COLUMN * width
+    ):
+        return 0
+    nbytes = downdated_fit_bytes(width, k)
+    wanted = max(tuning.FEWEST_DOWNDATED_FITS, tuning.DOWNDATED_BYTES // nbytes)
+    return max(1, min(wanted, job.budget // (data.matrix.team.size * nbytes)))
 
 
 def _batch_size(job: Job, algorithm: Algorithm, nbytes: int) -> int:
@@ -90,15 +145,17 @@ def _batch_size(job: Job, algorithm: Algorithm, nbytes: int) -> int:
 def make_plan(data: Data, options: Options, job: Job) -> Plan:
     matrix, m = data.matrix.uncounted, len(data.Y)
     traits, most = matrix.traits, min(options.n_components or sys.maxsize, *matrix.shape)
-    # A single pass leaves a checkpoint nothing to save, and a stream nothing to put off.
-    may_summarize = options.algorithm is None and job.kind == "fit"
     algorithm = options.algorithm or stable_recursion(m)
-    if may_summarize and _chunks_repay_a_summary(data, most):
-        algorithm = Qr()
-    # Whoever picks another strategy wants to see it at work on X.
-    cholesky = (
-        may_summarize and type(options.strategy) is Full and _cholesky_beats_recursion(data, most)
-    )
+    if (
+        options.algorithm is None
+        and job.kind == "fit"
+        and _chunks_can_be_summarized(data, most)
+        and _bands_stand_alone(data)
+        and matrix.shape[1] + m <= tuning.SUMMARIZED_COLUMNS_PER_COMPONENT * most
+    ):
+        algorithm, budget = Qr(), None
+    else:
+        budget = _cholesky_budget(data, options, most, job)
 
     sweeps_ahead = algorithm.access == "sweeps" and job.kind != "stream"
     copy = matrix.copy_for(most, job.n_fits) if sweeps_ahead else None
@@ -113,7 +170,8 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         options,
         algorithm,
         most,
-        tries_cholesky=cholesky,
+        cholesky_budget=budget,
+        downdated_fits=_downdated_fits(data, options, most, job),
         copy=copy,
         looks_ahead=sweeps_ahead and job.kind != "folds",
         batch_size=_batch_size(job, algorithm, footprint.nbytes(most)),

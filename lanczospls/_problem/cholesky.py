@@ -1,106 +1,234 @@
-"""The triangular factor of tall, dense rows as the Cholesky factor of their cross products.
+"""The factor of tall, dense rows as the Cholesky factor of their cross products.
 
 That is several times faster than Householder QR, and in general unstable. Rounding changes each
 cross product by about ε times the two columns' norms, which is as if the columns had been changed
-by ε/√λ of their norms, where λ is the least eigenvalue of the correlation matrix. So λ is checked,
-and the factor is given only if no more than one digit is at stake.
+by ε/√λ of their norms, where λ is the least eigenvalue of the correlation matrix. If a
+preconditioner has first shrunk a column to a share s of its norm, that becomes s ε/√λ. So the
+factor is given only if the correlation matrix exceeds diag(s²)/100: then one digit is at stake.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._native.blas import limit_blas
 from .._native.team import deal_out
 from .._storage.contract import Matrix
-from .._storage.dense.compiled import LineProducts
 from .._storage.moments import center_block
 from .._support import tuning
-from .._support.numerics import LARGEST, SMALLEST, Array, blocks, sum_parts
+from .._support.numerics import EPS, Array, blocks, reciprocals, sum_parts
+from .panels import for_each_panel, panel_threads, read_sample
+from .preconditioner import Elimination, by_pivots, of_weak_columns
 
 _LEAST_EIGENVALUE = 0.01
-# Rows, as multiples of the number of columns:
-_SAMPLE_ROWS = 4  # such a sample's λ can be as low as a quarter of the whole's
-_BLOCK_ROWS = 4
+# Of the terms that are rounded on the way to a column, over its centred norm. A response's terms
+# are those of X b, whose rounding no method escapes once it comes near least squares.
+_MOST_GROWTH, _MOST_RESPONSE_GROWTH = 32, 1e4
+_SMALLEST, _LARGEST = 1e-100, 1e100  # norms whose rounding errors can still be squared
 
 
-def _correlations(products: Array, least_eigenvalue: float) -> tuple[Array, Array] | None:
-    """Those and the columns' norms, if they can be trusted. Columns of zeros do not count."""
-    norms, empty = np.sqrt(products.diagonal()), ~products.any(axis=0)
-    if not (empty | ((norms > SMALLEST) & (norms < LARGEST))).all():
+def _trusted(
+    products: Array, steps: Sequence[Elimination], least: float
+) -> tuple[Array, Array, Array] | None:
+    """The correlations, the norms, and the size of what was rounded. Zero columns do not count."""
+    sizes = squares = products.diagonal()
+    for step in reversed(steps):
+        sizes = step.spread(sizes, step.back)
+    empty = sizes == 0
+    if products[empty].any() or not (empty | (sizes > _SMALLEST**2) & (sizes < _LARGEST**2)).all():
         return None
-    divisors = np.where(empty, 1.0, norms)
-    correlations = products / divisors / divisors[:, None]
-    np.fill_diagonal(correlations, 1 - least_eigenvalue)
+    terms = sizes
+    for step in steps:
+        terms = step.spread(terms, step.forward)
+    for step in reversed(steps):
+        terms = step.spread(terms, step.back)
+    # A column that depends on others keeps one rounding error of its own, as it would in QR.
+    norms = np.sqrt(squares + EPS**2 * sizes)
+    inverse = reciprocals(norms)
+    correlations = products * inverse
+    correlations *= inverse[:, None]
+    np.fill_diagonal(correlations, 1 - least * norms**2 * reciprocals(sizes))
     try:
-        np.linalg.cholesky(correlations)
+        np.linalg.cholesky(correlations.T)
     except np.linalg.LinAlgError:
         return None
     np.fill_diagonal(correlations, 1.0)
-    return correlations, norms
+    return correlations, norms, np.sqrt(terms)
+
+
+def _has_grown(terms: Array, squares: Array, p: int) -> bool:
+    limits = np.where(np.arange(len(terms)) < p, _MOST_GROWTH, _MOST_RESPONSE_GROWTH)
+    return bool((terms > limits * np.sqrt(squares)).any())
+
+
+def factorize(products: Array, steps: Sequence[Elimination], p: int) -> tuple[Array, Array] | None:
+    """The centred rows' factor and the means' excess over the pilot, if they can be trusted."""
+    with np.errstate(all="ignore"):
+        trusted = _trusted(products, steps, _LEAST_EIGENVALUE)
+    if trusted is None or products[0, 0] == 0:
+        return None
+    correlations, norms, terms = trusted
+    factor = np.linalg.cholesky(correlations.T, upper=True)
+    factor *= norms
+    for step in reversed(steps):
+        step.undo(factor)
+    centered = factor[1:, 1:]
+    if _has_grown(terms[1:], np.einsum("ij,ij->j", centered, centered), p):
+        return None
+    return centered, factor[0, 1:] / factor[0, 0]
+
+
+@dataclass
+class _Sum:
+    """Cross products. Rows wait until they are enough to repay adding up another square."""
+
+    square: Array | None = None
+    waiting: list[Array] = field(default_factory=list)
+
+    def plus(self, other: _Sum) -> _Sum:
+        """Neither is changed, since a scheduler may use a task's result twice."""
+        waiting = self.waiting + other.waiting
+        squares = [square for square in (self.square, other.square) if square is not None]
+        if waiting and sum(map(len, waiting)) >= tuning.PANEL_ROWS * waiting[0].shape[1]:
+            return _Sum(_products(waiting, squares))
+        if len(squares) == 2:
+            return _Sum(squares[0] + squares[1], waiting)
+        return _Sum(squares[0] if squares else None, waiting)
+
+    def total(self) -> Array:
+        squares = [] if self.square is None else [self.square]
+        return _products(self.waiting, squares) if self.waiting else squares[0]
+
+
+def _products(parts: list[Array], squares: Sequence[Array] = ()) -> Array:
+    rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    with np.errstate(all="ignore"):
+        result: Array = rows.T @ rows
+        for square in squares:
+            result += square
+    return result
+
+
+def _join(ours: dict[int, _Sum], theirs: dict[int, _Sum]) -> dict[int, _Sum]:
+    return ours | {key: ours.get(key, _Sum()).plus(part) for key, part in theirs.items()}
+
+
+def _sample_products(sample: Array, threads: int) -> Array:
+    parts = blocks(len(sample), -(-len(sample) // threads))
+    squares = np.empty((len(parts), sample.shape[1], sample.shape[1]))
+
+    def square(thread: int, rows: slice) -> None:
+        with np.errstate(all="ignore"):
+            np.matmul(sample[rows].T, sample[rows], squares[thread])
+
+    deal_out(square, parts, len(parts))
+    return sum_parts(squares)
+
+
+def _candidates(
+    sample: Array, p: int, budget: float, threads: int
+) -> Iterator[tuple[list[Elimination], Array, float]]:
+    """Ever dearer preconditioners within the budget, the sample's products, and the λ to ask for.
+
+    A sample looks more collinear than the whole. But a wasted pass costs far more than a step for
+    weak columns, so that allowance is made only once the step has been considered.
+    """
+    few = sample[:: -(-len(sample) // tuning.PIVOT_ROWS)]
+    lenient = _LEAST_EIGENVALUE * (1 - sample.shape[1] / len(sample)) ** 2
+    for rows, n_rows in (few, len(few)), (sample, None):
+        if n_rows is None and p * sample.shape[1] > budget:
+            return
+        products = _sample_products(rows, threads)
+        steps, Z = [], sample
+        if first := by_pivots(products, p, n_rows):
+            if first.forward.size > budget:
+                return
+            steps, Z = [first], sample.copy()
+            first.apply(Z)
+        if steps or len(rows) < len(sample):
+            products = _sample_products(Z, threads)
+        yield steps, products, _LEAST_EIGENVALUE
+        last = of_weak_columns(products)
+        if last is not None and sum(step.forward.size for step in [*steps, last]) <= budget:
+            Z = Z.copy()
+            last.apply(Z)
+            yield [*steps, last], _sample_products(Z, threads), lenient
+        else:
+            yield steps, products, lenient
 
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """Of the weighted rows of [1, X − pilot, Y − pilot]. The first column does the centring."""
+    """How to take those of [1, X − pilot, Y − pilot], so that their factor can be trusted."""
 
-    matrix: LineProducts
-    Y: Array
-    weights: Array | None
+    p: int
     pilot: Array
+    steps: list[Elimination]
 
     @classmethod
-    def if_promising(cls, matrix: Matrix, Y: Array, weights: Array | None) -> CrossProducts | None:
-        """Judge by a sample of the rows whether a pass over all will be worth making."""
-        step = matrix.shape[0] // (_SAMPLE_ROWS * (matrix.shape[1] + len(Y)))
-        if not isinstance(matrix, LineProducts) or step < 2:
-            return None
-        # Not evenly spaced rows, which might all be from one phase of periodic data.
-        rows = np.arange(0, matrix.shape[0] - step + 1, step)
-        rows += np.random.default_rng(0).integers(step, size=len(rows))
-        shares = np.ones(len(rows)) if weights is None else weights[rows]
+    def from_sample(
+        cls, matrix: Matrix, Y: Array, weights: Array | None, mask: Array, budget: float = np.inf
+    ) -> CrossProducts | None:
+        """None if a pass is not worth making. The steps may take ``budget`` products a row."""
+        sample = read_sample(matrix, Y, mask)
+        (n_rows, width), p = sample.shape, matrix.shape[1]
+        shares = np.ones(n_rows) if weights is None else weights[mask]
+        threads = min(matrix.team.size, 2 if width > tuning.WIDEST_UNSHARED_SAMPLE else 1)
         with np.errstate(all="ignore"), limit_blas(1):
-            sample = np.hstack([matrix.rows(rows), Y[:, rows].T])
-            first, excess = center_block(sample, shares)
+            first, excess = center_block(sample[:, 1:], shares)
             if weights is not None:
                 sample *= np.sqrt(shares)[:, None]
-            if _correlations(sample.T @ sample, _LEAST_EIGENVALUE / 2) is None:
+            squares = np.einsum("ij,ij->j", sample, sample)
+            if not squares.max() < _LARGEST**2:
                 return None
-        return cls(matrix, Y, weights, first + excess)
+            for steps, products, least in _candidates(sample, p, budget, threads):
+                trusted = _trusted(products, steps, least)
+                if trusted and not _has_grown(trusted[2][1:], squares[1:] / 2, p):
+                    return cls(p, first + excess, steps)
+        return None
 
-    def _of_block(self, rows: slice, scratch: Array) -> Array:
-        block, p = scratch[: rows.stop - rows.start], self.matrix.shape[1]
-        block[:, 0] = 1.0
-        self.matrix.subtract_from_rows(rows, self.pilot[:p], block[:, 1 : p + 1])
-        block[:, p + 1 :] = self.Y[:, rows].T - self.pilot[p:]
-        if self.weights is not None:
-            block *= np.sqrt(self.weights[rows])[:, None]
-        return block.T @ block
+    def _of_band(
+        self, matrix: Matrix, Y: Array, weights: Array | None, groups: Array | None
+    ) -> dict[int, _Sum]:
+        width = len(self.pilot) + 1
+        sums: list[dict[int, _Sum]] = [{} for _ in range(panel_threads(matrix, width))]
 
-    def _of_all(self) -> Array:
-        n, width = self.matrix.shape[0], len(self.pilot) + 1
-        threads = max(1, min(self.matrix.team.size, n // (tuning.CHOLESKY_THREAD_ROWS * width)))
-        height = min(max(_BLOCK_ROWS * width, tuning.SCRATCH // width), n // (8 * threads))
-        order: Literal["C", "F"] = "C" if self.matrix.by_rows else "F"
-        scratch = [np.empty((height, width), order=order) for _ in range(threads)]
-        sums = np.zeros((threads, width, width))
+        def add(thread: int, rows: slice, panel: Array) -> None:
+            if weights is not None:
+                panel *= np.sqrt(weights[rows])[:, None]
+            for step in self.steps:
+                step.apply(panel)
+            labels = np.zeros(1, int) if groups is None else groups[rows]
+            if labels.min() < labels.max():
+                parts = {int(g): _Sum(None, [panel[labels == g]]) for g in np.unique(labels)}
+            elif len(panel) < width and len(panel) < matrix.shape[0]:
+                parts = {int(labels[0]): _Sum(None, [panel.copy()])}
+            elif len(panel) == matrix.shape[0]:  # the only panel, so it can be kept
+                parts = {int(labels[0]): _Sum(None, [panel])}
+            else:
+                parts = {int(labels[0]): _Sum(_products([panel]))}
+            sums[thread] = _join(sums[thread], parts)
 
-        def add(thread: int, rows: slice) -> None:
-            with np.errstate(all="ignore"):
-                sums[thread] += self._of_block(rows, scratch[thread])
+        with limit_blas(1):
+            for_each_panel(matrix, Y, self.pilot, add)
+            total = sums[0]
+            for part in sums[1:]:
+                total = _join(total, part)
+        return total
 
-        deal_out(add, blocks(n, height), threads)
-        return sum_parts(sums)
+    def of_groups(
+        self, matrix: Matrix, Y: Array, weights: Array | None, groups: Array | None
+    ) -> list[Array]:
+        """One pass. The products of each group of the weighted rows; groups count from 0."""
+        sums = matrix.reduce_rows(self._of_band, (Y, weights, groups), _join)
+        totals = [np.empty(0)] * len(sums)
 
-    def factorize(self) -> tuple[Array, Array] | None:
-        """One pass. The centred rows' factor and the means' excess over the pilot, if trusted."""
-        # BLAS's own threads would wait while each block is copied.
-        with limit_blas(1), np.errstate(all="ignore"):
-            trusted = _correlations(self._of_all(), _LEAST_EIGENVALUE)
-            if trusted is None:
-                return None
-            factor = np.linalg.cholesky(trusted[0]).T * trusted[1]
-        return factor[1:, 1:].copy(), factor[0, 1:] / factor[0, 0]
+        def finish(_: int, group: int) -> None:
+            totals[group] = sums.pop(group).total()
+
+        with limit_blas(1):
+            deal_out(finish, list(sums), min(len(sums), matrix.team.size))
+        return totals

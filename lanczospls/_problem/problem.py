@@ -27,7 +27,7 @@ class Problem:
     rounding: float | Array  # see `Traits.rounding`
     uncorrelated: bool = False  # whether YᵀX is nothing but rounding error
     has_rows: bool = True  # False where a summary stands in for the data
-    row_scores: Callable[[Array, Array], Array] | None = None  # see `Summary`; if they are wanted
+    row_scores: Callable[[Array], Array] | None = None  # from rotations, where a summary stands in
     rough_norms: Array | None = None  # a LinearOperator's, if they seemed to differ widely
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `_probe`
 

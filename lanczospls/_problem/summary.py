@@ -1,26 +1,31 @@
 """A summary of rows that stands in for them, and the problem that it poses.
 
-PLS does not change under an orthogonal map of the rows, so the triangular factor of [X Y] gives
-the same model as the data, with any number of components. So do the cross products, but they
-square the condition number.
+PLS does not change under an orthogonal map of the rows, so a factor R of [X Y] = Q R gives the same
+model as the data, with any number of components. It need not be triangular. So do the cross
+products, but they square the condition number.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from .._native.blas import limit_blas
 from .._native.team import Team
 from .._storage.contract import Matrix, too_large
 from .._storage.counted import Counted
 from .._storage.dense.compiled import dense_matrix
+from .._storage.dense.panels import DenseMatrix
 from .._storage.moments import center_block
 from .._support import tuning
 from .._support.numerics import EPS, LARGEST, RUN, Array, row_norms
-from .cholesky import CrossProducts
+from .cholesky import CrossProducts, factorize
+from .panels import choose_sample
 from .problem import Problem, is_rounding_error
+from .row_scores import row_scores
 from .scaling import Columns, Preprocessing, Scaling, check_magnitudes, is_constant
 from .standardized import Standardized
 
@@ -29,7 +34,7 @@ from .standardized import Standardized
 class Summary:
     """Of the weighted rows of [X Y], centred on their own mean, ``pilot + excess``."""
 
-    squared: bool  # whether ``data`` holds the cross products, or their triangular factor
+    squared: bool  # whether ``data`` holds the cross products, or their factor
     data: Array
     pilot: Array
     excess: Array
@@ -39,18 +44,29 @@ class Summary:
 
     @classmethod
     def of(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
-        products = None if squared else CrossProducts.if_promising(matrix, Y, weights)
-        summary = None if products is None else cls.by_cholesky(products)
+        """Of a band of chunks, which is in memory."""
+        summary = None
+        if not squared and matrix.traits.access == "dense":
+            mask = choose_sample(matrix.shape[0], matrix.shape[1] + len(Y), weights)
+            if mask is not None and (way := CrossProducts.from_sample(matrix, Y, weights, mask)):
+                summary = cls.by_cholesky(way, matrix, Y, weights)
         return summary or cls.by_blocks(squared, matrix, Y, weights)
 
     @classmethod
-    def by_cholesky(cls, products: CrossProducts) -> Summary | None:
-        found, weights, n = products.factorize(), products.weights, products.matrix.shape[0]
-        if found is None:
-            return None
+    def by_cholesky(
+        cls, way: CrossProducts, matrix: Matrix, Y: Array, weights: Array | None
+    ) -> Summary | None:
+        (products,), n = way.of_groups(matrix, Y, weights, None), matrix.shape[0]
         weight, count = (n, n) if weights is None else (weights.sum(), np.count_nonzero(weights))
-        factor, excess, rounding = *found, products.matrix.traits.rounding
-        return cls(False, factor, products.pilot, excess, float(weight), int(count), rounding)
+        with limit_blas(1):
+            return cls.of_products(way, products, float(weight), int(count), matrix.traits.rounding)
+
+    @classmethod
+    def of_products(
+        cls, way: CrossProducts, products: Array, weight: float, count: int, rounding: float | Array
+    ) -> Summary | None:
+        found = factorize(products, way.steps, way.p)
+        return found and cls(False, found[0], way.pilot, found[1], weight, count, rounding)
 
     @classmethod
     def by_blocks(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
@@ -129,36 +145,33 @@ class Summary:
             fingerprint=np.array([mean[:p], deviation[:p] * self.weight**-0.5]),
         )
 
-    def row_scores(self, matrix: Matrix, Y: Array, scores: Array, rotations: Array) -> Array:
-        """From scores of the factor's rows to those of the rows themselves, in one pass.
-
-        The map is the Q of the factorization, [X Y] R⁻¹, so R must be one that `by_cholesky`
-        trusted. X times the rotations is less orthogonal where columns differ in scale, but it
-        also holds for rows without weight, whose values R knows nothing of.
-        """
-        p, norms = matrix.shape[1], self._column_norms(self.data)
-        if self.count == matrix.shape[0]:
-            V = np.linalg.solve(self.data + np.diag(norms == 0), scores.T).T * (norms > 0)
-        else:
-            V = np.hstack([rotations, np.zeros((len(rotations), len(Y)))])
-        center = matrix.choose_center(self.pilot[:p], norms[:p] / self.weight**0.5)
-        rest = self.excess.copy()
-        if center is None:
-            rest[:p] += self.pilot[:p]
-        result = matrix.centered(center).multiply(V[:, :p])
-        responses = np.vstack([Y - self.pilot[p:, None], np.ones(Y.shape[1])])
-        for row, factors in zip(result, np.c_[V[:, p:], -V.dot(rest)], strict=True):
-            row += factors.dot(responses)
-        return result
+    def pose_with_scores(self, matrix: Counted, wanted: Preprocessing) -> Problem:
+        """`pose`, for rows that can be read again."""
+        p = matrix.shape[1]
+        problem = self.pose(p, wanted, matrix.team)
+        if not self.squared:
+            pilot, excess = (part[:p] * wanted.center for part in (self.pilot, self.excess))
+            spread = problem.scaling.x_spread
+            problem.row_scores = partial(row_scores, matrix, pilot, excess, spread)
+        return problem
 
 
-def by_cholesky(matrix: Counted, Y: Array, weights: Array | None) -> Summary | None:
-    """For rows in memory. No pass is made unless a sample of them is promising."""
-    products = CrossProducts.if_promising(matrix.uncounted, Y, weights)
-    if products is None:
+def look_at_sample(
+    matrix: Counted, Y: Array, weights: Array | None, budget: float = math.inf
+) -> CrossProducts | None:
+    """How Cholesky can summarize dense rows, if it can. That costs a pass only for chunks."""
+    mask = choose_sample(matrix.shape[0], matrix.shape[1] + len(Y), weights)
+    in_chunks = matrix.traits.has_dense_chunks
+    if mask is None or not (in_chunks or isinstance(matrix.uncounted, DenseMatrix)):
         return None
-    matrix.read()
-    return Summary.by_cholesky(products)
+    return CrossProducts.from_sample(matrix.read(int(in_chunks)), Y, weights, mask, budget)
+
+
+def by_cholesky(
+    matrix: Counted, Y: Array, weights: Array | None, budget: float = math.inf
+) -> Summary | None:
+    way = look_at_sample(matrix, Y, weights, budget)
+    return None if way is None else Summary.by_cholesky(way, matrix.read(), Y, weights)
 
 
 def summarize(matrix: Counted, Y: Array, weights: Array | None, squared: bool) -> Summary:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,6 @@ from .._fit.plan import Job, Plan, make_plan
 from .._fit.run import Run
 from .._inputs.data import Data
 from .._model.factors import Factors
-from .._model.model import accumulate_predictions
 from .._native.blas import limit_blas
 from .._problem.projection import Projection
 from .._support.checks import positive_integer
@@ -24,24 +24,22 @@ from .._support.progress import Progress
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
+from .groups import find_groups
+from .leave_one_out import by_downdates, leaves_one_out
+from .record import FoldRecord
 from .result import CrossValidation
 from .splits import Fold, make_folds
-from .tally import Errors, Jackknife
+from .summarized import by_summaries
 
 _MEMORY_BUDGET = 2 << 30
-_MOST_PADDING = 1000  # results have a row for each k asked for, unless that is absurd
 
 
 class _Validation:
-    def __init__(self, data: Data, plan: Plan, n_folds: int) -> None:
-        self.data, self.plan, asked = data, plan, plan.options.n_components or plan.most
-        self.k = asked if asked <= _MOST_PADDING else plan.most
-        self.errors = Errors(data.Y, data.weights, self.k)
-        self.jackknife = Jackknife(plan.most, (len(data.Y), data.matrix.shape[1]))
-        self.final: Run
-        self.doubt: str | None = None  # about the accuracy of a fold
-        # The jackknife's totals may be larger than all the factors that they would replace.
-        self.absorbs = n_folds * min(2, plan.algorithm.bases_of_length_p) > 4 * len(data.Y)
+    """Fits are numbered as the folds are, and the one on all rows comes last."""
+
+    def __init__(self, data: Data, plan: Plan, folds: list[Fold]) -> None:
+        self.data, self.plan, self.fits = data, plan, [*folds, None]
+        self.record = FoldRecord(data, plan, folds)
 
     def _start(self, folds: list[Fold | None]) -> list[Run]:
         data, n = self.data, self.data.matrix.shape[0]
@@ -52,10 +50,10 @@ class _Validation:
             for problem, fold in zip(pose_batch(data, self.plan, weights), folds, strict=True)
         ]
 
-    def fit(self, folds: list[Fold | None], report: Callable[[int], None]) -> None:
-        """Run some folds in step. None stands for the model on all rows."""
-        if self.absorbs:
-            self.jackknife.absorb()
+    def fit(self, numbers: list[int], report: Callable[[int], None]) -> None:
+        """Run some fits in step."""
+        folds = [self.fits[number] for number in numbers]
+        self.record.make_room()
         runs, in_step = self._start(folds), self.plan.algorithm.access == "sweeps"
         batch, held_out = Batch(runs), [list[Array]() for _ in folds]
         while any(run.stop_reason is None for run in runs):
@@ -64,29 +62,16 @@ class _Validation:
                 if fold is not None and run.z is not None and in_step and run.k > len(products):
                     products.append(run.z[fold.test])
             report(max(run.k for run in runs))
-        for run, fold, products in zip(runs, folds, held_out, strict=True):
+        for number, run, fold, products in zip(numbers, runs, folds, held_out, strict=True):
             if fold is None:
-                self.final = run
+                self.record.final = run
+                continue
+            factors, scaling = self.record.close(run), run.problem.scaling
+            if in_step:
+                scores = factors.scores_from(np.array(products).reshape(run.k, len(fold.test)))
             else:
-                self._record(run, fold, products if in_step else None)
-
-    def _record(self, run: Run, fold: Fold, products: list[Array] | None) -> None:
-        self.doubt = self.doubt or accuracy_doubt(run, self.data.labels.column_names)
-        factors, scaling = run.factors(), run.problem.scaling
-        if products is None:
-            scores = self._scores_by_another_pass(factors, run)[fold.test]
-        else:
-            scores = factors.scores_from(np.array(products).reshape(run.k, len(fold.test))).T
-        path = np.zeros((self.k + 1, len(fold.test), len(scaling.y_mean)))
-        gains = factors.y_loadings * scaling.y_scale
-        path[1 : run.k + 1] = accumulate_predictions(scores, gains).transpose(1, 0, 2)
-        path[run.k + 1 :] = path[run.k]
-        self.errors.add(fold.test, path + scaling.y_mean)
-        self.jackknife.waiting.append((factors, scaling))
-        n = self.data.matrix.shape[0]
-        kept = n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
-        self.jackknife.rows_kept += kept
-        self.jackknife.rows_left_out += n - kept
+                scores = self._scores_by_another_pass(factors, run)[fold.test].T
+            self.record.add(number, factors, scaling, scores)
 
     def _scores_by_another_pass(self, factors: Factors, run: Run) -> Array:
         scaling = run.problem.scaling
@@ -151,18 +136,33 @@ def validate(
     budget: int = _MEMORY_BUDGET,
     warns_early: bool = False,
 ) -> CrossValidation:
-    fits = [*folds, None]
-    plan = make_plan(data, options, Job("folds", len(fits), budget))
-    batches, most = blocks(len(fits), plan.batch_size), plan.most
-    with Progress(len(batches) * most, options.progress) as bar, limit_blas(plan.blas_threads):
-        validation = _Validation(with_copy(data, plan), plan, len(folds))
-        for done, batch in enumerate(batches):
-            validation.fit(fits[batch], partial(bar.update, before=done * most))
-        final = validation.final
-        model = build_model(final, data.labels, data.matrix)
-    if doubt := accuracy_doubt(final, data.labels.column_names) or validation.doubt:
+    n, p = data.matrix.shape
+    one_out = leaves_one_out(folds, n)
+    groups = None if one_out or n < p else find_groups(folds, n)
+    n_groups, n_held_out = groups.n_groups if groups else 0, sum(len(fold.test) for fold in folds)
+    job = Job("folds", len(folds) + 1, budget, n_groups, n_held_out, one_out)
+    plan = make_plan(data, options, job)
+    most = plan.most
+    with Progress(job.n_fits * most, options.progress) as bar, limit_blas(plan.blas_threads):
+        general = replace(plan, cholesky_budget=None)
+        validation = _Validation(with_copy(data, plan), general, folds)
+        record, left = validation.record, list(range(job.n_fits))
+        if plan.downdated_fits:
+            left = by_downdates(data, plan, record, bar.update)
+        elif groups and plan.cholesky_budget is not None:
+            left = by_summaries(data, plan, groups, record, bar.update)
+        for batch in blocks(len(left), plan.batch_size):
+            done, size = job.n_fits - len(left) + batch.start, batch.stop - batch.start
+            validation.fit(left[batch], partial(_report, bar, done * most, size))
+        final = record.final
+        model = build_model(final, data.labels, data.matrix, record.final_scores)
+    if doubt := accuracy_doubt(final, data.labels.column_names) or record.doubt:
         warn_caller(doubt, AccuracyWarning)
     if warns_early:
         warn_about(final, data.labels.column_names, has_warned=True)
     y_scale = final.problem.scaling.y_scale
-    return CrossValidation(model, validation.errors, validation.jackknife, data.labels, y_scale)
+    return CrossValidation(model, record.errors, record.jackknife, data.labels, y_scale)
+
+
+def _report(bar: Progress, before: int, n_fits: int, k: int) -> None:
+    bar.update(n_fits * k, before)

@@ -19,17 +19,32 @@ class Errors:
         m, n = Y.shape
         self.y, self.weights = Y.T, np.ones(n) if weights is None else weights
         self.prediction_sums, self.times_held_out = np.zeros((n, k + 1, m)), np.zeros(n)
+        self.fold_numbers: list[int] = []  # folds may come in any order
         self.fold_weights: list[float] = []
         self.fold_squares: list[Array] = []
         self.residual_sums = np.zeros((k + 1, m))
 
-    def add(self, rows: Array, predictions: Array) -> None:
-        """``predictions`` is (k + 1, rows, m)."""
-        np.add.at(self.prediction_sums, rows, predictions.transpose(1, 0, 2))
+    def add(self, rows: Array, predictions: Array, number: int | None = None) -> None:
+        """``predictions`` is (k + 1, rows, m). The fold's number is by default the next."""
+        if (np.diff(rows) > 0).all():  # none is listed twice, which needs the slower way
+            self.prediction_sums[rows] += predictions.transpose(1, 0, 2)
+        else:
+            np.add.at(self.prediction_sums, rows, predictions.transpose(1, 0, 2))
         np.add.at(self.times_held_out, rows, 1.0)
         residuals, weights = predictions - self.y[rows], self.weights[rows]
+        self.fold_numbers.append(len(self.fold_numbers) if number is None else number)
         self.fold_weights.append(weights.sum())
         self.fold_squares.append(weights @ residuals**2)
+        self.residual_sums += weights @ residuals
+
+    def add_each(self, rows: Array, predictions: Array) -> None:
+        """`add` for rows that are each the fold of their own number."""
+        self.prediction_sums[rows] += predictions.transpose(1, 0, 2)
+        self.times_held_out[rows] += 1.0
+        residuals, weights = predictions - self.y[rows], self.weights[rows]
+        self.fold_numbers += rows.tolist()
+        self.fold_weights += weights.tolist()
+        self.fold_squares.extend((weights[:, None] * residuals**2).transpose(1, 0, 2))
         self.residual_sums += weights @ residuals
 
     def predictions(self) -> Array:
@@ -41,7 +56,7 @@ class Errors:
 
     def fold_mean_squares(self) -> Array:
         weights = np.array([weight or np.nan for weight in self.fold_weights])
-        return np.array(self.fold_squares) / weights[:, None, None]
+        return (np.array(self.fold_squares) / weights[:, None, None])[np.argsort(self.fold_numbers)]
 
     def residual_variances(self) -> Array:
         """About the residuals' own mean, with n in the denominator."""
@@ -82,6 +97,15 @@ class Jackknife:
             for totals, b in zip(self._totals, factors.padded_coefficients(self.k), strict=True):
                 self._update(totals, self._count, scaling.coefficients(b))
         self.waiting = []
+
+    def add_totals(self, count: int, totals: Array) -> None:
+        """Take in the means and sums of squares of that many folds (Chan, Golub and LeVeque)."""
+        if self._totals is None:
+            self._totals = np.zeros((self.k + 1, 2, *self.shape))
+        gap, share = totals[:, 0] - self._totals[:, 0], count / (self._count + count)
+        self._totals[:, 0] += gap * share
+        self._totals[:, 1] += totals[:, 1] + gap**2 * (self._count * share)
+        self._count += count
 
     def variance(self, k: int) -> Array:
         k, count = min(k, self.k), self._count

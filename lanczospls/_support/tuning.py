@@ -7,17 +7,34 @@ kernel's own sizes in its file, since they are compiled into it.
 SCRATCH = 1 << 18  # float64 elements of X that may be unpacked at a time: 2 MB stay in cache
 COMPONENTS_PER_MEMORY_CHECK = 32  # a check takes a system call
 
-# The plan: a summary of chunks
-FEWEST_SUMMARIZED_ROWS = 10_000  # fewer are read so quickly that the scores are worth more
+# The plan: a summary of each band of chunks
+FEWEST_SUMMARIZED_ROWS = 10_000  # fewer are read so quickly that a summary saves nothing
 ROWS_PER_SUMMARIZED_COLUMN = 20  # with fewer, merging the chunks' factors outweighs making them
 FEWEST_SUMMARIZED_COMPONENTS = 3  # fewer save too few passes
 SUMMARIZED_COLUMNS_PER_COMPONENT = 10  # with more, factorizing costs more than the passes saved
-WIDEST_SUMMARY = 1000  # each task holds a dozen squares of this size
+WIDEST_REFLECTED = 100  # columns: beyond this, reflections cost more than a pass for a sample
+BAND_ROWS_TO_REPAY_A_MERGE = 32  # for each column
 
-# The plan: Cholesky in memory
+# The plan: Cholesky, with one preconditioner for all rows
 SHORTEST_RECURSION = 2e7  # ns: below this there is nothing to gain
-CHOLESKY_THREAD_ROWS = 16  # for each column, so that the threads' scratch stays under X/4
-CHOLESKY_TEAM_ROWS = 100  # for each column: with fewer, cores may stand idle
+ROWS_PER_CHOLESKY_COLUMN = 12  # with fewer, the sample and the squares take as much room as X
+WIDEST_SUMMARY = 2500  # a task holds a dozen squares of this size, at 50 MB each
+MOST_GROUPS = 256  # of rows that the folds treat alike; each has its own square
+CHUNK_ENTRY_COST = 3.0  # ns to read an entry of a chunk, which a compressed store exceeds
+PRODUCT_COST = 0.022  # ns for a multiplication and an addition in a product of matrices
+CHOLESKY_THREAD_ROWS = 8  # for each column, so that a thread repays its squares
+PANEL_ROWS = 2  # for each column: with fewer, adding up the squares shows beside making them
+CACHED_PANEL_ROWS = 256  # so that a thin product finds them, and leaves its result, in cache
+FEWEST_PANEL_SCORES = 16  # components: for fewer, the kernels beat a copy and BLAS
+SAMPLE_ROWS = 2, 8  # for each column, at least and at most: a smaller sample looks more collinear
+ROWS_PER_SAMPLED_ROW = 32  # between those limits, so that the sample costs a few per cent
+PIVOT_ROWS = 768  # of the sample: enough to show a hundred strong directions
+WIDEST_UNSHARED_SAMPLE = 200  # a narrower one is multiplied before a second thread has started
+
+# The plan: leaving one row out
+ROWS_PER_DOWNDATED_COLUMN = 2  # with fewer, many rows have a leverage near 1
+DOWNDATED_BYTES = 8 << 20  # for the bases of the fits that go in step, to stay in cache
+FEWEST_DOWNDATED_FITS = 32  # fewer do not repay reading the factor
 
 # Dense storage
 SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, and numba is not loaded

@@ -53,7 +53,7 @@ def test_one_model_whatever_the_algorithm(algorithm, rng):
         "residual_norms",
         "explained_x",
     ]
-    for name in names + ["scores"] * (algorithm not in ("lsqr", "qr", "kernel")):
+    for name in names + ["scores"] * (algorithm not in ("lsqr", "kernel")):
         assert error(getattr(model, name), getattr(expected, name)) < 1e-9, name
     assert model.coef()[1] == 0
     assert error(list(lp.iter_pls(X, y, 5, algorithm, **options))[-1].coef, expected.coef()) < 1e-10

@@ -27,8 +27,9 @@ def test_a_finished_fit_extends(name, strategy, tmp_path):
 
     first, whole, extended = fit(4), fit(10, tmp_path / "whole"), fit(10)
     np.testing.assert_array_equal(extended.coef_path(), whole.coef_path())
-    assert extended.n_passes == whole.n_passes - first.n_passes + 1
-    assert fit(7).n_passes == fit(10).n_passes == 1
+    repeated = 2 if name == "qr" else 1  # its second pass gives the scores
+    assert extended.n_passes == whole.n_passes - first.n_passes + repeated
+    assert fit(7).n_passes == fit(10).n_passes == repeated
 
 
 def test_a_component_costs_the_same_however_many_came_before(tmp_path):

@@ -80,6 +80,8 @@ def fit(case, folder):
         held_out = np.tile(np.arange(n) >= n // 2, case.copies)
         splits = [(held_out, ~held_out), (~held_out, held_out)] * 2
         return None, lp.cross_validate(*arguments, case.k, splits, **options).predictions[:, :n]
+    if case.entry == "loo":
+        return None, lp.cross_validate(*arguments, case.k, "loo", **options).predictions
     if case.entry == "stream":
         path = [step.coef for step in lp.iter_pls(*arguments, case.k, **options)]
         return np.array(path), None
@@ -143,10 +145,14 @@ def check(case, rng, folder):
         return
     n, weights = len(case.X), case.options["sample_weight"]
     weights = case.copies * (np.ones(n) if weights is None else weights)
-    if case.entry != "folds":
+    if case.entry not in ("folds", "loo"):
         judge(case, rng, coefficients, predictions, weights, slice(None))
         return
-    for rows in np.arange(n) < n // 2, np.arange(n) >= n // 2:
+    folds = [np.arange(n) < n // 2, np.arange(n) >= n // 2]
+    if case.entry == "loo":  # some rows, and the one that is farthest out
+        farthest = (np.linalg.qr(case.X - case.X.mean(axis=0))[0] ** 2).sum(axis=1).argmax()
+        folds = [np.arange(n) == row for row in (0, n // 2, farthest)]
+    for rows in folds:
         judge(case, rng, None, predictions[:, rows], weights * ~rows, rows)
 
 

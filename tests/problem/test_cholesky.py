@@ -82,19 +82,20 @@ def test_every_condition_keeps_householders_accuracy(seed):
         householder = error(lp.pls(X, y, K, "householder").coef(), exact)
         assert error(model.coef(), exact) < max(1e-13, 10 * householder)
         chosen.add(model.algorithm)
-    assert chosen == {"qr", "bidiag1"}
+    assert chosen == {"qr"}
 
 
-@pytest.mark.parametrize("fault", ["twin columns", "exact fit", "tiny column"])
-def test_a_sample_rules_out_doubtful_data_without_a_pass(fault):
+@pytest.mark.parametrize("fault", ["too dear to precondition", "tiny column"])
+def test_a_sample_rules_out_doubtful_data_without_a_pass(fault, monkeypatch):
     X, y = tall()
-    if fault == "exact fit":
-        y = X.sum(axis=1)
+    if fault == "tiny column":
+        X[:, 2] *= 1e-200
     else:
-        X[:, 2] = X[:, 1] if fault == "twin columns" else X[:, 2] * 1e-200
+        X[:, 2] = X[:, 1]
+        monkeypatch.setattr("lanczospls._fit.plan._time_saved_by_cholesky", lambda *_: 0.1)
     model = lp.pls(X, y, K)
     assert (model.algorithm, model.n_passes) == ("bidiag1", K + 1)
-    assert lp.pls(X, y, K, "qr").n_passes == 1
+    assert lp.pls(X, y, K, "qr").n_passes == 2
 
 
 def test_a_row_that_the_sample_misses_costs_a_pass_and_no_digits():
@@ -102,8 +103,8 @@ def test_a_row_that_the_sample_misses_costs_a_pass_and_no_digits():
     X[-1] = -99_999
     exact = textbook(X, y, K)[0]
     model, by_qr = lp.pls(X, y, K), lp.pls(X, y, K, "qr")
-    assert (model.algorithm, model.n_passes, by_qr.n_passes) == ("bidiag1", K + 2, 2)
-    assert lp.pls(da.from_array(X, (1501, -1)), y, K, "qr").n_passes == 1
+    assert (model.algorithm, model.n_passes, by_qr.n_passes) == ("bidiag1", K + 2, 3)
+    assert lp.pls(da.from_array(X, (1501, -1)), y, K, "qr").n_passes == 2
     assert max(error(model.coef(), exact), error(by_qr.coef(), exact)) < 1e-11
 
 
@@ -146,7 +147,7 @@ def test_options_that_ask_for_the_recursion(tmp_path):
     for options in {"center": False}, {"reorthogonalization": "selective"}:
         assert lp.pls(X, y, K, **options).algorithm == "bidiag1"
     assert lp.pls(X, y, K, checkpoint=tmp_path / "c").algorithm == "bidiag1"
-    assert lp.pls(X, y, 1).algorithm == lp.pls(X[:500], y[:500], K).algorithm == "bidiag1"
+    assert lp.pls(X, y, 1).algorithm == lp.pls(X[:150], y[:150], K).algorithm == "bidiag1"
 
 
 @pytest.mark.parametrize("center", [True, False])

@@ -28,7 +28,7 @@ def test_from_any_input(kind, algorithm, shape, rng):
         expected = lp.pls(X, y, 5, **options)
         for name in "weights", "loadings", "explained_x", "explained_y", "residual_norms":
             assert error(getattr(model, name), getattr(expected, name)) < 1e-9
-        assert model.n_passes == 1
+        assert model.n_passes == (2 if algorithm == "qr" else 1)
 
 
 @pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
@@ -83,7 +83,7 @@ def test_auto_summarizes_only_tall_data_that_is_read_in_chunks(tmp_path):
     X, y = regression(20_000, 30)
     lazy = da.from_array(X, (6000, -1))
     model = lp.pls(lazy, y, 10)
-    assert (model.algorithm, model.n_passes) == ("qr", 1)
+    assert (model.algorithm, model.n_passes) == ("qr", 2)
     assert error(model.coef(), lp.pls(X, y, 10).coef()) < 1e-10
     assert lp.pls(lazy, y, 2).algorithm == lp.pls(X, y, 10).algorithm == "bidiag1"
     assert lp.pls(lazy, y, 4, checkpoint=tmp_path / "c").algorithm == "bidiag1"

@@ -26,7 +26,7 @@ def client():
 @pytest.mark.parametrize("chunks", [(25, -1), ((0, 70, 50), (10, 14))])
 def test_the_same_model(client, kind, chunks, tmp_path):
     expected = lp.pls(X, y, 4, scale=True)
-    for algorithm, reads in ("auto", 5), ("qr", 1):
+    for algorithm, reads in ("auto", 5), ("qr", 2):
         counted = Counted(X, chunks, tmp_path, kind)
         model = lp.pls(counted.array, y, 4, algorithm, scale=True)
         assert counted.reads == reads

@@ -53,7 +53,7 @@ def test_every_algorithm_and_strategy(name, rng, tmp_path):
         )
         assert error(model.coef(), expected) < 1e-10
         assert counted.reads == model.n_passes
-        assert model.n_passes == {"qr": 1, "kernel": 1, "plshy": 9, "wide-kernel": 4}.get(name, 5)
+        assert model.n_passes == {"qr": 2, "kernel": 1, "plshy": 9, "wide-kernel": 4}.get(name, 5)
 
 
 def test_a_band_too_large_takes_two_reads_and_says_so(tmp_path):
