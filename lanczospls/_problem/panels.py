@@ -6,6 +6,7 @@ The *pilot* is a guess at the means. The column of ones finds the rest.
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Literal
 
 import numpy as np
@@ -37,9 +38,8 @@ def for_each_panel(
     """
     (n, p), width = matrix.shape, len(pilot) + 1
     threads = panel_threads(matrix, width)
-    tallest = max(tuning.PANEL_ROWS * width, tuning.SCRATCH // width)
-    if not for_squares:
-        tallest = tuning.CACHED_PANEL_ROWS
+    fewest = tuning.PANEL_ROWS * width if for_squares else tuning.CACHED_PANEL_ROWS
+    tallest = max(fewest, tuning.SCRATCH // width)
     height = -(-n // (threads * -(-n // (threads * tallest))))  # as many for each thread
     by_columns = isinstance(matrix, LineProducts) and not matrix.by_rows
     order: Literal["C", "F"] = "F" if by_columns else "C"
@@ -57,7 +57,11 @@ def for_each_panel(
             work(thread, rows, panel)
 
     if isinstance(matrix, DenseMatrix):
-        deal_out(fill, blocks(n, height), threads)
+        # Consecutive panels go to one thread, so that threads share few groups and fresh pages.
+        panels = blocks(n, height)
+        hands = [panels[share] for share in blocks(len(panels), -(-len(panels) // threads))]
+        dealt = [rows for turn in zip_longest(*hands) for rows in turn if rows is not None]
+        deal_out(fill, dealt, len(hands))
     else:
         for rows, block in matrix.row_blocks(height):
             fill(0, rows, block)

@@ -18,8 +18,9 @@ from .._support.numerics import Array, reciprocals
 
 _RESOLVED = 1e-13  # of a sum of squares: cross products say nothing about a smaller share
 _WEAK = 0.05  # the share of its sum of squares that is a weak column's own, at most
-_CHANCE = 3  # a pivot must explain this many times as much as a column of noise would
-_SHRUNK = 0.1  # pivots that leave more of the typical column are not worth subtracting
+_CHANCE = 3  # a pivot must explain this many times as much of other columns as noise would
+_NEAR_THE_FLOOR = 8  # times what all such pivots leave: the last ones gain too little
+_SHRUNK = 0.1  # pivots that leave more of the columns are not worth subtracting
 
 
 class Elimination(NamedTuple):
@@ -52,36 +53,48 @@ def _correlations(products: Array) -> tuple[Array, Array]:
     return products * inverse * inverse[:, None], norms
 
 
-def by_pivots(products: Array, p: int, n_rows: int | None) -> Elimination | None:
-    """Cholesky with pivots among the p columns of X, which keeps the coefficients small.
-
-    Given the number of rows behind the products, it takes only the pivots that stand out.
-    """
-    correlations, norms = _correlations(products)
-    left, rows = correlations.diagonal()[1 : p + 1].copy(), np.empty((p, len(norms)))
+def _pivot(correlations: Array, p: int, n_rows: int | None) -> tuple[Array, Array]:
+    """Cholesky with pivots among the p columns of X. Their places, and their rows of the factor."""
+    left, rows = correlations.diagonal()[1 : p + 1].copy(), np.empty((p, len(correlations)))
     pivots: list[int] = []
-    for r in range(p if n_rows is None else min(p, n_rows // 2)):
+    levels = [left.mean()]  # of the other columns' own shares, after each number of pivots
+    for r in range(p if n_rows is None else min(p - 1, n_rows // 2)):
         j = int(left.argmax())
         row = correlations[j + 1] - rows[:r, j + 1].dot(rows[:r])
         if not min(left[j], row[j + 1]) > _RESOLVED:
             break
         row[pivots] = row[0] = 0.0
         rows[r] = row / row[j + 1] ** 0.5
-        explained = rows[r, 1 : p + 1] ** 2
-        if n_rows and explained.sum() < _CHANCE * (left[j] + left.sum() / (n_rows - r)):
-            break
-        left -= explained
+        before = left.sum() - left[j]
+        left -= rows[r, 1 : p + 1] ** 2
+        if n_rows:
+            if left.sum() > before * (1 - _CHANCE / (n_rows - r)):
+                break
+            levels.append(left.sum() / (p - r - 1) * n_rows / (n_rows - r - 1))
         pivots.append(j + 1)
-    if not pivots or (n_rows and np.median(left) > _SHRUNK):
+    if n_rows:
+        floor = max(min(levels), _RESOLVED)
+        enough = np.argmax(np.array(levels) <= min(_NEAR_THE_FLOOR * floor, _SHRUNK))
+        del pivots[enough:]  # all of them, if no level is that low
+    return np.array(pivots, np.intp), rows[: len(pivots)]
+
+
+def by_pivots(products: Array, p: int, n_rows: int | None) -> Elimination | None:
+    """Pivoting keeps the coefficients small.
+
+    Given the number of rows behind the products, it takes only the pivots that stand out.
+    """
+    correlations, norms = _correlations(products)
+    sources, rows = _pivot(correlations, p, n_rows)
+    if not len(sources):
         return None
-    sources, r = np.array(pivots), len(pivots)
     # A response need only shrink halfway, in digits. The last pivots would give it large terms.
-    shares = rows[:r, p + 1 :] ** 2
+    shares, places = rows[:, p + 1 :] ** 2, (np.arange(len(sources)), sources)
     before = 1 - shares.cumsum(axis=0) + shares
-    rows[:r, p + 1 :] *= before**2 > 1 - shares.sum(axis=0)
-    back = rows[:r] / rows[np.arange(r), sources][:, None]
+    rows[:, p + 1 :] *= before**2 > 1 - shares.sum(axis=0)
+    back = rows / rows[places][:, None]
     triangle = back[:, sources]
-    back[np.arange(r), sources] = 0.0
+    back[places] = 0.0
     units = norms / norms[sources, None]
     return Elimination(sources, slice(None), np.linalg.solve(triangle, back) * units, back * units)
 
