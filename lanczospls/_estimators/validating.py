@@ -9,8 +9,9 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 
 from .._fit.options import Options
 from .._inputs.data import Data
-from .._resampling.folds import folds_of, validate
+from .._resampling.folds import folds_of
 from .._resampling.result import CrossValidation
+from .._resampling.validation import validate
 from .._support.types import FoldsLike
 from .base import BasePLS
 
