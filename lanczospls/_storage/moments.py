@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.numerics import Array, combine_rows, reciprocals
+from .._support import tuning
+from .._support.numerics import Array, blocks, combine_rows, reciprocals
 
 _TINY = 1e-300
 
@@ -31,12 +32,17 @@ class Moments:
     def from_sums(
         cls, weights: Array, weighted_y: Array, pilot: Array, sums: Array, squares: Array | None
     ) -> Moments:
-        """From the products of X − pilot with `stack_rows`, and of its square with the weights."""
+        """From the products of X − pilot with `stack_rows`, and of its square with the weights.
+
+        ``sums`` is overwritten: with many responses it is as large as X.
+        """
         f, m = weighted_y.shape[:2]
         weight = weights.sum(axis=1, keepdims=True)
         excess = sums[:f] / np.maximum(weight, _TINY)  # a chunk may hold none of a fold's rows
         y_sum = weighted_y.sum(axis=2, keepdims=True)
-        cross = sums[f:].reshape(f, m, len(pilot)) - y_sum * excess[:, None]
+        cross = sums[f:].reshape(f, m, len(pilot))
+        for some in blocks(m, tuning.SCRATCH // (8 * excess.size)):
+            cross[:, some] -= y_sum[:, some] * excess[:, None]
         if squares is not None:
             squares = squares - excess * sums[:f]
         return cls(weight, pilot[None].repeat(f, axis=0), excess, squares, cross, y_sum)

@@ -32,6 +32,8 @@ SMALL_MEAN = 2  # spreads: subtracting such a mean after the product costs about
 PRODUCT_TASKS, SWEEP_TASKS = 4, 8  # for each thread
 LINES_TO_REPAY_A_SWEEP_TASK = 512
 FEWEST_BLOCK_LINES, FEWEST_BLOCK_POSITIONS = 32, 2048  # a smaller task is mostly overhead
+FEWEST_BLAS_VECTORS = 32  # in a first pass: fewer do not repay centring X into blocks
+NARROWEST_BLOCK = 128  # columns: with fewer, BLAS spends its time on packing the vectors
 
 # Sparse storage
 # What making each copy costs, in units of the time that it saves in a sweep.
@@ -55,3 +57,11 @@ SHORTEST_COMPILED_VECTOR = 8192  # elements: a shorter vector does not repay the
 SMALLEST_COMPILED_BASIS = 1 << 14  # elements: a smaller one does not repay the call of a kernel
 FIRST_BASIS_ROWS = 129  # room for most fits; pages that are never written cost nothing
 FIRST_BASIS_ELEMENTS = 1 << 27  # a gigabyte, which any system will promise
+
+# Vectors: many responses
+FEWEST_POSTPONED_RESPONSES = 3  # fewer are rewritten as quickly as the changes are carried along
+SMALLEST_POSTPONED = 1 << 12  # elements of XᵀY: below this the bookkeeping costs more than it saves
+MOST_POSTPONED = 2  # changes for each response: more take longer to read than S to rewrite
+RESPONSES_PER_ROW_TO_REDUCE = 2  # with fewer, factorizing Y costs more than it saves
+LARGEST_SQUARED = 150  # rows of a Gram matrix: beyond, Lanczos is quicker than repeated squaring
+MOST_LANCZOS_STEPS = 256  # the tests of convergence cost more than squaring beyond this

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._problem.problem import Problem
 from .._problem.standardized import Sweep
-from .._support.numerics import reciprocal, row_norms
+from .._support.numerics import reciprocal
 from ._base import COLUMNWISE, Algorithm, Component, Steps, Workspace
-from ._directions import leading_direction
+from ._residuals import residuals_for
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Nondeflating(Algorithm):
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         W, T, P = work.W, work.T, work.P
         W.keep = T.keep = P.keep = True
-        Y, S = problem.Y.copy(), problem.cross.copy()
+        residuals = residuals_for(problem, work)
         while True:
-            v = leading_direction(problem.unconverged(S))
+            v = residuals.direction()
             w = W.push(v, reciprocal(work.cleaner.clean("weights", W, v)[0]))
             overlap = P.rows.dot(w)  # Tᵀ X w, known before the pass
             s, g = yield Sweep(w, overlap.dot(T.rows))
@@ -37,11 +37,5 @@ class Nondeflating(Algorithm):
                 g -= removed.dot(P.rows)
                 overlap += removed
             t, p = T.push(s, reciprocal(rho)), P.push(g, reciprocal(rho))
-            c = Y.dot(t)
-            Y -= np.outer(c, t)
-            S -= np.outer(c, p)
-            # This is rounding error only. But S may shrink to its size, and a large column's
-            # would outweigh the small columns in the choice among the responses.
-            earlier = W.rows if problem.is_graded else W.rows[-1:]
-            S -= S.dot(earlier.T).dot(earlier)
-            yield Component(w, np.append(overlap, rho), c, row_norms(Y))
+            c, left = residuals.deflate(t, p)
+            yield Component(w, np.append(overlap, rho), c, left)

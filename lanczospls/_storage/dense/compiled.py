@@ -27,6 +27,7 @@ from ..._support.numerics import (
 )
 from ..contract import Offset, Products, Sweeper, row_arguments
 from ..stored import StoredMatrix
+from .blocks import sums_by_blocks
 from .lookahead import Lookahead
 from .panels import ArrayMatrix, DenseMatrix, NumpyMatrix
 
@@ -184,6 +185,11 @@ class CompiledMatrix(ArrayMatrix, LineProducts):
         super().__init__(array, team)
         down, across = (abs(stride) for stride in array.strides)
         self.by_rows = array.shape[1] > 1 and (across <= down or array.shape[0] == 1)
+
+    def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
+        if len(U) < tuning.FEWEST_BLAS_VECTORS:
+            return super().sums_and_squares(U, weights)
+        return sums_by_blocks(self.array, self.center, U, weights, self.team.size)
 
     def layout(self, rows: slice) -> Layout:
         down, across = (stride // self.array.itemsize for stride in self.array.strides)
