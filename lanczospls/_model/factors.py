@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support import tuning
 from .._support.numerics import Array
 
 
@@ -120,6 +121,8 @@ class Factors:
                 x[j] = (x[j] - coupled) / columns[j][1]
                 coupled = columns[j][0] * x[j]
             solution[:, 0] = x
+        if solution.shape[1] >= tuning.FEWEST_BLAS_RESPONSES:
+            return solution.T.dot(self.directions[:k])
         # Not by BLAS, whose threads would go on spinning through the prediction that follows.
         result: Array = np.einsum("km,kp->mp", solution, self.directions[:k])
         return result

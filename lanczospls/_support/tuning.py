@@ -61,6 +61,7 @@ FIRST_BASIS_ELEMENTS = 1 << 27  # a gigabyte, which any system will promise
 # Vectors: many responses
 FEWEST_POSTPONED_RESPONSES = 3  # fewer are rewritten as quickly as the changes are carried along
 SMALLEST_POSTPONED = 1 << 12  # elements of XᵀY: below this the bookkeeping costs more than it saves
+FEWEST_BLAS_RESPONSES = 8  # their coefficients: for fewer, waking BLAS's threads costs more
 MOST_POSTPONED = 2  # changes for each response: more take longer to read than S to rewrite
 RESPONSES_PER_ROW_TO_REDUCE = 2  # with fewer, factorizing Y costs more than it saves
 LARGEST_SQUARED = 150  # rows of a Gram matrix: beyond, Lanczos is quicker than repeated squaring
