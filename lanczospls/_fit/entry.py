@@ -97,7 +97,7 @@ def pls(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
-    )
+    ).for_fits(options.n_components)
     plan = make_plan(data, options, Job("fit" if checkpoint is None else "checkpointed fit"))
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:
@@ -147,7 +147,7 @@ def iter_pls(
         scale_y=scale_y,
         sample_weight=sample_weight,
         n_threads=n_threads,
-    )
+    ).for_fits(options.n_components)
     return _stream(data, make_plan(data, options, Job("stream")))
 
 

@@ -152,6 +152,7 @@ def validate(
     warns_early: bool = False,
 ) -> CrossValidation:
     fits = [*folds, None]
+    data = data.for_fits(options.n_components, len(fits))
     plan = make_plan(data, options, Job("folds", len(fits), budget))
     batches, most = blocks(len(fits), plan.batch_size), plan.most
     with Progress(len(batches) * most, options.progress) as bar, limit_blas(plan.blas_threads):

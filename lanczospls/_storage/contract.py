@@ -131,6 +131,10 @@ class Matrix(ABC):
         """`moments`, and the matrix with whatever the pass has shown about its storage."""
         return self.moments(weights, weighted_y), self
 
+    def for_job(self, n_passes: int, width: int) -> Matrix:
+        """The form for this many passes of this many vectors. A short job is not compiled for."""
+        return self
+
     def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
         """The copy that this many sweeps, of this many vectors each, would repay."""
         return None
