@@ -107,7 +107,7 @@ def pls(
         column_names=column_names,
         classify=classify,
         may_stay_lazy=checkpoint is None or not needs_rows(checkpoint),
-    )
+    ).for_fits(options.n_components)
     plan = make_plan(data, options, Job("fit" if checkpoint is None else "checkpointed fit"))
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:
@@ -164,7 +164,7 @@ def iter_pls(
         column_names=column_names,
         classify=classify,
         may_stay_lazy=True,
-    )
+    ).for_fits(options.n_components)
     return _stream(data, make_plan(data, options, Job("stream")))
 
 

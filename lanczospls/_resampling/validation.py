@@ -92,6 +92,7 @@ def validate(
     warns_early: bool = False,
     checkpoint: PathLike | None = None,
 ) -> CrossValidation:
+    data = data.for_fits(options.n_components, len(folds) + 1)
     job, groups = _job(data, folds, budget, checkpoint is not None)
     plan = make_plan(data, options, job)
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
