@@ -34,11 +34,14 @@ if TYPE_CHECKING:
 class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     n_components: int
     scale: ScaleLike
-    keep: KeepLike = None  # also for the estimators that were pickled without one
+    # These also serve the estimators that were pickled without them.
+    keep: KeepLike = None
+    missing: str = "error"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = self.missing != "nipals"
+        tags.input_tags.allow_nan = self.missing != "error"
         return tags
 
     def _wrap(self, X: object, reset: bool) -> Matrix:
@@ -87,7 +90,8 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         return np.pad(columns, ((0, 0), (0, self._n_features_out - columns.shape[1])))
 
     def _x_scores(self, matrix: Matrix) -> PerRow:
-        return self.model_._project(matrix, self.model_._scaling.unscale_x(self.x_rotations_.T))
+        found = len(self._lengths)
+        return self.model_.transform(matrix, found) @ self._padded(np.diag(self._lengths))
 
     def _predict(self, X: MatrixLike) -> PerRow:
         matrix = self._wrap(X, reset=False)

@@ -15,7 +15,6 @@ from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from .._fit.entry import pls
 from .._inputs.classes import indicators, sorted_classes
-from .._inputs.data import check_data
 from .._inputs.matching import check_row_order
 from .._inputs.values import check_length, check_weights, read_labels
 from .._storage.contract import Matrix
@@ -124,12 +123,14 @@ class PLSClassifier(_Classifier):
         decision: str = "indicator",
         priors: Sequence[float] | None = None,
         keep: KeepLike = None,
+        missing: str = "error",
     ) -> None:
         self.n_components = n_components
         self.scale = scale
         self.decision = decision
         self.priors = priors
         self.keep = keep
+        self.missing = missing
 
     def fit(
         self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
@@ -151,6 +152,7 @@ class PLSClassifier(_Classifier):
             sample_weight=weights,
             classify=self.decision == "lda",
             keep=self.keep,
+            missing=self.missing,
         )
         model._record = replace(model._record, priors=priors)
         self._adopt(model, self.n_components)
@@ -175,6 +177,7 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
         scale: ScaleLike = True,
         priors: Sequence[float] | None = None,
         keep: KeepLike = None,
+        missing: str = "error",
     ) -> None:
         self.n_components = n_components
         self.cv = cv
@@ -182,6 +185,7 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
         self.scale = scale
         self.priors = priors
         self.keep = keep
+        self.missing = missing
 
     def fit(
         self,
@@ -195,9 +199,10 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
             raise ValueError(f'scoring must be "accuracy" or "neg_log_loss", not {self.scoring!r}.')
         matrix, labels, weights = self._read(X, y, sample_weight)
         self._check_size(matrix, bounded=False)
-        data = check_data(matrix, labels, weights, True, self.scale, False, classify=True)
         classes = sorted_classes(labels)[0]
-        result = self._validate(data, X, groups, params, self._checked_priors(len(classes)))
+        result = self._validate(
+            X, matrix, labels, weights, groups, params, self._checked_priors(len(classes))
+        )
         losses = -result.accuracy if self.scoring == "accuracy" else result._of_classes("").log_loss
         self.n_components_ = max(1, min(1 + int(losses[1:].argmin()), result.model.n_components))
         self._adopt(result.model, self.n_components_)

@@ -11,7 +11,6 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._fit.entry import pls
-from .._inputs.data import check_data
 from .._inputs.matching import check_row_order, find_places
 from .._inputs.values import finite_floats, new_responses
 from .._resampling.result import check_rule
@@ -75,8 +74,10 @@ class PLSRegression(_Regressor):
         tol: float = 1e-06,
         copy: bool = True,
         keep: KeepLike = None,
+        missing: str = "error",
     ) -> None:
         self.keep = keep
+        self.missing = missing
         self.n_components = n_components
         self.scale = scale
         self.max_iter = max_iter
@@ -99,6 +100,7 @@ class PLSRegression(_Regressor):
             sample_weight=weights,
             classify=False,
             keep=self.keep,
+            missing=self.missing,
         )
         self._adopt(model, self.n_components)
         if hasattr(model, "scores"):
@@ -194,8 +196,10 @@ class PLSRegressionCV(_Regressor, ValidatingPLS):
         rule: str = "min",
         scale: ScaleLike = True,
         keep: KeepLike = None,
+        missing: str = "error",
     ) -> None:
         self.keep = keep
+        self.missing = missing
         self.n_components = n_components
         self.cv = cv
         self.rule = rule
@@ -211,8 +215,7 @@ class PLSRegressionCV(_Regressor, ValidatingPLS):
     ) -> PLSRegressionCV:
         check_rule(self.rule)
         matrix = self._wrap(X, reset=True)
-        data = check_data(matrix, y, sample_weight, True, self.scale, self._scale_y)
-        self.cv_results_ = self._validate(data, X, groups, params)
+        self.cv_results_ = self._validate(X, matrix, y, sample_weight, groups, params)
         model = self.cv_results_.model
         self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))
         self._adopt(model, self.n_components_)

@@ -21,11 +21,17 @@ class PLSTransformer(BasePLS):
     """
 
     def __init__(
-        self, n_components: int = 2, *, scale: ScaleLike = True, keep: KeepLike = None
+        self,
+        n_components: int = 2,
+        *,
+        scale: ScaleLike = True,
+        keep: KeepLike = None,
+        missing: str = "error",
     ) -> None:
         self.n_components = n_components
         self.scale = scale
         self.keep = keep
+        self.missing = missing
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -46,6 +52,7 @@ class PLSTransformer(BasePLS):
             scale_y=scale_y,
             sample_weight=sample_weight,
             keep=self.keep,
+            missing=self.missing,
         )
         self._adopt(model, self.n_components)
         return self

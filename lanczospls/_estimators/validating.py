@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sklearn import get_config
+from sklearn.base import is_classifier
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from .._fit.options import Options
-from .._inputs.data import Data
+from .._fit.options import Options, prepare
 from .._resampling.folds import folds_of
 from .._resampling.result import CrossValidation
 from .._resampling.validation import validate
+from .._storage.contract import Matrix
 from .._support.types import FoldsLike
 from .base import BasePLS
 
@@ -43,15 +44,27 @@ class ValidatingPLS(BasePLS):
 
     def _validate(
         self,
-        data: Data,
         X: object,
+        matrix: Matrix,
+        y: object,
+        sample_weight: object,
         groups: object,
         params: dict[str, object],
         priors: tuple[float, ...] | None = None,
     ) -> CrossValidation:
         metadata = self._for_splitter(params)
+        options = Options.checked(self.n_components, "auto", "full", False, self.keep, self.missing)
+        classify = is_classifier(self)
+        data = prepare(
+            matrix,
+            y,
+            options,
+            scale=self.scale,
+            scale_y=self._scale_y and not classify,
+            sample_weight=sample_weight,
+            classify=classify,
+        )
         self._check_size(data.matrix, bounded=False)
         cv = 5 if self.cv is None else self.cv
         folds = folds_of(data, cv, X, metadata.pop("groups", groups), metadata)
-        options = Options.checked(self.n_components, "auto", "full", False, self.keep)
         return validate(data, folds, replace(options, priors=priors))

@@ -82,6 +82,8 @@ def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict
         "scale_y": wanted.scale_y,
         "y": _digest(data.Y),
         "sample_weight": _digest(data.weights),
+        "covariates": None if data.covariates is None else _digest(data.covariates.values),
+        "missing": None if data.missing == "error" else data.missing,
     }
 
 

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from .._inputs.data import Data, Labels
 from .._model.factors import Factors
 from .._model.model import PLSModel
 from .._model.record import Record
+from .._problem.adjusted import pose_adjusted
 from .._problem.first_pass import pose
 from .._problem.problem import Problem
 from .._problem.projection import Projection
@@ -22,6 +26,7 @@ from .._storage.counted import Counted
 from .._support.numerics import Array
 from ..reorthogonalization._names import strategy_name
 from .checkpoint import Checkpoint
+from .missing import without_gaps
 from .plan import Plan
 from .run import Run
 
@@ -32,9 +37,14 @@ def with_copy(data: Data, plan: Plan) -> Data:
     return data._replace(matrix=data.matrix.share(data.matrix.uncounted.with_copy(plan.copy)))
 
 
-def pose_one(data: Data, plan: Plan, fingerprint: bool = False) -> Problem:
-    """Make the first pass for a single fit."""
-    matrix, Y, weights, wanted, _ = data
+def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool = True) -> Problem:
+    """Make the first pass for a single fit: that of the whole data, or a fold or the like."""
+    if data.missing != "error":
+        complete, fill, observed = without_gaps(data, is_whole)
+        problem = pose_one(complete, plan, fingerprint)
+        problem.scaling, problem.observed = replace(problem.scaling, fill=fill), observed
+        return problem
+    matrix, Y, weights, wanted = data[:4]
     summary = None
     if plan.cholesky_budget is not None:
         summary = by_cholesky(matrix, Y, weights, plan.cholesky_budget)
@@ -44,6 +54,9 @@ def pose_one(data: Data, plan: Plan, fingerprint: bool = False) -> Problem:
         return summary.pose_with_scores(matrix, wanted)
     if fingerprint:
         wanted = wanted._replace(fingerprint=True)
+    if data.covariates is not None:
+        rows = None if weights is None else weights[None]
+        return pose_adjusted(matrix, Y, data.covariates.values, rows, wanted)[0]
     if not plan.algorithm.keeps_rows:
         return pose_rowless(matrix, Y, [Weighting(weights)], wanted)[0][0]
     small = pose_small(matrix, Y, wanted) if weights is None else None
@@ -58,9 +71,17 @@ def pose_one(data: Data, plan: Plan, fingerprint: bool = False) -> Problem:
 
 
 def pose_batch(data: Data, plan: Plan, weights: Array) -> list[Problem]:
-    """Make the first pass for a fit with each row of ``weights``."""
+    """Make the first pass for a fit with each row of ``weights``. Y may have a block for each."""
     if len(weights) == 1:
-        return [pose_one(data._replace(weights=weights[0]), plan)]
+        is_whole = np.array_equal(
+            weights[0], np.ones(weights.shape[1]) if data.weights is None else data.weights
+        )
+        own = data._replace(Y=data.Y.reshape(data.Y.shape[-2:]), weights=weights[0])
+        return [pose_one(own, plan, is_whole=is_whole)]
+    if data.covariates is not None:
+        return pose_adjusted(
+            data.matrix, data.Y, data.covariates.values, weights, data.preprocessing
+        )
     if not plan.algorithm.keeps_rows:
         weightings = [Weighting(row) for row in weights]
         return pose_rowless(data.matrix, data.Y, weightings, data.preprocessing)[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -54,6 +54,9 @@ def pls(
     column_names: Iterable[Hashable] | None = None,
     classify: bool | None = None,
     keep: KeepLike = None,
+    covariates: ValuesLike | Mapping[str, ValuesLike] | None = None,
+    missing: str = "error",
+    cache: int | str | None = None,
 ) -> PLSModel:
     """Fit a partial least squares regression of y on X, for 1 to ``n_components`` components.
 
@@ -93,8 +96,16 @@ def pls(
         True takes numbers as class labels, and False refuses text.
     keep
         Sparse PLS: how many columns each component's weight may use, or a count for each.
+    covariates
+        Columns such as batch or age, whose effects are removed from X and y. Text is categories.
+    missing
+        What NaN in X is: an ``"error"``; its column's ``"mean"``; or skipped, by ``"nipals"``.
+    cache
+        Bytes, or a size such as ``"2 GiB"``, for keeping chunks of X between passes.
     """
-    options = Options.checked(n_components, algorithm, reorthogonalization, progress, keep)
+    options = Options.checked(
+        n_components, algorithm, reorthogonalization, progress, keep, missing, cache
+    )
     data = prepare(
         X,
         y,
@@ -106,6 +117,7 @@ def pls(
         n_threads=n_threads,
         column_names=column_names,
         classify=classify,
+        covariates=covariates,
         may_stay_lazy=checkpoint is None or not needs_rows(checkpoint),
     ).for_fits(options.n_components)
     plan = make_plan(data, options, Job("fit" if checkpoint is None else "checkpointed fit"))
@@ -142,6 +154,9 @@ def iter_pls(
     column_names: Iterable[Hashable] | None = None,
     classify: bool | None = None,
     keep: KeepLike = None,
+    covariates: ValuesLike | Mapping[str, ValuesLike] | None = None,
+    missing: str = "error",
+    cache: int | str | None = None,
 ) -> Iterator[Step]:
     """Yield the models with 1, 2, … components, making each pass over X only when asked.
 
@@ -150,7 +165,14 @@ def iter_pls(
     O(n + p) numbers with ``"none"``. The arguments are those of `pls`.
     """
     options = Options.checked(
-        n_components, algorithm, reorthogonalization, progress, keep, open_ended=True
+        n_components,
+        algorithm,
+        reorthogonalization,
+        progress,
+        keep,
+        missing,
+        cache,
+        open_ended=True,
     )
     data = prepare(
         X,
@@ -163,6 +185,7 @@ def iter_pls(
         n_threads=n_threads,
         column_names=column_names,
         classify=classify,
+        covariates=covariates,
         may_stay_lazy=True,
     ).for_fits(options.n_components)
     return _stream(data, make_plan(data, options, Job("stream")))

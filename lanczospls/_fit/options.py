@@ -6,13 +6,15 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .._inputs.data import Data, check_data, named
+from .._inputs.data import Data, check_data, named, with_covariates
 from .._native.team import make_team
 from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
 from .._support import tuning
 from .._support.checks import positive_integer
 from ..algorithms._base import Algorithm
+from ..algorithms._gappy import Gappy
+from ..algorithms._nipals import Nipals
 from ..algorithms._sparse import Sparse
 from ..algorithms._table import as_algorithm, check_input, check_response_count
 from ..reorthogonalization import Full, Strategy
@@ -25,6 +27,8 @@ class Options:
     algorithm: Algorithm | None = None  # None: "auto"
     strategy: Strategy = STRATEGIES["full"]
     progress: bool = False
+    missing: str = "error"
+    cache: int = 0  # bytes
     priors: tuple[float, ...] | None = None  # of the classes; None: their shares
 
     @classmethod
@@ -35,6 +39,8 @@ class Options:
         reorthogonalization: object,
         progress: bool,
         keep: object = None,
+        missing: object = "error",
+        cache: object = None,
         open_ended: bool = False,
     ) -> Options:
         if open_ended and n_components is None:
@@ -42,7 +48,49 @@ class Options:
         else:
             count = positive_integer(n_components, "n_components")
         chosen = as_algorithm(algorithm) if keep is None else _sparse(keep, count, algorithm)
-        return cls(count, chosen, as_strategy(reorthogonalization), progress)
+        if not isinstance(missing, str) or missing not in ("error", "mean", "nipals"):
+            raise ValueError(f'missing must be "error", "mean" or "nipals", not {missing!r}.')
+        if missing == "nipals":
+            if chosen is not None and chosen != Nipals():
+                other = "keep" if keep is not None else f"algorithm={algorithm!r}"
+                raise ValueError(
+                    f'missing="nipals" cannot be used with {other}. Use missing="mean".'
+                )
+            chosen = Gappy()
+        return cls(
+            count, chosen, as_strategy(reorthogonalization), progress, missing, _bytes(cache)
+        )
+
+
+def _bytes(cache: object) -> int:
+    if not isinstance(cache, str):
+        return 0 if cache is None else positive_integer(cache, "cache")
+    from dask.utils import parse_bytes
+
+    try:
+        return positive_integer(parse_bytes(cache), "cache")
+    except ValueError:
+        raise ValueError(f'cache must be a size, such as "2 GiB", not {cache!r}.') from None
+
+
+def _check_extras(matrix: Matrix, options: Options, has_covariates: bool) -> None:
+    """Refuse by name what covariates and missing values do not work with."""
+    algorithm, access = options.algorithm, matrix.traits.access
+    if options.missing == "nipals" and access != "dense":
+        raise TypeError(
+            f'missing="nipals" needs dense X in memory, and X is {matrix.traits.kind}. '
+            'Use missing="mean".'
+        )
+    if options.missing == "mean" and access == "products":
+        raise TypeError(
+            'missing="mean" cannot see the entries of a LinearOperator. Fill them inside it.'
+        )
+    if has_covariates and options.missing == "nipals":
+        raise ValueError('covariates cannot be used with missing="nipals". Use missing="mean".')
+    if has_covariates and algorithm and (algorithm.access == "summary" or not algorithm.keeps_rows):
+        raise ValueError(
+            f"covariates cannot be used with algorithm={algorithm.name!r}. Use 'auto'."
+        )
 
 
 def _sparse(keep: object, count: int | None, algorithm: object) -> Algorithm:
@@ -82,14 +130,21 @@ def prepare(
     n_threads: object = None,
     column_names: object = None,
     classify: object = False,
+    covariates: object = None,
     may_stay_lazy: bool = False,
 ) -> Data:
     """Check a call's data, against its algorithm too, before any pass over X."""
     matrix = named(as_matrix(X, make_team(n_threads)), column_names)
+    _check_extras(matrix, options, covariates is not None)
+    may_stay_lazy = may_stay_lazy and covariates is None and options.missing == "error"
     if options.algorithm is not None:
         check_input(options.algorithm, matrix)
     lazy_from = _lazy_from(matrix, options) if may_stay_lazy else math.inf
     data = check_data(matrix, y, sample_weight, center, scale, scale_y, lazy_from, classify)
     if options.algorithm is not None:
         check_response_count(options.algorithm, len(data.Y))
-    return data
+    if options.missing == "nipals" and data.labels.classes is not None:
+        raise ValueError('Classes cannot be fitted with missing="nipals". Use missing="mean".')
+    if covariates is not None:
+        data = with_covariates(data, covariates)
+    return data._replace(missing=options.missing)

@@ -151,7 +151,11 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     if not isinstance(data.Y, np.ndarray):
         options = replace(options, algorithm=Cgls())
     algorithm = options.algorithm or stable_recursion(m)
-    if (
+    is_complete = data.missing == "error"  # else each fit has an X of its own
+    may_summarize = data.covariates is None and (is_complete or job.n_fits == 1)
+    if not may_summarize:
+        budget = None
+    elif (
         options.algorithm is None
         and job.kind == "fit"
         and _chunks_can_be_summarized(data, most)
@@ -163,7 +167,7 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         budget = _cholesky_budget(data, options, most, job)
 
     sweeps_ahead = algorithm.access == "sweeps" and job.kind != "stream"
-    copy = matrix.copy_for(most, job.n_fits) if sweeps_ahead else None
+    copy = matrix.copy_for(most, job.n_fits) if sweeps_ahead and is_complete else None
     # Without rows, what is as long as y stays in the tasks.
     held = (
         (0, matrix.shape[1])
@@ -176,16 +180,20 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     footprint.check(certain, matrix.shape, copy.nbytes if copy else 0)
 
     # Idle BLAS threads spin, and would take the cores from the kernels' threads, or dask's.
-    own_threads = traits.is_compiled and (traits.access == "chunks" or algorithm.access == "sweeps")
+    own_threads = (
+        traits.is_compiled
+        and (is_complete or traits.access != "dense")
+        and (traits.access == "chunks" or algorithm.access == "sweeps")
+    )
     return Plan(
         options,
         algorithm,
         most,
         cholesky_budget=budget,
-        downdated_fits=_downdated_fits(data, options, most, job),
+        downdated_fits=_downdated_fits(data, options, most, job) if may_summarize else 0,
         copy=copy,
         looks_ahead=sweeps_ahead and job.kind != "folds",
-        batch_size=_batch_size(job, algorithm, footprint.nbytes(most)),
+        batch_size=_batch_size(job, algorithm, footprint.nbytes(most)) if is_complete else 1,
         blas_threads=1 if own_threads else matrix.team.requested,
         footprint=footprint,
     )

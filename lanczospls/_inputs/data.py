@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .._native.team import Team
@@ -17,6 +17,7 @@ from .._storage.wrap import as_matrix, is_lazy
 from .._support.checks import BOOLS, flag
 from .._support.numerics import Array
 from .classes import holds_labels, read_classes
+from .covariates import Coding, Covariates, read_covariates
 from .lazy import lazy_names, lazy_responses, lazy_weights
 from .matching import check_row_order, find_places, is_numbering, mismatch
 from .values import check_responses, check_scales, check_weights, plain_array, series_name
@@ -30,6 +31,7 @@ class Labels:
     column_names: Names | None
     response_names: Names | None
     classes: Names | None = None
+    covariates: Coding | None = None
 
     def responses_last(self, values: Array) -> Array:
         """Drop a last axis of responses if y had none."""
@@ -60,6 +62,8 @@ class Data(NamedTuple):
     weights: Array | None
     preprocessing: Preprocessing
     labels: Labels
+    covariates: Covariates | None = None
+    missing: str = "error"
 
     def for_fits(self, n_components: int | None, n_fits: int = 1) -> Data:
         """With X in the form that suits so much work; see `Matrix.for_job`."""
@@ -123,6 +127,16 @@ def _class_data(matrix: Matrix, y: object, sample_weight: object, wanted: Prepro
     names = series_name(y) if len(Y) == 1 else classes
     labels = Labels(len(Y) == 1, matrix.traits.column_names, names, classes)
     return Data(Counted(matrix), Y, check_weights(sample_weight, matrix.shape[0]), wanted, labels)
+
+
+def with_covariates(data: Data, covariates: object) -> Data:
+    if not data.preprocessing.center:
+        raise ValueError("covariates cannot be used with center=False. Leave it out.")
+    check_row_order(X=data.matrix, covariates=covariates)
+    matrix, (covariates,) = data.matrix.uncounted.resolved(covariates)
+    read = read_covariates(covariates, matrix.shape[0])
+    labels = replace(data.labels, covariates=read.coding)
+    return data._replace(matrix=Counted(matrix), labels=labels, covariates=read)
 
 
 def named(matrix: Matrix, column_names: object) -> Matrix:

@@ -40,21 +40,29 @@ class Responses(NamedTuple):
 
 
 def pose(matrix: Counted, Y: Array, weights: Array | None, wanted: Preprocessing) -> list[Problem]:
-    """Make the first pass, and pose one problem for each row of ``weights``. Y is (m, n)."""
+    """Make the first pass, and pose one problem for each row of ``weights``.
+
+    Y is (m, n), or has such a block for each problem.
+    """
     n = matrix.shape[0]
     rows = np.ones((1, n)) if weights is None else weights
-    centered = [center_responses(Y, row) for row in rows]
+    blocks = [Y] * len(rows) if Y.ndim == 2 else list(Y)
+    centered = list(map(center_responses, blocks, rows))
     targets = np.array([values for _, values in centered])
     if wanted.fingerprint:
         targets = np.concatenate([targets, probe(range(n))[None, None]], axis=1)
     moments, matrix = matrix.survey(rows, targets if weights is None else targets * rows[:, None])
     if weights is None:
-        return pose_from(matrix, moments, [Responses(*centered[0], Y, None, n)], wanted)
+        return pose_from(matrix, moments, [Responses(*centered[0], blocks[0], None, n)], wanted)
     responses = [
         Responses(
-            mean, values * root, Y if wanted.center else Y * root, root, int(np.count_nonzero(root))
+            mean,
+            values * root,
+            own if wanted.center else own * root,
+            root,
+            int(np.count_nonzero(root)),
         )
-        for (mean, values), root in zip(centered, np.sqrt(weights), strict=True)
+        for (mean, values), own, root in zip(centered, blocks, np.sqrt(weights), strict=True)
     ]
     return pose_from(matrix, moments, responses, wanted)
 

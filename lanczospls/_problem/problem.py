@@ -29,6 +29,8 @@ class Problem:
     has_rows: bool = True  # False where a summary stands in for the data
     row_scores: Callable[[Array], Array] | None = None  # from rotations, where a summary stands in
     rough_norms: Array | None = None  # a LinearOperator's, if they seemed to differ widely
+    explained: Array | None = None  # the norm of what the covariates take from each column
+    observed: Array | None = None  # (n, p), for the method that skips missing values
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `probe`
 
     @property
@@ -37,12 +39,16 @@ class Problem:
 
     @property
     def max_rank(self) -> int:
-        return min(self.scaling.count - self.scaling.centered, self.shape[1])
+        return min(self.scaling.count - self.scaling.n_fitted, self.shape[1])
 
     @property
     def x_norm(self) -> float | None:
         """Frobenius."""
-        return None if self.norms is None else norm(self.norms)
+        if self.norms is None or self.explained is None:
+            return None if self.norms is None else norm(self.norms)
+        return norm(
+            np.sqrt(np.maximum(self.norms - self.explained, 0) * (self.norms + self.explained))
+        )
 
     @cached_property
     def column_sizes(self) -> Array | None:
@@ -78,9 +84,10 @@ class Problem:
     @property
     def noise(self) -> float:
         """The norm of what is subtracted after each product, whose rounding error it sets."""
+        noise = 0.0 if self.explained is None else norm(self.explained)
         if self.X.offset is None:
-            return 0.0
-        return norm(self.X.scaled(self.X.offset)) * float(self.scaling.weight**0.5)
+            return noise
+        return noise + norm(self.X.scaled(self.X.offset)) * float(self.scaling.weight**0.5)
 
 
 def differ_widely(sizes: Array, ratio: float = _GRADED) -> bool:

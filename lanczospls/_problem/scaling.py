@@ -51,6 +51,19 @@ def _standard_deviations(columns: Columns, weight: float, count: int) -> Array:
     return np.where(is_constant(columns, weight), 1.0, deviations)
 
 
+class Adjustment(NamedTuple):
+    """What the covariates explain, in the user's units."""
+
+    mean: Array  # (q,)
+    whitening: Array  # (r, q): makes the centred covariates orthonormal over the training rows
+    x_effects: Array  # (r, p)
+    y_effects: Array  # (r, m)
+
+    def whitened(self, covariates: Array) -> Array:
+        """From (q, n) to (n, r)."""
+        return (covariates.T - self.mean) @ self.whitening.T
+
+
 @dataclass(frozen=True)
 class Scaling:
     """The recursions see (X − x_mean)/x_scale and (Y − y_mean)/y_scale."""
@@ -63,6 +76,8 @@ class Scaling:
     y_scale: Array
     weight: float  # of all training rows
     count: int  # of the training rows that have weight
+    adjustment: Adjustment | None = None
+    fill: Array | None = None  # what stands for NaN in each column
 
     @classmethod
     def choose(
@@ -85,6 +100,13 @@ class Scaling:
             count=count,
         )
 
+    @property
+    def n_fitted(self) -> int:
+        """How many directions of the rows the mean and the covariates take up."""
+        return int(self.centered) + (
+            0 if self.adjustment is None else len(self.adjustment.whitening)
+        )
+
     def unscale_x(self, vectors: Array) -> Array:
         """Rows that multiply the scaled X, as rows that multiply the user's."""
         return vectors if self.x_scale is None else vectors / self.x_scale
@@ -95,6 +117,9 @@ class Scaling:
 
     def intercept(self, coefficients: Array) -> Array:
         result: Array = self.y_mean - coefficients.dot(self.x_mean)
+        if self.adjustment is not None:
+            mean, whitening, x_effects, y_effects = self.adjustment
+            result -= (whitening @ mean) @ (y_effects - x_effects @ coefficients.T)
         return result
 
 

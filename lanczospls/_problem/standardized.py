@@ -64,14 +64,17 @@ class Standardized:
         # Who should do the vector work of a fit. None leaves it to NumPy.
         self.team = matrix.team if matrix.traits.is_compiled else None
 
-    def sweeper_for(self, fits: Sequence[Standardized]) -> BatchSweeper:
-        """For fits that share this matrix, and so each pass."""
+    def batch(self, fits: Sequence[Standardized]) -> Standardized:
+        """Of fits that share this matrix, and so each pass."""
         return Standardized(
             self.matrix,
             stacked([fit.root_weight for fit in fits], 1.0),
             stacked([fit.offset for fit in fits], 0.0),
             stacked([fit.factor for fit in fits], 1.0),
-        ).sweep_batch
+        )
+
+    def sweeper_for(self, fits: Sequence[Standardized]) -> BatchSweeper:
+        return self.batch(fits).sweep_batch
 
     def expect(self, n_sweeps: int) -> None:
         """Announce a bidiagonalization, which some storage can serve better than single sweeps."""

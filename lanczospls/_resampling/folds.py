@@ -42,6 +42,9 @@ def cross_validate(
     column_names: Iterable[Hashable] | None = None,
     classify: bool | None = None,
     keep: KeepLike = None,
+    covariates: ValuesLike | Mapping[str, ValuesLike] | None = None,
+    missing: str = "error",
+    cache: int | str | None = None,
 ) -> CrossValidation:
     """Cross-validate 0 to ``n_components`` components, and fit the final model, in shared passes.
 
@@ -61,7 +64,9 @@ def cross_validate(
 
     The other arguments are those of `pls`.
     """
-    options = Options.checked(n_components, algorithm, reorthogonalization, progress, keep)
+    options = Options.checked(
+        n_components, algorithm, reorthogonalization, progress, keep, missing, cache
+    )
     budget = positive_integer(memory_budget, "memory_budget")
     in_ranges = groups is None and isinstance(cv, numbers.Integral)
     data = prepare(
@@ -75,6 +80,7 @@ def cross_validate(
         n_threads=n_threads,
         column_names=column_names,
         classify=classify,
+        covariates=covariates,
         may_stay_lazy=in_ranges and (checkpoint is None or not needs_rows(checkpoint)),
     )
     keeps_rows = isinstance(data.Y, np.ndarray) and (

@@ -63,9 +63,12 @@ class NotFinite(ValueError):
 
     def __str__(self) -> str:
         row, column, value = self.args
+        options = ""
+        if np.isnan(value):
+            options = ' Or fit with missing="mean", or for dense X with missing="nipals".'
         return (
             f"X contains {'NaN' if np.isnan(value) else 'infinity'} at row {row}, column {column} "
-            "(counting from 0). Drop that row or fill in the value."
+            f"(counting from 0). Drop that row or fill in the value.{options}"
         )
 
 

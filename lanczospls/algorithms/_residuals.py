@@ -188,7 +188,7 @@ class Reduced:
     """
 
     def __init__(self, problem: Problem, work: Workspace) -> None:
-        factor = np.linalg.qr(problem.Y, mode="r")
+        factor = np.asarray(np.linalg.qr(problem.Y, mode="r"))
         self._few = Postponed(problem, work, factor, problem.X.multiply_transposed(factor))
         self._R = _Responses(problem.Y, work.T)
 

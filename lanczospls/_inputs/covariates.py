@@ -1,0 +1,130 @@
+"""Covariates as numbers: a numeric column as it is, and a column of labels as indicators."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sized
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from .._storage.containers.arrays import comes_from
+from .._storage.containers.columns import named_columns
+from .._storage.containers.labels import plain_names
+from .._storage.contract import Names
+from .._support.numerics import Array
+from .classes import holds_labels
+from .matching import brief, in_known_order
+from .values import finite_floats, plain_array, read_labels, series_name
+
+
+class Coding(NamedTuple):
+    """How the columns of the covariates were read."""
+
+    names: Names | None
+    categories: tuple[Names | None, ...]  # None for a numeric column
+
+    def column(self, j: int) -> str:
+        return f"covariate {j}" if self.names is None else f"covariate {self.names[j]!r}"
+
+
+class Covariates(NamedTuple):
+    coding: Coding
+    values: Array  # (q, n)
+
+    def category_rows(self) -> Iterator[tuple[str, Array]]:
+        """Each category's description, and a mask of its rows."""
+        start = 0
+        for j, categories in enumerate(self.coding.categories):
+            for i, category in enumerate(categories or ()):
+                yield (
+                    f"{self.coding.column(j)} has the category {category!r}",
+                    self.values[start + i] > 0,
+                )
+            start += len(categories or [None])
+
+
+def _columns(covariates: object, n_rows: float) -> tuple[Names | None, list[object]]:
+    if comes_from(covariates, "dask"):
+        covariates = covariates.compute()  # type: ignore[attr-defined]
+    names: Names | None
+    if isinstance(covariates, Mapping):
+        names, columns = plain_names(covariates), list(covariates.values())
+    elif (named := named_columns(covariates)) is not None:
+        names, columns = tuple(name for name, _ in named), [column for _, column in named]
+    elif (array := plain_array(covariates, "covariates")).ndim == 1:
+        names, columns = series_name(covariates), [covariates]
+    elif array.ndim == 2:
+        names, columns = None, list(array.T)
+    else:
+        raise ValueError(
+            f"covariates must be a vector or a table, but their shape is {array.shape}."
+        )
+    if not columns:
+        raise ValueError("covariates has no columns. Give at least one, or leave it out.")
+    for column in columns:
+        if (length := len(cast("Sized", column))) != n_rows and not math.isnan(n_rows):
+            raise ValueError(f"X has {n_rows} rows but covariates has {length}. Give one for each.")
+    return names, columns
+
+
+def _encoded(coding: Coding, columns: list[object]) -> Array:
+    rows = []
+    for j, (column, categories) in enumerate(zip(columns, coding.categories, strict=True)):
+        name = coding.column(j)
+        if categories is None:
+            rows.append(finite_floats(column, name)[0].reshape(1, -1))
+            continue
+        labels, places = (
+            plain_names(read_labels(column, name)),
+            {c: i for i, c in enumerate(categories)},
+        )
+        if unknown := [label for label in dict.fromkeys(labels) if label not in places]:
+            raise ValueError(
+                f"The {name} has categories that the fit did not see ({brief(unknown)}), so their "
+                f"effect is unknown. It knows {brief(categories)}. Fit again with such rows."
+            )
+        rows.append(np.equal.outer(range(len(places)), [places[label] for label in labels]))
+    return np.vstack(rows, dtype=np.float64)
+
+
+def read_covariates(covariates: object, n_rows: int) -> Covariates:
+    names, columns = _columns(covariates, n_rows)
+    categories = tuple(
+        tuple(dict.fromkeys(plain_names(read_labels(column, "covariates"))))
+        if holds_labels(column)
+        else None
+        for column in columns
+    )
+    coding = Coding(names, categories)
+    for j, found in enumerate(categories):
+        if found is not None and len(found) == n_rows:
+            raise ValueError(
+                f"The {coding.column(j)} is text that differs in every row. Leave it out."
+            )
+    return Covariates(coding, _encoded(coding, columns))
+
+
+def new_covariates(covariates: object, coding: Coding | None, n_rows: float) -> Array | None:
+    """(q, n), for the rows that a fitted model is given."""
+    if coding is None:
+        if covariates is not None:
+            raise ValueError("The model was fitted without covariates. Leave them out.")
+        return None
+    if covariates is None:
+        known = brief(coding.names or range(len(coding.categories)))
+        raise ValueError(
+            f"The model was fitted with covariates ({known}), and needs them for new rows too. "
+            "Pass covariates=."
+        )
+    names, columns = _columns(covariates, n_rows)
+    if len(coding.categories) > 1 or len(columns) > 1:
+        order = in_known_order(
+            np.arange(len(columns)), names, coding.names, "The covariates", "the model"
+        )
+        columns = [columns[j] for j in order]
+    if len(columns) != len(coding.categories):
+        raise ValueError(
+            f"There are {len(columns)} covariates, but the fit had {len(coding.categories)}."
+        )
+    return _encoded(coding, columns)
