@@ -42,6 +42,13 @@ def plskit(X, y, k):
     return plskit.pls1_fit(X - X.mean(axis=0), y - y.mean(), k, pre_standardized=True).beta
 
 
+def fastpls(X, y, k):
+    """SIMPLS with a randomized SVD, so another model. It gives no coefficients: this is the fit."""
+    from fastpls import PLS
+
+    return PLS(k, scaling="centering").fit(X, y)
+
+
 def plain_bidiag2(X, y, k):
     """Bidiag2 with full reorthogonalization and implicit centring, on X's own `@`."""
     (n, p), transposed = X.shape, X.T

@@ -52,6 +52,20 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.fixture(autouse=True)
+def kernels_by_size_alone(request, monkeypatch):
+    """Most tests' jobs are too short to be compiled for, and would never reach the kernels."""
+    if "short_jobs" not in request.fixturenames:
+        for name in "LONGEST_PLAIN_FIT", "LONGEST_PLAIN_PASS", "LONGEST_SCIPY_JOB":
+            monkeypatch.setattr(tuning, name, 0)
+        monkeypatch.setattr(tuning, "MOST_SORTED_ENTRIES", 0)
+
+
+@pytest.fixture
+def short_jobs():
+    """Leave short jobs to NumPy and SciPy, as users have it."""
+
+
 @pytest.fixture
 def compiled(monkeypatch):
     """Send even small data through the kernels."""

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core import event
 
+from .._support.progress import on_compiling
 from .errors import NotCompiled
 
 if TYPE_CHECKING:
@@ -40,6 +42,20 @@ with suppress(ImportError, AttributeError):  # Windows has no fork
     os.register_at_fork(
         before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
     )
+
+
+class _Herald(event.Listener):
+    """numba tells it of each function that it compiles, and of none that comes from the cache."""
+
+    def on_start(self, _: event.Event) -> None:
+        if (announce := on_compiling.get()) is not None:
+            announce()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Herald())
 
 
 def _arose_in_the_compiler(error: Exception) -> bool:

@@ -13,9 +13,8 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from .._support.numerics import LANES as LANES
 from .compiler import Builder, Code, Context, Kind, Signature, Typer, Value, Values
-
-LANES = 8  # a cache line of float64
 
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)

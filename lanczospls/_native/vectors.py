@@ -45,17 +45,15 @@ def _reflect(team: Team, rows: Array, reflections: list[tuple[float, float]]) ->
     team.run(basis.reflect, team.size, rows, *np.array(reflections).T.copy())
 
 
-def project_out(team: Team | None, rows: Array, vector: Array) -> Array:
-    """Subtract from ``vector`` its components along the rows, and return them."""
-    if team is not None:
-        return _project_out(team, rows, vector)
+def _project_out_plainly(_: Team, rows: Array, vector: Array) -> Array:
     removed: Array = rows.dot(vector)
     vector -= removed.dot(rows)
     return removed
 
 
-@or_else(lambda _, *arguments: project_out(None, *arguments))
-def _project_out(team: Team, rows: Array, vector: Array) -> Array:
+@or_else(_project_out_plainly)
+def project_out(team: Team, rows: Array, vector: Array) -> Array:
+    """Subtract from ``vector`` its components along the rows, and return them."""
     from . import basis
 
     return team.run(basis.project_out, team.size, np.ascontiguousarray(rows), vector)

@@ -1,7 +1,9 @@
 """A short way to the problem for small arrays, whose general first pass outlasts several steps.
 
-They fit in the scratch panel, so they are centred and scaled there: a sweep is two bare products.
+They are centred and scaled in a copy that stays in cache: a sweep is two bare products.
 """
+
+from typing import Literal
 
 import numpy as np
 
@@ -22,7 +24,11 @@ def _centered(array: Array, shares: Array, rounding: float | Array = EPS) -> tup
     block = array - mean
     excess = combine_rows(shares, block)
     block -= excess
-    return block, Columns(mean + excess, np.sqrt(shares.dot(block * block) * len(shares)), rounding)
+    if block.size <= tuning.SCRATCH:
+        squares = shares.dot(block * block) * len(shares)
+    else:  # slower, but with no second copy
+        squares = np.einsum("ij,ij->j", block, block)
+    return block, Columns(mean + excess, np.sqrt(squares), rounding)
 
 
 def _is_ordinary(columns: Columns, n: int) -> bool:
@@ -35,12 +41,14 @@ def _is_ordinary(columns: Columns, n: int) -> bool:
 def pose_small(matrix: Counted, Y: Array, wanted: Preprocessing) -> Problem | None:
     """For rows without weights. None leaves all that is unusual, errors too, to `pose`."""
     stored, rounding = matrix.uncounted, matrix.traits.rounding
-    if not (type(stored) is NumpyMatrix and stored.array.size <= tuning.SCRATCH and wanted.center):
+    if not (type(stored) is NumpyMatrix and stored.is_held and wanted.center):
         return None
     n = matrix.shape[0]
     shares = np.full(n, 1 / n)
+    # Small arrays give the same bits in any layout. For the others that is not worth a transpose.
+    order: Literal["C", "K"] = "C" if stored.array.size <= tuning.SCRATCH else "K"
     with np.errstate(all="ignore"):
-        X, x = _centered(np.ascontiguousarray(stored.array, dtype=np.float64), shares, rounding)
+        X, x = _centered(np.asarray(stored.array, dtype=np.float64, order=order), shares, rounding)
         Y, y = _centered(Y.T, shares)
     if not (_is_ordinary(x, n) and _is_ordinary(y, n)):
         return None
@@ -50,7 +58,8 @@ def pose_small(matrix: Counted, Y: Array, wanted: Preprocessing) -> Problem | No
     Y = np.ascontiguousarray((Y / scaling.y_scale if wanted.scale_y else Y).T)
     assert x.deviation is not None
     cross, norms = combine_rows(Y, X), scaling.unscale_x(x.deviation)
-    standardized = Standardized(matrix.share(NumpyMatrix(X, matrix.read().team)))
+    matrix.read()
+    standardized = Standardized(matrix.share(stored.holding(X)))
     problem = Problem(standardized, scaling, Y, cross, norms, rounding)
     problem.uncorrelated = is_rounding_error(cross, norms, Y)
     return problem

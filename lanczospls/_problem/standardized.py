@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -29,6 +30,9 @@ class Answer(NamedTuple):
     s: Array
     g: Array | None
     z: Array | None = None  # X w without weights, so also on the rows whose weight is 0
+
+
+_answer = partial(tuple.__new__, Answer)  # in half the time of the class's own constructor
 
 
 def _stacked(rows: list[Array | None], default: float) -> Array | None:
@@ -123,7 +127,7 @@ class Standardized:
             return Answer(self.weighted(z) - shift, None, z)
         if self.factor is None and self.offset is None:
             z, s, g = self._sweep(w, None, self.root_weight, shift)
-            return Answer(s, g, z)
+            return _answer((s, g, z))
         v = self.scaled(w)
         z, s, g = self._sweep(v, self._offset_of(v), self.root_weight, shift)
         return Answer(s, self._finish(g, s), z)

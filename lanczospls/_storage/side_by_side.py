@@ -37,6 +37,12 @@ class SideBySide(Matrix):
         view.parts = [a.centered(None if center is None else center[j]) for a, j in self._each()]
         return view
 
+    def for_job(self, n_passes: int, width: int) -> Matrix:
+        parts = [part.for_job(n_passes, width) for part in self.parts]
+        matrix = SideBySide(parts, self.columns)
+        how = {name: getattr(matrix.traits, name) for name in ("is_compiled", "longest_sum")}
+        return matrix.described(self.traits._replace(**how))
+
     def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
         copies = tuple(part.copy_for(n_sweeps, width) for part in self.parts)
         return Copy("parts", sum(c.nbytes for c in copies if c), copies) if any(copies) else None

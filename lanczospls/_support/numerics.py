@@ -13,6 +13,7 @@ SMALLEST, LARGEST = 1e-140, 1e140
 # Terms that are added in one run. Few distinct values, as in one-hot columns, round the same way
 # again and again, so that a sum's error grows with its length and not with the root of it.
 RUN = 1024
+LANES = 8  # the float64 of a cache line, which a kernel works on together
 
 
 def spacing(dtype: np.dtype[Any]) -> float:
@@ -59,7 +60,9 @@ def read_only(array: Array) -> Array:
 
 def kernel_input(array: Array) -> Array:
     """Contiguous and read-only, so that a kernel is compiled for one type of array alone."""
-    return read_only(np.ascontiguousarray(array))
+    view = np.ascontiguousarray(array).view()
+    view.setflags(False)  # a third of the time of `flags.writeable`
+    return view
 
 
 def aligned_rows(count: int, length: int) -> Array:
@@ -83,7 +86,7 @@ def combine_rows(U: Array, block: Array) -> Array:
     whole = len(block) // RUN * RUN
     factors = U[..., :whole].reshape(-1, whole // RUN, RUN).swapaxes(0, 1)
     parts = factors @ block[:whole].reshape(-1, RUN, block.shape[1])
-    return parts.sum(axis=0).reshape(*U.shape[:-1], -1) + U[..., whole:].dot(block[whole:])
+    return parts.sum(axis=0).reshape(*U.shape[:-1], -1) + U[..., whole:] @ block[whole:]
 
 
 def blocks(length: int, size: int) -> list[slice]:

@@ -20,7 +20,13 @@ CHOLESKY_THREAD_ROWS = 16  # for each column, so that the threads' scratch stays
 CHOLESKY_TEAM_ROWS = 100  # for each column: with fewer, cores may stand idle
 
 # Dense storage
-SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, and numba is not loaded
+SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, whatever the job
+# Compiling takes seconds, and loading numba half of one. Jobs below these limits take NumPy or
+# SciPy under a tenth of a second. Beyond them the kernels' lead over other libraries would be lost.
+LONGEST_PLAIN_FIT = 1 << 26  # entries × passes × fits
+ROW_COST = 100  # the work on a row's scores, in entries: the kernels do that faster too
+LARGEST_HELD = 1 << 21  # entries of a copy for a plain fit: making more outlasts the kernels' fit
+LONGEST_PLAIN_PASS = 1 << 26  # entries, in a single pass such as a prediction
 SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the second product
 FEWEST_SLAB_ROWS = 512  # shorter pieces of columns are slow to fetch
 LOOKAHEAD_SLAB_ROWS = 2048  # with shorter slabs, one reading by columns beats two by slabs
@@ -39,10 +45,12 @@ NARROWEST_BLOCK = 128  # columns: with fewer, BLAS spends its time on packing th
 # What making each copy costs, in units of the time that it saves in a sweep.
 SWEEPS_TO_REPAY_A_TRANSPOSE = 16
 SWEEPS_TO_REPAY_TILES = 6
-SWEEPS_TO_REPAY_SLICES = 64
+SWEEPS_TO_REPAY_SLICES = 28
 MOST_CACHED_ENTRIES = 1 << 22  # about what the last-level cache holds
 LONGEST_CACHED = 1 << 17  # elements of a vector: a megabyte, for the second-level cache
-SMALL_NNZ = 50_000  # up to here SciPy multiplies, and numba is not loaded
+SMALL_NNZ = 50_000  # up to here SciPy multiplies, whatever the job
+LONGEST_SCIPY_JOB = 1 << 22  # entries × passes × vectors; see LONGEST_PLAIN_FIT
+MOST_SORTED_ENTRIES = 1 << 20  # sorting a copy of more, to find duplicates, outlasts a fit
 LINE_COST = 12  # what starting a line costs, in entries
 ENTRIES_TO_REPAY_A_RUN = 32  # for each position of its output
 SPARSE_TASKS = 8  # for each thread: spare ones even out a slow thread

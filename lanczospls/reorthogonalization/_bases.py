@@ -26,8 +26,11 @@ class Cleaner:
     def orthogonalize(self, rows: Array, vector: Array, again: bool = True) -> tuple[float, Array]:
         """Returns the norm that is left, and how much of each row was removed."""
         self.inner_products += len(rows)
-        team = self.team if rows.size >= tuning.SMALLEST_COMPILED_BASIS else None
-        removed = project_out(team, rows, vector)
+        if self.team is None or rows.size < tuning.SMALLEST_COMPILED_BASIS:
+            removed = rows.dot(vector)  # in line, since a small fit's time goes on calls
+            vector -= removed.dot(rows)
+        else:
+            removed = project_out(self.team, rows, vector)
         length = norm(vector)
         # If much cancelled, its rounding errors matter. Twice is enough.
         if again and math.hypot(*removed.tolist()) > length:

@@ -25,6 +25,8 @@ from lanczospls._storage.wrap import as_matrix
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
 SET_UP = """
         import lanczospls as lp, numpy as np
+        from lanczospls._support import tuning
+        tuning.LONGEST_SCIPY_JOB = 0
         X, y = lp.datasets.sparse_counts(3000, 4000, 60)
 """
 

@@ -25,8 +25,9 @@ from ..._support.numerics import (
     spread_out,
     sum_parts,
 )
-from ..contract import Offset, Products, Sweeper, row_arguments
+from ..contract import Matrix, Offset, Products, Sweeper, row_arguments
 from ..stored import StoredMatrix
+from .blas import BlasMatrix, are_small, needs_no_copy
 from .blocks import sums_by_blocks
 from .lookahead import Lookahead
 from .panels import ArrayMatrix, DenseMatrix, NumpyMatrix
@@ -38,7 +39,8 @@ Layout: TypeAlias = tuple[Array, int | Array, int | None]
 
 
 def dense_matrix(array: Array, team: Team) -> StoredMatrix:
-    if array.size > tuning.SMALL_SIZE and is_compilable(array) and kernels_work():
+    """This does not load numba yet, since `for_job` may find it needless."""
+    if array.size > tuning.SMALL_SIZE and is_compilable(array):
         return CompiledMatrix(array, team)
     return NumpyMatrix(array, team)
 
@@ -59,15 +61,20 @@ class LineProducts(DenseMatrix):
     def layout(self, rows: slice) -> Layout:
         """``data``, ``starts`` and ``step`` of some consecutive rows, as in `_native.lines`."""
 
+    def _is_short(self, n_passes: int, width: int) -> bool:
+        n, p = self.shape
+        return n * (p + tuning.ROW_COST) * n_passes * width <= tuning.LONGEST_PLAIN_FIT
+
+    def _instead(self, plain: Matrix) -> Matrix:
+        return plain.described(self.traits._replace(is_compiled=False))
+
     @cached_property
     def itemsize(self) -> int:
         return self.layout(slice(0, 1))[0].itemsize
 
     def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
         """Subtracting in the kernel takes a sixth longer, and gains nothing for small means."""
-        if spread is not None and (np.abs(mean) <= tuning.SMALL_MEAN * spread).all():
-            return None
-        return mean
+        return None if are_small(mean, spread) else mean
 
     def lines(self, rows: slice) -> Dense:
         center = None if self.center is None else kernel_input(self.center)
@@ -186,6 +193,17 @@ class CompiledMatrix(ArrayMatrix, LineProducts):
         down, across = (abs(stride) for stride in array.strides)
         self.by_rows = array.shape[1] > 1 and (across <= down or array.shape[0] == 1)
 
+    def for_job(self, n_passes: int, width: int) -> Matrix:
+        array, team = self.array, self.team
+        if n_passes == 1 and array.size <= tuning.LONGEST_PLAIN_PASS:
+            return self._instead(BlasMatrix(array, team))
+        if n_passes > 1 and self._is_short(n_passes, width):
+            if needs_no_copy(array):
+                return self._instead(BlasMatrix(array, team))
+            if array.size <= tuning.LARGEST_HELD:
+                return self._instead(NumpyMatrix(array, team, is_held=True))
+        return self if kernels_work() else self._instead(BlasMatrix(array, team))
+
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
         if len(U) < tuning.FEWEST_BLAS_VECTORS:
             return super().sums_and_squares(U, weights)
@@ -237,6 +255,13 @@ class ColumnList(LineProducts):
         first = self.arrays[0]
         step = first.strides[0] // first.itemsize
         return _address(first[rows.start :]), self.arrays.starts, None if step == 1 else step
+
+    def for_job(self, n_passes: int, width: int) -> Matrix:
+        if self.shape[0] * self.shape[1] > tuning.LARGEST_HELD or not self._is_short(
+            n_passes, width
+        ):
+            return self
+        return self._instead(NumpyMatrix(np.array(self.arrays).T, self.team, is_held=True))
 
     def rows(self, selection: slice | list[int] | Array) -> Array:
         return np.array([array[selection] for array in self.arrays], dtype=np.float64).T

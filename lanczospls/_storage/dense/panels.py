@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._native.team import Team
 from ..._support import tuning
-from ..._support.numerics import Array, blocks, column_spacing, combine_rows, spread_out
+from ..._support.numerics import RUN, Array, blocks, column_spacing, combine_rows, spread_out
 from ..contract import Matrix, Offset, Products, Traits
 from ..stored import StoredMatrix
 
@@ -34,7 +34,7 @@ class DenseMatrix(StoredMatrix):
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
         return ((rows, self.rows(rows)) for rows in blocks(self.shape[0], n_rows))
 
-    def pilot(self) -> Array:
+    def pilot(self) -> Array | None:
         """The median of three rows: exact for a constant column, and proof against one outlier."""
         n = self.shape[0]
         a, b, c = self.rows([0, n // 2, n - 1])
@@ -90,17 +90,27 @@ class ArrayMatrix(DenseMatrix):
 class NumpyMatrix(ArrayMatrix):
     """Small arrays, which are not worth loading numba for, and types that it cannot read.
 
-    An array that fits in one panel stays there.
+    An array that fits in one panel, or is to be held, is centred once and for all.
     """
+
+    def __init__(self, array: Array, team: Team, is_held: bool = False) -> None:
+        super().__init__(array, team)
+        self.is_held = is_held or array.size <= tuning.SCRATCH
 
     def centered(self, center: Array | None) -> Matrix:
         view = super().centered(center)
         vars(view).pop("_whole", None)
         return view
 
+    def holding(self, array: Array) -> NumpyMatrix:
+        """For a float64 array of the same shape, which needs no centring."""
+        view = self.view()
+        view.array = view._whole = array
+        return view
+
     @cached_property
     def _whole(self) -> Array | None:
-        return self._panel(slice(None)) if self.array.size <= tuning.SCRATCH else None
+        return self._panel(slice(None)) if self.is_held else None
 
     def multiply(self, V: Array) -> Array:
         return super().multiply(V) if self._whole is None else V.dot(self._whole.T)
@@ -115,4 +125,4 @@ class NumpyMatrix(ArrayMatrix):
             return super().sweep(V, offset, root_weight, shift)
         z = whole.dot(V)
         s = z - shift
-        return z, s, combine_rows(s, whole)
+        return z, s, s.dot(whole) if len(s) <= RUN else combine_rows(s, whole)

@@ -1,4 +1,4 @@
-"""The arrays of a CSR or CSC matrix, and the kernels that run on them."""
+"""The arrays of a CSR or CSC matrix, and the kernels that run on them, imported when used."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import threading
 
 import numpy as np
 
-from ..._native.simd import LANES
 from ..._native.team import Team
 from ..._support import tuning
 from ..._support.numerics import (
+    LANES,
     RUN,
     Array,
     aligned_rows,
@@ -20,8 +20,6 @@ from ..._support.numerics import (
     sum_parts,
 )
 from ..contract import Offset, Products, row_arguments
-from .kernels import indices as sparse_indices
-from .kernels import products as sparse
 
 _MOST_SIDE_BY_SIDE = 2 * LANES  # what the kernel keeps in registers
 
@@ -44,6 +42,8 @@ class Compressed:
 
     def dot(self, V: Array, squared: bool = False) -> Array:
         """Each line times each vector."""
+        from .kernels import products as sparse
+
         out = np.empty((*V.shape[:-1], self.n_lines))
         vectors, results = kernel_input(np.atleast_2d(V)), np.atleast_2d(out)
         for part in blocks(len(vectors), _MOST_SIDE_BY_SIDE):
@@ -55,6 +55,8 @@ class Compressed:
         return out
 
     def _dot_many(self, V: Array, squared: bool, out: Array) -> None:
+        from .kernels import products as sparse
+
         size = self.length * (LANES if len(V) <= LANES else _MOST_SIDE_BY_SIDE)
         if len(getattr(self._scratch, "table", ())) < size:
             self._scratch.table = aligned_rows(1, size)[0]
@@ -66,6 +68,8 @@ class Compressed:
 
     def add(self, U: Array, squared: bool = False) -> Array:
         """The combination of the lines that each vector gives."""
+        from .kernels import products as sparse
+
         if U.ndim > 1:
             return np.array([self.add(u, squared) for u in U]).reshape(len(U), self.length)
         parts, u = self._parts(), kernel_input(U)
@@ -73,12 +77,16 @@ class Compressed:
         return sum_parts(parts)
 
     def sweep(self, v: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
+        from .kernels import products as sparse
+
         parts, rows = self._parts(), row_arguments(self.n_lines, offset, root_weight, shift)
         self.team.run(sparse.sweep, self._scatter_bounds, self.arrays, kernel_input(v), rows, parts)
         return rows[-2], rows[-1], sum_parts(parts)
 
     def transposed(self) -> Compressed:
         """A copy whose lines run the other way, with the narrowest indices that fit."""
+        from .kernels import indices as sparse_indices
+
         bounds, run = self._scatter_bounds, self.team.run
         cursors = np.zeros((len(bounds) - 1, self.length), dtype=np.int64)
         pointers = np.empty(self.length + 1, dtype=np.int64)

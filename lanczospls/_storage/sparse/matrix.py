@@ -15,7 +15,9 @@ from ..._support import tuning
 from ..._support.numerics import RUN, Array, blocks, column_spacing, spread_out
 from ..contract import Copy, Matrix, NotFinite, Offset, Products, Traits
 from ..dense.compiled import dense_matrix
+from ..dense.panels import NumpyMatrix
 from ..stored import StoredMatrix
+from .compressed import Compressed
 
 Stored: TypeAlias = csr_array | csc_array
 
@@ -23,8 +25,8 @@ _PIECE = RUN // 4  # entries that SciPy adds up at a time: it has no lanes to sh
 
 
 def sparse_matrix(X: Stored, team: Team) -> SparseMatrix:
-    """Wrap a CSR or CSC array that has been through `sparse_input`."""
-    if X.nnz > tuning.SMALL_NNZ and kernels_work():
+    """Wrap a CSR or CSC array from `formats`. This does not load numba yet."""
+    if X.nnz > tuning.SMALL_NNZ:
         return _CompiledSparseMatrix(X, team)
     return SparseMatrix(X, team)
 
@@ -65,9 +67,10 @@ class _ScipyForms:
     def pieces(self) -> tuple[Stored, Array | None]:
         """The transpose, with long columns cut into several rows, and each column's first row."""
         X = self.as_float
-        if X.shape[0] <= RUN or np.bincount(X.nonzero()[1], minlength=1).max() <= RUN:
+        if X.shape[0] <= RUN:
             return X.T, None
-        return _in_pieces(X)
+        lengths = np.bincount(X.indices, minlength=1) if X.format == "csr" else np.diff(X.indptr)
+        return (X.T, None) if lengths.max() <= RUN else _in_pieces(X)
 
 
 class SparseMatrix(StoredMatrix):
@@ -102,7 +105,8 @@ class SparseMatrix(StoredMatrix):
         view.center, view.full_columns = center, None
         if center is not None and center.any():
             indices = np.flatnonzero(center)
-            block = dense_matrix(self.X[:, indices].toarray(), self.team)
+            wrap = dense_matrix if self.traits.is_compiled else NumpyMatrix
+            block = wrap(self.X[:, indices].toarray(), self.team)
             view.full_columns = indices, block.centered(center[indices])
         return view
 
@@ -154,8 +158,6 @@ class _CompiledSparseMatrix(SparseMatrix):
     """
 
     def __init__(self, X: Stored, team: Team) -> None:
-        from .compressed import Compressed
-
         super().__init__(X, team)
         self._by_rows = X.format == "csr"
         length = X.shape[1] if self._by_rows else X.shape[0]
@@ -165,6 +167,12 @@ class _CompiledSparseMatrix(SparseMatrix):
         self._has_copy = False
         longest = max(RUN, self._stored.longest_scatter) if self._by_rows else RUN
         self.traits = self.traits._replace(is_compiled=True, longest_sum=longest)
+
+    def for_job(self, n_passes: int, width: int) -> Matrix:
+        if self.X.nnz * n_passes * width > tuning.LONGEST_SCIPY_JOB and kernels_work():
+            return self
+        traits = self.traits._replace(is_compiled=False, longest_sum=RUN)
+        return SparseMatrix(self.X, self.team).described(traits)
 
     def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
         stored, entries = self._stored, self.X.nnz

@@ -12,20 +12,12 @@ from .products import Sparse
 @kernel
 def has_duplicates(pointers: Array, indices: Array, length: int) -> bool:
     """Whether any line holds an index twice. The indices need not be sorted."""
-    last_line = np.empty(0, dtype=np.int64)
+    last_line = np.zeros(length, dtype=np.int64)
     for line in range(len(pointers) - 1):
-        entries = indices[pointers[line] : pointers[line + 1]]
-        descents = 0
-        for entry in range(len(entries) - 1):
-            if entries[np.uint64(entry)] >= entries[np.uint64(entry + 1)]:
-                descents += 1  # counted to the end, so that the loop is vectorized
-        if descents > 0:
-            if len(last_line) == 0:
-                last_line = np.zeros(length, dtype=np.int64)
-            for index in entries:
-                if last_line[index] == line + 1:
-                    return True
-                last_line[index] = line + 1
+        for index in indices[pointers[line] : pointers[line + 1]]:
+            if last_line[index] == line + 1:
+                return True
+            last_line[index] = line + 1
     return False
 
 
