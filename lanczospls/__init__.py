@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from ._fit.svd import pls_svd as pls_svd
     from ._model.model import PLSModel as PLSModel
     from ._model.model import load as load
+    from ._resampling.bootstrap import bootstrap as bootstrap
     from ._resampling.folds import cross_validate as cross_validate
+    from ._resampling.permutations import permutation_test as permutation_test
     from ._support.warnings import AccuracyWarning as AccuracyWarning
     from ._support.warnings import EarlyStopWarning as EarlyStopWarning
 
@@ -44,7 +46,9 @@ _HOMES = {
     "RowSummary": "_fit.row_summary",
     "compare": "_compare",
     "pls_svd": "_fit.svd",
+    "bootstrap": "_resampling.bootstrap",
     "cross_validate": "_resampling.folds",
+    "permutation_test": "_resampling.permutations",
     "PLSClassifier": "_estimators",
     "PLSClassifierCV": "_estimators",
     "PLSTransformer": "_estimators",
@@ -62,10 +66,12 @@ __all__ = [
     "EarlyStopWarning",
     "PLSModel",
     "RowSummary",
+    "bootstrap",
     "compare",
     "cross_validate",
     "iter_pls",
     "load",
+    "permutation_test",
     "pls",
     "pls_svd",
     "read",

@@ -140,3 +140,16 @@ def stored_problem():
     """Built without random numbers, whose streams may change between versions of NumPy."""
     rows, columns = np.ogrid[:20, :8]
     return (rows * rows * (columns + 1) + columns**3) % 23 / 4, np.arange(20.0) % 7
+
+
+def in_chunks(X, kind=np.asarray):
+    import dask.array as da
+
+    return da.from_array(X, (len(X) // 3 + 1, X.shape[1] // 2 + 1)).map_blocks(kind)
+
+
+STORAGES = MAIN_KINDS | {
+    "frame": separate_columns,
+    "dask": in_chunks,
+    "dask-sparse": lambda X: in_chunks(X, sp.csr_array),
+}

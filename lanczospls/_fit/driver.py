@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from .._inputs.data import Data, Labels
 from .._model.factors import Factors
 from .._model.model import PLSModel
+from .._model.new_rows import NewRows
 from .._model.record import Record
 from .._problem.adjusted import pose_adjusted
 from .._problem.first_pass import pose
@@ -24,9 +26,10 @@ from .._problem.standardized import BatchSweeper
 from .._problem.summary import by_cholesky, summarize
 from .._storage.counted import Counted
 from .._support.numerics import Array
+from .._support.progress import Progress
 from ..reorthogonalization._names import strategy_name
 from .checkpoint import Checkpoint
-from .missing import without_gaps
+from .missing import skip_missing, without_gaps
 from .plan import Plan
 from .run import Run
 
@@ -37,12 +40,26 @@ def with_copy(data: Data, plan: Plan) -> Data:
     return data._replace(matrix=data.matrix.share(data.matrix.uncounted.with_copy(plan.copy)))
 
 
+@contextmanager
+def at_work(data: Data, plan: Plan, n_components: int) -> Iterator[tuple[Data, Progress]]:
+    """The data with the cache and the copy that were planned, and a bar that follows its passes."""
+    options = plan.options
+    bar = Progress(n_components, options.progress, passes=plan.expected_passes)
+    with bar, data.matrix.cached(options.cache) as matrix:
+        if options.progress:
+            matrix = matrix.watched(bar.reading)
+        yield with_copy(data._replace(matrix=matrix), plan), bar
+
+
 def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool = True) -> Problem:
     """Make the first pass for a single fit: that of the whole data, or a fold or the like."""
     if data.missing != "error":
         complete, fill, observed = without_gaps(data, is_whole)
         problem = pose_one(complete, plan, fingerprint)
-        problem.scaling, problem.observed = replace(problem.scaling, fill=fill), observed
+        if observed is None:
+            problem.scaling = replace(problem.scaling, fill=fill)
+        else:
+            skip_missing(problem, observed, data.weights)
         return problem
     matrix, Y, weights, wanted = data[:4]
     summary = None
@@ -136,6 +153,8 @@ def build_model(
     elif factors.scores is not None and root_weight is not None:
         if root_weight.all():
             factors.scores /= root_weight
+        elif problem.scaling.skips_missing and counted is not None:
+            factors.scores = NewRows(counted.read(), problem.scaling).deflated(factors, None)[0].T
         elif run.k:  # rows without weight have left no trace in the scores
             factors.scores = problem.X.multiply_unweighted(factors.rotations())
     factors.orient()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -14,14 +14,13 @@ from .._model.factors import Rotations
 from .._model.model import PLSModel
 from .._native.blas import limit_blas
 from .._support.numerics import Array, norm
-from .._support.progress import Progress
-from .._support.types import KeepLike, MatrixLike, PathLike, ScaleLike, ValuesLike
+from .._support.types import CovariatesLike, KeepLike, MatrixLike, PathLike, ScaleLike, ValuesLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
 from .checkpoint import Checkpoint, needs_rows
 from .doubts import accuracy_doubt, warn_about
-from .driver import build_model, pose_one, with_copy
+from .driver import at_work, build_model, pose_one
 from .options import Options, prepare
 from .plan import Job, Plan, make_plan
 from .run import Run
@@ -54,7 +53,7 @@ def pls(
     column_names: Iterable[Hashable] | None = None,
     classify: bool | None = None,
     keep: KeepLike = None,
-    covariates: ValuesLike | Mapping[str, ValuesLike] | None = None,
+    covariates: CovariatesLike = None,
     missing: str = "error",
     cache: int | str | None = None,
 ) -> PLSModel:
@@ -124,8 +123,12 @@ def pls(
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:
         journal = Checkpoint(checkpoint, data, plan)
-    with journal as opened, Progress(plan.most, progress) as bar, limit_blas(plan.blas_threads):
-        problem = pose_one(with_copy(data, plan), plan, fingerprint=opened is not None)
+    with (
+        journal as opened,
+        at_work(data, plan, plan.most) as (data, bar),
+        limit_blas(plan.blas_threads),
+    ):
+        problem = pose_one(data, plan, fingerprint=opened is not None)
         if opened is None:
             run, sweep = Run(problem, plan), None
         else:
@@ -154,7 +157,7 @@ def iter_pls(
     column_names: Iterable[Hashable] | None = None,
     classify: bool | None = None,
     keep: KeepLike = None,
-    covariates: ValuesLike | Mapping[str, ValuesLike] | None = None,
+    covariates: CovariatesLike = None,
     missing: str = "error",
     cache: int | str | None = None,
 ) -> Iterator[Step]:
@@ -192,12 +195,12 @@ def iter_pls(
 
 
 def _stream(data: Data, plan: Plan) -> Iterator[Step]:
-    with limit_blas(plan.blas_threads):
-        problem = pose_one(data, plan)
-        run = Run(problem, plan, keep_weights=False, keep_scores=False)
-    scaling, labels = problem.scaling, data.labels
-    rotations, b, doubt = Rotations(), np.zeros(problem.cross.shape), None
-    with Progress(run.most, plan.options.progress) as bar:
+    with at_work(data, plan, plan.most) as (data, bar):
+        with limit_blas(plan.blas_threads):
+            problem = pose_one(data, plan)
+            run = Run(problem, plan, keep_weights=False, keep_scores=False)
+        scaling, labels = problem.scaling, data.labels
+        rotations, b, doubt = Rotations(), np.zeros(problem.cross.shape), None
         while run.stop_reason is None:
             # The limit is lifted between steps, while the user's own code runs.
             with limit_blas(plan.blas_threads):

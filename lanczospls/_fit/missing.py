@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._inputs.data import Data
+from .._problem.problem import Problem
 from .._problem.scaling import degrees_of_freedom
 from .._storage.missing import filled, observe
 from .._support.numerics import EPS, Array, reciprocals
@@ -40,3 +43,11 @@ def _observed_deviations(entries: Array, mask: Array, mean: Array, weights: Arra
     freedom = np.array(list(map(degrees_of_freedom, totals, counts)))
     constant = squares <= (2 * EPS * mean) ** 2 * totals
     return np.where(constant, 1.0, np.sqrt(squares * reciprocals(freedom)))
+
+
+def skip_missing(problem: Problem, observed: Array, weights: Array | None) -> None:
+    """The loadings describe complete columns, so the norms that they are shares of must too."""
+    assert problem.norms is not None
+    rows = np.ones(len(observed)) if weights is None else weights
+    problem.norms = problem.norms * np.sqrt(rows.sum() * reciprocals(rows @ observed))
+    problem.scaling, problem.observed = replace(problem.scaling, skips_missing=True), observed

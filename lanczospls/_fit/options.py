@@ -64,7 +64,7 @@ class Options:
 
 def _bytes(cache: object) -> int:
     if not isinstance(cache, str):
-        return 0 if cache is None else positive_integer(cache, "cache")
+        return 0 if cache is None or cache == 0 else positive_integer(cache, "cache")
     from dask.utils import parse_bytes
 
     try:

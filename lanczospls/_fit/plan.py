@@ -22,16 +22,19 @@ from ..reorthogonalization._names import keeps_both_sides
 from .footprint import Footprint, downdated_fit_bytes, fold_summary_bytes
 from .options import Options
 
+_CHOLESKY_PASSES = 3  # for the sample, the summary and the scores
+
 
 class Job(NamedTuple):
     """What an entry point wants done."""
 
-    kind: Literal["fit", "checkpointed fit", "stream", "folds"] = "fit"
+    kind: Literal["fit", "checkpointed fit", "stream", "folds", "resamples", "permutations"] = "fit"
     n_fits: int = 1
     budget: int = 0  # bytes for the folds that run together
     n_groups: int = 0  # of rows that all folds treat alike, if they are few
     n_held_out: int = 0  # rows, summed over the folds
     leaves_one_out: bool = False
+    fits_per_fold: int = 1  # that differ in their responses alone
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,11 @@ class Plan:
     # may rule it out, for the fit or for some folds, and then `algorithm` takes over.
     cholesky_budget: float | None
     downdated_fits: int  # if each row is left out of one summary of all, how many go in step
+    permuted_fits: int  # if a fold's permutations share one factor of X, how many go in step
     copy: Copy | None
     looks_ahead: bool
     batch_size: int
+    expected_passes: int
     blas_threads: int | None
     footprint: Footprint
 
@@ -83,7 +88,7 @@ def _time_saved_by_cholesky(data: Data, k: int, job: Job) -> float:
     traits, (n, p), m = data.matrix.traits, data.matrix.shape, len(data.Y)
     width = p + m
     if traits.access == "chunks":
-        reading, passes = tuning.CHUNK_ENTRY_COST * p, 3
+        reading, passes = tuning.CHUNK_ENTRY_COST * p, _CHOLESKY_PASSES
     else:
         reading, passes = 0.19 * traits.nbytes / (8 * n), 2
     vectors = 0.19 * (40 + k / 2) + 1.5 * (m - 1)
@@ -137,9 +142,36 @@ def _downdated_fits(data: Data, options: Options, k: int, job: Job) -> int:
     return max(1, min(wanted, job.budget // (data.matrix.team.size * nbytes)))
 
 
+def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
+    (n, p), is_auto = data.matrix.shape, options.algorithm is None
+    nbytes = downdated_fit_bytes(min(n, p) + 1, k) + 32 * n
+    if not (
+        job.fits_per_fold >= max(tuning.PERMUTATIONS_TO_REPAY_A_FACTOR, min(n, p) / k)
+        and is_auto
+        and type(options.strategy) is Full
+        and data.matrix.traits.access == "dense"
+        and n * p <= min(tuning.MOST_PERMUTED_ENTRIES, job.budget // 32)
+        and len(data.Y) == 1
+        and data.covariates is None
+    ):
+        return 0
+    wanted = max(tuning.FEWEST_DOWNDATED_FITS, tuning.DOWNDATED_BYTES // nbytes)
+    return max(1, min(wanted, job.budget // nbytes))
+
+
+def _expected_passes(data: Data, algorithm: Algorithm, k: int, n_batches: int) -> int:
+    """For the progress bar, which corrects it once it has seen a component's passes."""
+    first = 1 if data.missing == "error" else 2
+    if algorithm.access == "summary":
+        return n_batches * (first + (0 if algorithm.squares else 1))
+    return n_batches * (first + k)
+
+
 def _batch_size(job: Job, algorithm: Algorithm, nbytes: int) -> int:
     """Batches are made even, so that the largest is as small as it can be."""
     if job.n_fits == 1 or algorithm.access != "sweeps":
+        return 1
+    if job.kind == "permutations" and not algorithm.keeps_rows:  # its tasks hold one Y
         return 1
     affordable = max(1, int(min(job.budget, memory_limit() / 2) // nbytes))
     return math.ceil(job.n_fits / math.ceil(job.n_fits / affordable))
@@ -174,7 +206,9 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         if traits.access == "chunks" and not algorithm.keeps_rows
         else matrix.shape
     )
-    footprint = Footprint.of(algorithm, held, m, keeps_bases=job.kind != "stream")
+    # The first pass takes the covariates as further responses.
+    n_vectors = m + (0 if data.covariates is None else len(data.covariates.values))
+    footprint = Footprint.of(algorithm, held, n_vectors, keeps_bases=job.kind != "stream")
     # Whoever asks for all the components that exist may get few, so those are checked as they come.
     certain = most if most < min(matrix.shape) else 1
     footprint.check(certain, matrix.shape, copy.nbytes if copy else 0)
@@ -185,15 +219,19 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         and (is_complete or traits.access != "dense")
         and (traits.access == "chunks" or algorithm.access == "sweeps")
     )
+    batch_size = _batch_size(job, algorithm, footprint.nbytes(most)) if is_complete else 1
+    passes = _expected_passes(data, algorithm, most, math.ceil(job.n_fits / batch_size))
     return Plan(
         options,
         algorithm,
         most,
         cholesky_budget=budget,
         downdated_fits=_downdated_fits(data, options, most, job) if may_summarize else 0,
+        permuted_fits=_permuted_fits(data, options, most, job),
         copy=copy,
-        looks_ahead=sweeps_ahead and job.kind != "folds",
-        batch_size=_batch_size(job, algorithm, footprint.nbytes(most)) if is_complete else 1,
+        looks_ahead=sweeps_ahead and job.n_fits == 1,
+        batch_size=batch_size,
+        expected_passes=passes if budget is None else _CHOLESKY_PASSES,
         blas_threads=1 if own_threads else matrix.team.requested,
         footprint=footprint,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Mapping, Sized
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -32,16 +32,19 @@ class Covariates(NamedTuple):
     coding: Coding
     values: Array  # (q, n)
 
-    def category_rows(self) -> Iterator[tuple[str, Array]]:
-        """Each category's description, and a mask of its rows."""
+    def of(self, rows: Array) -> Array:
+        return self.values[:, rows]
+
+    def category_without(self, weights: Array, rows: Array | slice = slice(None)) -> str | None:
+        """Describes a category that occurs in these rows, and in none that has weight."""
         start = 0
         for j, categories in enumerate(self.coding.categories):
-            for i, category in enumerate(categories or ()):
-                yield (
-                    f"{self.coding.column(j)} has the category {category!r}",
-                    self.values[start + i] > 0,
-                )
-            start += len(categories or [None])
+            if categories is not None:
+                block = self.values[start : start + len(categories)]
+                if (lost := block[:, rows].any(axis=1) & (block @ weights == 0)).any():
+                    return f"{self.coding.column(j)} has the category {categories[lost.argmax()]!r}"
+            start += 1 if categories is None else len(categories)
+        return None
 
 
 def _columns(covariates: object, n_rows: float) -> tuple[Names | None, list[object]]:

@@ -135,6 +135,10 @@ def with_covariates(data: Data, covariates: object) -> Data:
     check_row_order(X=data.matrix, covariates=covariates)
     matrix, (covariates,) = data.matrix.uncounted.resolved(covariates)
     read = read_covariates(covariates, matrix.shape[0])
+    if data.weights is not None and (category := read.category_without(data.weights)):
+        raise ValueError(
+            f"The {category} only in rows of weight zero, so its effect is unknown. Drop them."
+        )
     labels = replace(data.labels, covariates=read.coding)
     return data._replace(matrix=Counted(matrix), labels=labels, covariates=read)
 

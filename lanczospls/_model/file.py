@@ -12,8 +12,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._inputs.covariates import Coding
 from .._inputs.data import Labels
-from .._problem.scaling import Scaling
+from .._problem.scaling import Adjustment, Scaling
 from .._support.atomic import replacing
 from .._support.numerics import Array
 from .._support.types import (
@@ -27,7 +28,7 @@ _NO_MODEL = "it is not a lanczospls model. Give a file that model.save wrote"
 
 _MOST_LAZY_BYTES = 1 << 30  # of scores that saving may compute without being asked twice
 
-# Each array's axes: k components, n rows, p columns, m responses.
+# Each array's axes: k components, n rows, p columns, m responses, q covariates of rank r.
 _FACTORS = {
     "directions": "kp",
     "triangle": "kk",
@@ -38,9 +39,17 @@ _FACTORS = {
     "loadings": "kp",
     "remainder": "p",
 }
-_SCALING = {"x_mean": "p", "x_scale": "p", "x_spread": "p", "y_mean": "m", "y_scale": "m"}
+_SCALING = {
+    "x_mean": "p",
+    "x_scale": "p",
+    "x_spread": "p",
+    "y_mean": "m",
+    "y_scale": "m",
+    "fill": "p",
+}
+_ADJUSTMENT = {"mean": "q", "whitening": "rq", "x_effects": "rp", "y_effects": "rm"}
 _SCALING_TOTALS = ("centered", "weight", "count")
-_OPTIONAL = {"scores", "weights", "loadings", "remainder", "x_scale", "x_spread"}
+_OPTIONAL = {"scores", "weights", "loadings", "remainder", "x_scale", "x_spread", "fill"}
 _FIELDS: dict[str, type | UnionType] = {
     "sizes": dict,
     "arrays": list,
@@ -59,16 +68,34 @@ _FIELDS: dict[str, type | UnionType] = {
     "response_names": list | None,
 }
 # What version 2 added. A model that has none of them is written as version 1.
-_ADDITIONS = ("classes", "priors", "temperatures", "rmse", "reading")
+_ADDITIONS: dict[str, type] = {
+    "classes": tuple,
+    "priors": tuple,
+    "temperatures": tuple,
+    "rmse": tuple,
+    "reading": dict,
+    "covariates": dict,
+    "missing": str,
+}
 
 
 Parts: TypeAlias = tuple[Factors, Scaling, Labels, Record]
+
+
+def _missing(scaling: Scaling) -> str | None:
+    if scaling.skips_missing:
+        return "nipals"
+    return None if scaling.fill is None else "mean"
 
 
 def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
     factors, scaling, labels, record = parts
     arrays = {name: getattr(factors, name) for name in _FACTORS if scores or name != "scores"}
     arrays |= {name: getattr(scaling, name) for name in _SCALING}
+    covariate_sizes = {}
+    if scaling.adjustment is not None:
+        arrays |= {f"covariate_{name}": a for name, a in scaling.adjustment._asdict().items()}
+        covariate_sizes = dict(zip("rq", scaling.adjustment.whitening.shape, strict=True))
     arrays = {name: array for name, array in arrays.items() if array is not None}
     n = arrays["scores"].shape[1] if "scores" in arrays else 0
     if (
@@ -88,11 +115,14 @@ def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
             "n": n,
             "p": len(scaling.x_mean),
             "m": len(scaling.y_mean),
+            **covariate_sizes,
         },
         "arrays": list(arrays),
         **asdict(record),
         **{name: getattr(scaling, name) for name in _SCALING_TOTALS},
         **vars(labels),
+        "covariates": None if labels.covariates is None else labels.covariates._asdict(),
+        "missing": _missing(scaling),
     }
     if all(header[name] is None for name in _ADDITIONS):
         header = {name: header[name] for name in header if name not in _ADDITIONS} | {"version": 1}
@@ -125,7 +155,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
             raise _damaged(f"its {name} is missing or of the wrong type")
     for name in _ADDITIONS:
         header[name] = _names(header.get(name))
-        if not isinstance(header[name], (dict if name == "reading" else tuple) | None):
+        if not isinstance(header[name], _ADDITIONS[name] | None):
             raise _damaged(f"its {name} is of the wrong type")
     return header
 
@@ -155,10 +185,8 @@ def _names(names: Any) -> Any:
 
 
 def _classes_agree(header: dict[str, Any]) -> bool:
-    (classes, priors, temperatures), sizes = (
-        (header[name] for name in _ADDITIONS[:3]),
-        header["sizes"],
-    )
+    classes, priors, temperatures = header["classes"], header["priors"], header["temperatures"]
+    sizes = header["sizes"]
     if classes is None:
         return priors is None and temperatures is None
     return (
@@ -169,6 +197,31 @@ def _classes_agree(header: dict[str, Any]) -> bool:
             or (len(temperatures) > sizes["k"] and all(0 < t < math.inf for t in temperatures))
         )
     )
+
+
+def _errors_agree(header: dict[str, Any]) -> bool:
+    if header["rmse"] is None:
+        return True
+    rmse, sizes = np.array(header["rmse"], dtype=np.float64), header["sizes"]
+    is_sound = bool((np.isfinite(rmse) & (rmse >= 0)).all())
+    return is_sound and len(rmse) > sizes["k"] and rmse.shape[1:] == (sizes["m"],)
+
+
+def _read_covariates(
+    archive: zipfile.ZipFile, header: dict[str, Any]
+) -> tuple[Coding | None, Adjustment | None]:
+    if header["covariates"] is None:
+        return None, None
+    sizes = header["sizes"]
+    coding = Coding(*(_names(header["covariates"][name]) for name in Coding._fields))
+    width = sum(1 if found is None else len(set(found)) for found in coding.categories)
+    if width != sizes["q"] or len(coding.names or coding.categories) != len(coding.categories):
+        raise _damaged("its covariates disagree")
+    arrays = (
+        _read_array(archive, f"covariate_{name}", tuple(sizes[axis] for axis in axes))
+        for name, axes in _ADJUSTMENT.items()
+    )
+    return coding, Adjustment(*arrays)
 
 
 def _read(archive: zipfile.ZipFile, size: int) -> Parts:
@@ -195,16 +248,20 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
         arrays["loadings"] is not None or (arrays["remainder"] is not None and sizes["k"] > 0),
         np.diagonal(arrays["triangle"]).all() and (arrays["y_scale"] > 0).all(),
         arrays["x_scale"] is None or (arrays["x_scale"] > 0).all(),
+        header["missing"] in ((None, "nipals") if arrays["fill"] is None else ("mean",)),
     ]
-    if not (all(agreements) and _classes_agree(header)):
+    if not (all(agreements) and _classes_agree(header) and _errors_agree(header)):
         raise _damaged("its parts disagree")
+    coding, adjustment = _read_covariates(archive, header)
     return (
         Factors(**{name: arrays[name] for name in _FACTORS}),
         Scaling(
             **{name: arrays[name] for name in _SCALING},
             **{name: header[name] for name in _SCALING_TOTALS},
+            adjustment=adjustment,
+            skips_missing=header["missing"] == "nipals",
         ),
-        Labels(header["y_is_vector"], columns, responses, header["classes"]),
+        Labels(header["y_is_vector"], columns, responses, header["classes"], coding),
         Record(**{name: header[name] for name in Record.__dataclass_fields__}),
     )
 

@@ -4,40 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, cast, overload
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._inputs.data import Labels, new_rows
-from .._problem.projection import Projection
-from .._problem.scaling import Scaling
-from .._storage.contract import Matrix
-from .._support.checks import component_count
 from .._support.extras import require
 from .._support.numerics import Array, read_only, row_norms
 from .._support.tables import counted
 from .._support.types import (
-    DaskArray,
-    LazyMatrix,
     MatrixLike,
     PathLike,
-    PerRow,
 )
 from .diagnostics import Diagnostics
-from .discriminant import Discriminant, label_array, log_probabilities
-from .factors import Factors
+from .discriminant import label_array
 from .opls import OPLS, rotate
-from .record import Record
 
 if TYPE_CHECKING:
     import pandas
     from scipy.sparse.linalg import LinearOperator
-
-
-def accumulate_predictions(scores: Array, gains: Array) -> Array:
-    """(n, k) scores and (k, m) gains give the (n, k, m) centred predictions."""
-    return np.cumsum(scores[:, :, None] * gains, axis=1)
 
 
 class PLSModel(Diagnostics):
@@ -50,9 +35,6 @@ class PLSModel(Diagnostics):
     ``loadings``, ``rotations``, ``y_loadings``) describe the centred and scaled data, one column
     a component, and are read-only.
     """
-
-    def __init__(self, factors: Factors, scaling: Scaling, labels: Labels, record: Record) -> None:
-        self._factors, self._scaling, self._labels, self._record = factors, scaling, labels, record
 
     def __repr__(self) -> str:
         m, p = len(self._scaling.y_mean), len(self._scaling.x_mean)
@@ -111,9 +93,6 @@ class PLSModel(Diagnostics):
         classes = self._labels.classes
         return None if classes is None else label_array(classes)
 
-    def _count(self, k: int | None) -> int:
-        return min(component_count(k, self._record.n_requested), self.n_components)
-
     def truncate(self, k: int) -> PLSModel:
         """The model with only its first k components, which is what a fit with k gives."""
         count = self._count(k)
@@ -138,6 +117,8 @@ class PLSModel(Diagnostics):
         count = self._count(k)
         if len(self._scaling.y_mean) > 1:
             raise ValueError("OPLS needs one response, or two classes. Fit each one separately.")
+        if self._scaling.skips_missing:
+            raise ValueError('OPLS cannot be taken from a fit with missing="nipals". Use "mean".')
         if self.algorithm == "sparse":
             raise ValueError(
                 "OPLS cannot be taken from a fit with keep. Fit model.selected() without it."
@@ -176,99 +157,9 @@ class PLSModel(Diagnostics):
             path[j] = self._scaling.coefficients(b).T
         return self._labels.responses_last(path[1:])
 
-    def _new_rows(self, X: MatrixLike) -> tuple[Matrix, Array | None]:
-        return new_rows(X, self._labels, len(self._scaling.x_mean))
-
-    def _project(self, X: MatrixLike, V: Array) -> PerRow:
-        """The centred X times rows in the user's units."""
-        matrix, order = self._new_rows(X)
-        projection = Projection(V, self._scaling.x_mean, self._scaling.x_spread)
-        return matrix.map_rows(projection if order is None else projection.columns(order))
-
-    @overload
-    def predict(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
-    @overload
-    def predict(self, X: MatrixLike, k: int | None = None) -> Array: ...
-    def predict(self, X: MatrixLike, k: int | None = None) -> PerRow:
-        """(n,) or (n, m), in one pass over any supported X; lazy for a dask array.
-
-        For classes it is each row's most probable label.
-        """
-        centered = self._project(X, self._coef_rows(k))
-        if self._labels.classes is not None:
-            return self._most_probable(centered, k)
-        return self._labels.responses_last(centered + self._scaling.y_mean)
-
-    def _discriminant(self, k: int | None) -> Discriminant:
-        loadings = self._factors.y_loadings[: self._count(k)]
-        return Discriminant.of(loadings, self._scaling, self._record.priors)
-
-    def _most_probable(self, centered: PerRow, k: int | None) -> PerRow:
-        codes, classes = (
-            self._discriminant(k)(cast("Array", centered)).argmax(axis=-1),
-            label_array(self._labels.classes or ()),
-        )
-        if isinstance(codes, np.ndarray):
-            return classes[codes]
-        return codes.map_blocks(classes.take, meta=classes[:0])
-
-    @overload
-    def predict_proba(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
-    @overload
-    def predict_proba(self, X: MatrixLike, k: int | None = None) -> Array: ...
-    def predict_proba(self, X: MatrixLike, k: int | None = None) -> PerRow:
-        """(n, classes), by linear discriminant analysis on the scores.
-
-        A model from `cross_validate` is calibrated on its held-out rows.
-        """
-        if self._labels.classes is None:
-            raise ValueError(
-                "This model is a regression, and has no probabilities. Fit text labels, or pass "
-                "classify=True."
-            )
-        return np.exp(log_probabilities(self._class_values(X, k)))
-
-    def _class_values(self, X: MatrixLike, k: int | None) -> Array:
-        """The log probabilities, up to a constant for each row. Lazy for a lazy X."""
-        values, temperatures = (
-            self._discriminant(k)(cast("Array", self._project(X, self._coef_rows(k)))),
-            self._record.temperatures,
-        )
-        return values if temperatures is None else values / temperatures[self._count(k)]
-
-    @overload
-    def predict_path(self, X: LazyMatrix) -> DaskArray: ...
-    @overload
-    def predict_path(self, X: MatrixLike) -> Array: ...
-    def predict_path(self, X: MatrixLike) -> PerRow:
-        """The predictions with 1, 2, … components: (k, n) or (k, n, m)."""
-        gains = self._factors.y_loadings * self._scaling.y_scale
-        scores: PerRow = self.transform(X)
-        accumulate = partial(accumulate_predictions, gains=gains)
-        if isinstance(scores, np.ndarray):
-            path = accumulate(scores)
-        else:
-            chunks = (*scores.chunks, gains.shape[1:])
-            path = scores.map_blocks(
-                accumulate, new_axis=2, chunks=chunks, meta=np.empty((0, 0, 0))
-            )
-        if self._labels.classes is not None and self.n_components:
-            return np.stack(
-                [self._most_probable(path[:, j], j + 1) for j in range(self.n_components)]
-            )
-        return self._labels.responses_last(path.transpose(1, 0, 2) + self._scaling.y_mean)
-
-    @overload
-    def transform(self, X: LazyMatrix, k: int | None = None) -> DaskArray: ...
-    @overload
-    def transform(self, X: MatrixLike, k: int | None = None) -> Array: ...
-    def transform(self, X: MatrixLike, k: int | None = None) -> PerRow:
-        """The scores of X's rows: (n, k)."""
-        return self._project(X, self._scaling.unscale_x(self._factors.rotations(self._count(k))))
-
     @property
     def weights(self) -> Array:
-        """W (p, k), orthonormal; with ``keep``, only of length 1."""
+        """W (p, k), orthonormal; with ``keep`` or ``missing="nipals"``, only of length 1."""
         return read_only(self._factors.all_weights().T)
 
     def _orthonormal_weights(self) -> Array:
@@ -331,8 +222,13 @@ class PLSModel(Diagnostics):
             A, B = self.rotations, self.loadings
         else:
             A = B = self._orthonormal_weights().T
-        matrix, order = self._new_rows(X)
-        matrix = matrix.resolved()[0]
+        if self._scaling.adjustment is not None or self._scaling.skips_missing:
+            raise ValueError(
+                'x_residuals cannot be used with covariates or missing="nipals". q_residuals gives '
+                "the squared length of each row's residual."
+            )
+        rows = self._new_rows(X)
+        matrix, order = rows.matrix.resolved()[0], rows.order
         kept = np.s_[:, : self._count(k)]
         return residual_operator(matrix, order, self._scaling, A[kept], B[kept])
 

@@ -15,20 +15,36 @@ from .._support.types import (
 )
 from .._support.warnings import AccuracyWarning, warn_caller
 from .factors import Factors
+from .new_rows import NewRows
 
 _CANCELLATION = 1e4  # the factor by which Q may lie below the squares that it is taken from
 _WORST_CANCELLATION = 1e10  # beyond this, fewer than six digits are left
 _MOST_APART = 64  # each costs a vector of length n and one of length p
 
 
-def q_residuals(
-    matrix: Matrix, order: Array | None, factors: Factors, scaling: Scaling, W: Array
-) -> PerRow:
-    """X's column j is the model's ``order[j]``. W is an orthonormal basis of the weights."""
-    k = len(W)
+def q_residuals(rows: NewRows, factors: Factors, W: Array) -> PerRow:
+    """W is an orthonormal basis of the weights."""
+    k, scaling = len(W), rows.scaling
+    if rows.has_gaps_to_skip:
+        return rows.deflated(factors, k)[1]
     R, P = factors.rotations(k), factors.all_loadings()[:k]
-    if matrix.traits.access == "dense":
-        return _explicit(matrix, order, scaling, R, P, W)
+    if rows.matrix.traits.access == "dense":
+        return _explicit(rows, R, P, W)
+    q = _unadjusted(rows.matrix, rows.order, scaling, R, P, W)
+    if scaling.adjustment is None or rows.whitened is None:
+        return q
+    # The residual of an adjusted row is that of the row, less that of what its covariates explain.
+    effects = scaling.unscale_x(scaling.adjustment.x_effects)
+    left = effects - (effects @ R.T) @ P
+    products = rows.project_unadjusted(scaling.unscale_x(left - (left @ P.T) @ R))
+    change = ((rows.whitened @ (left @ left.T) - 2 * products) * rows.whitened).sum(axis=1)
+    return np.maximum(q + change, 0.0)
+
+
+def _unadjusted(
+    matrix: Matrix, order: Array | None, scaling: Scaling, R: Array, P: Array, W: Array
+) -> PerRow:
+    k = len(W)
     apart = _dominant_columns(scaling, P)
     residuals = np.zeros((len(apart), P.shape[1]))  # the maps from x to these columns' residuals
     residuals[np.arange(len(apart)), apart] = 1.0
@@ -53,16 +69,16 @@ def _off_weights(rows: Array, W: Array) -> Array:
     return rows
 
 
-def _explicit(
-    matrix: Matrix, order: Array | None, scaling: Scaling, R: Array, P: Array, W: Array
-) -> Array:
+def _explicit(new: NewRows, R: Array, P: Array, W: Array) -> Array:
+    matrix, order, scaling = new.matrix, new.order, new.scaling
     q = np.empty(matrix.shape[0])
     for rows, block in matrix.row_blocks(tuning.SCRATCH // matrix.shape[1]):
         if not np.isfinite(block).all():
             matrix.check_finite()
-        x = scaling.unscale_x(
-            (block if order is None else block[:, order.argsort()]) - scaling.x_mean
-        )
+        x = (block if order is None else block[:, order.argsort()]) - scaling.x_mean
+        if scaling.adjustment is not None and new.whitened is not None:
+            x -= new.whitened[rows] @ scaling.adjustment.x_effects
+        x = scaling.unscale_x(x)
         residuals = _off_weights(x - (x @ R.T) @ P, W)
         q[rows] = np.vecdot(residuals, residuals)
     return q

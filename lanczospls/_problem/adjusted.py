@@ -68,7 +68,7 @@ class Adjusted(Standardized):
         return copy
 
 
-def _whitening(Z: Array, weights: Array) -> tuple[Array, Array, Array]:
+def whiten(Z: Array, weights: Array) -> tuple[Array, Array, Array]:
     """The covariates' mean, their `Adjustment.whitening`, and the whitened ones as rows."""
     mean, centered = center_responses(Z, weights)
     weighted = centered * np.sqrt(weights)
@@ -87,7 +87,7 @@ def pose_adjusted(
 ) -> list[Problem]:
     """As `pose`, for covariates Z (q, n). Each problem adjusts by its own training rows."""
     rows = np.ones((1, matrix.shape[0])) if weights is None else weights
-    found, m = [_whitening(Z, row) for row in rows], Y.shape[-2]
+    found, m = [whiten(Z, row) for row in rows], Y.shape[-2]
     both = np.zeros((len(rows), m + max(len(basis) for *_, basis in found), matrix.shape[0]))
     both[:, :m] = Y
     for block, (*_, basis) in zip(both, found, strict=True):

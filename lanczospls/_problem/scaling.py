@@ -78,6 +78,7 @@ class Scaling:
     count: int  # of the training rows that have weight
     adjustment: Adjustment | None = None
     fill: Array | None = None  # what stands for NaN in each column
+    skips_missing: bool = False  # as NIPALS can
 
     @classmethod
     def choose(
@@ -114,6 +115,12 @@ class Scaling:
     def coefficients(self, b: Array) -> Array:
         """The recursion's (m, p) coefficients in the user's units."""
         return self.unscale_x(b) * self.y_scale[:, None]
+
+    def baseline(self, covariates: Array | None) -> Array:
+        """The prediction with no component: (m,), or (n, m) for covariates (q, n)."""
+        if self.adjustment is None or covariates is None:
+            return self.y_mean
+        return self.y_mean + self.adjustment.whitened(covariates) @ self.adjustment.y_effects
 
     def intercept(self, coefficients: Array) -> Array:
         result: Array = self.y_mean - coefficients.dot(self.x_mean)

@@ -13,7 +13,15 @@ from .._fit.options import Options, prepare
 from .._inputs.data import Data
 from .._support import tuning
 from .._support.checks import positive_integer
-from .._support.types import FoldsLike, KeepLike, MatrixLike, PathLike, ScaleLike, ValuesLike
+from .._support.types import (
+    CovariatesLike,
+    FoldsLike,
+    KeepLike,
+    MatrixLike,
+    PathLike,
+    ScaleLike,
+    ValuesLike,
+)
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
 from .classes import class_folds
@@ -42,7 +50,7 @@ def cross_validate(
     column_names: Iterable[Hashable] | None = None,
     classify: bool | None = None,
     keep: KeepLike = None,
-    covariates: ValuesLike | Mapping[str, ValuesLike] | None = None,
+    covariates: CovariatesLike = None,
     missing: str = "error",
     cache: int | str | None = None,
 ) -> CrossValidation:
@@ -106,6 +114,19 @@ def folds_of(
     groups: object,
     metadata: Mapping[str, object] | None = None,
 ) -> list[Fold]:
-    if data.labels.classes is not None:
-        return class_folds(cv, X, data, groups, metadata)
-    return make_folds(cv, X, data.labels.responses_last(data.Y.T), groups, data.weights, metadata)
+    if data.labels.classes is None:
+        y = data.labels.responses_last(data.Y.T)
+        folds = make_folds(cv, X, y, groups, data.weights, metadata)
+    else:
+        folds = class_folds(cv, X, data, groups, metadata)
+    if data.covariates is None:
+        return folds
+    for number, fold in enumerate(folds):
+        weights = fold.weights(data.matrix.shape[0], data.weights)
+        if category := data.covariates.category_without(weights, fold.test):
+            raise ValueError(
+                f"The {category} in fold {number}'s test rows only, so that fold cannot learn its "
+                "effect. If the rows are sorted by it, shuffle them with a splitter such as "
+                "KFold(5, shuffle=True). To hold out whole batches, pass them as groups instead."
+            )
+    return folds

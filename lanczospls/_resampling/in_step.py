@@ -1,12 +1,13 @@
-"""Bidiag1 for many fits at once, each on the factor (I − α q qᵀ) R with its own q.
+"""Bidiag1 for many fits at once, on one small matrix or on slight changes of it.
 
-The fits share their products with R, so those are products of matrices. The recursion is that of
+The fits share their products with it, so those are products of matrices. The recursion is that of
 `algorithms._bidiag1`, with a row for each fit in every array. It has no stopping rule: it reports
 which fits stayed far from every test of that rule, and the others must be made again.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,29 +40,23 @@ def _add(basis: Array, k: int, vectors: Array) -> tuple[Array, Array]:
 
 
 def coefficient_paths(
-    R: Array, Q: Array, shrink: Array, factors: Array | None, most: int, limits: Limits
+    Y: Array,
+    multiply: Callable[[Array], Array],
+    multiply_transposed: Callable[[Array], Array],
+    most: int,
+    limits: Limits,
 ) -> tuple[Array, Array]:
-    """The (most + 1, fits, p) coefficients, and which fits can be trusted.
-
-    R is the factor of [X y]. Each fit has a row of Q, its α in ``shrink``, and what multiplies X's
-    columns in ``factors``. The coefficients are for X before that.
-    """
-    X, (count, height), p = np.ascontiguousarray(R[:, :-1]), Q.shape, R.shape[1] - 1
-    shrunk = Q * shrink
-
-    def mapped(S: Array) -> Array:
-        return S - np.vecdot(S, Q)[:, None] * shrunk
-
-    def scaled(V: Array) -> Array:
-        return V if factors is None else V * factors
-
-    U, W = np.empty((count, most + 1, height)), np.empty((count, most + 1, p))
+    """The (most + 1, fits, p) coefficients, and which fits can be trusted. Y is overwritten."""
+    count, U = len(Y), np.empty((len(Y), most + 1, Y.shape[1]))
+    u, y_norm = _add(U, 0, Y)
+    w = multiply_transposed(u)
+    p = w.shape[1]
+    W = np.empty((count, most + 1, p))
+    w, alpha = _add(W, 0, w)
     path, is_clear = np.zeros((most + 1, count, p)), np.ones((count, 1), bool)
-    u, y_norm = _add(U, 0, mapped(np.broadcast_to(R[:, -1], Q.shape)))
-    w, alpha = _add(W, 0, scaled(mapped(u) @ X))
     d, theta, rho_bar, eta_bar = np.zeros(w.shape), np.zeros(alpha.shape), alpha, y_norm
     for k in range(1, most + 1):
-        u, gamma = _add(U, k, mapped(scaled(w) @ X.T) - alpha * u)
+        u, gamma = _add(U, k, multiply(w) - alpha * u)
         rho = np.hypot(rho_bar, gamma)
         cos, sin = rho_bar / rho, gamma / rho
         d = (w - theta * d) / rho
@@ -69,9 +64,9 @@ def coefficient_paths(
         noise = d_norm * (10 * EPS * limits.x_norm * y_norm + limits.rounding * eta_bar)
         is_clear &= np.abs(eta) > _MARGIN * noise
         is_clear &= _MARGIN * 1000 * EPS * limits.x_norm * d_norm < 1
-        np.add(path[k - 1], eta * scaled(d), path[k])
+        np.add(path[k - 1], eta * d, path[k])
         if k < most:
-            w, alpha = _add(W, k, scaled(mapped(u) @ X) - gamma * w)
+            w, alpha = _add(W, k, multiply_transposed(u) - gamma * w)
             theta, rho_bar, eta_bar = sin * alpha, -cos * alpha, sin * eta_bar
             is_clear &= theta > _MARGIN * 1000 * EPS * limits.x_norm
             is_clear &= eta_bar > _MARGIN * 10 * EPS * y_norm

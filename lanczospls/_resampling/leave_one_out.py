@@ -24,7 +24,7 @@ from .._problem.problem import Problem
 from .._problem.scaling import Columns, is_constant
 from .._problem.summary import Summary, summarize
 from .._support.numerics import EPS, Array, reciprocals, row_norms
-from .downdated import Limits, coefficient_paths
+from .in_step import Limits, coefficient_paths
 from .record import FoldRecord
 from .splits import Fold
 from .tally import Errors
@@ -51,6 +51,27 @@ class _Downdates(NamedTuple):
 
     def only(self, mask: Array) -> _Downdates:
         return _Downdates(*(part[mask] for part in self))
+
+
+def _downdated_paths(
+    R: Array, part: _Downdates, factors: Array | None, most: int, limits: Limits
+) -> tuple[Array, Array]:
+    """R is the factor of [X y]. Each fit's row of ``factors`` multiplies X's columns."""
+    X, shrunk = np.ascontiguousarray(R[:, :-1]), part.Q * part.shrink
+
+    def mapped(S: Array) -> Array:
+        return S - np.vecdot(S, part.Q)[:, None] * shrunk
+
+    def scaled(V: Array) -> Array:
+        return V if factors is None else V * factors
+
+    Y = mapped(np.broadcast_to(R[:, -1], part.Q.shape))
+    path, is_clear = coefficient_paths(
+        Y, lambda W: mapped(scaled(W) @ X.T), lambda U: scaled(mapped(U) @ X), most, limits
+    )
+    if factors is not None:
+        path *= factors
+    return path, is_clear
 
 
 def _finished(problem: Problem, plan: Plan, keep_scores: bool) -> Run:
@@ -113,7 +134,7 @@ class _LeaveOneOut:
         x_norm = problem.x_norm or 0.0
         limits = Limits(x_norm, self.final.rule.rounding.bound(x_norm))
         R = summary.data * np.append(factor, 1.0)
-        path, clear = coefficient_paths(R, part.Q, part.shrink, factors, self.plan.most, limits)
+        path, clear = _downdated_paths(R, part, factors, self.plan.most, limits)
         # Without its row a column may count as constant, and so may y.
         clear &= ~(is_constant(x, summary.weight) & (factor > 0)).any(axis=1)
         clear &= self.norms[p] > 10 * EPS * np.abs(means[:, p]) * summary.weight**0.5

@@ -24,7 +24,7 @@ class FoldRecord:
         (n, p), m, asked = data.matrix.shape, len(data.Y), plan.options.n_components or plan.most
         self.folds = [fold for fold in folds if isinstance(fold, Fold)]
         self.ranges = [fold for fold in folds if isinstance(fold, range)]  # see `SummedErrors`
-        self._names = data.labels.column_names
+        self._names, self._covariates = data.labels.column_names, data.covariates
         self.k = asked if asked <= _MOST_PADDING else plan.most
         self.errors = (
             SummedErrors(data.matrix.uncounted, self.k)
@@ -66,7 +66,7 @@ class FoldRecord:
         test = self.folds[number].test
         if self.classes is not None:
             self.classes.add(test, path, factors.y_loadings, scaling)
-        path += scaling.y_mean
+        path += scaling.baseline(None if self._covariates is None else self._covariates.of(test))
         assert isinstance(self.errors, Errors)
         self.errors.add(test, path, number)
         self.jackknife.waiting.append((factors, scaling))

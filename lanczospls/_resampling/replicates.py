@@ -1,28 +1,34 @@
 """Many fits of one X that share their passes: folds, permutations and resamples alike.
 
-A replicate weights the rows, with 0 for those that it leaves out, and may reorder the responses.
+A replicate weights the rows, with 0 for those that it leaves out, and may have its own responses.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from .._fit.checkpoint import Checkpoint
-from .._fit.driver import Batch, pose_batch, scores_projection
+from .._fit.doubts import accuracy_doubt
+from .._fit.driver import Batch, pose_batch
 from .._fit.plan import Plan
 from .._fit.run import Run
 from .._inputs.data import Data
 from .._model.factors import Factors
+from .._model.new_rows import NewRows
 from .._support.numerics import Array
+from .._support.progress import Progress
+from .._support.warnings import AccuracyWarning, warn_caller
 from .splits import Fold
 
 
 class Replicate(NamedTuple):
     fold: Fold | None = None  # None: all rows, and the fit is to become a model
-    order: Array | None = None  # row i takes the responses of row order[i]
+    Y: Array | None = None  # None: the data's own
 
 
 class Fitted(NamedTuple):
@@ -37,17 +43,17 @@ class Fitted(NamedTuple):
         assert self.test is not None
         if self.products is not None:
             return factors.scores_from(np.array(self.products).reshape(self.run.k, len(self.test)))
-        projection = scores_projection(factors, self.run.problem.scaling)
-        return np.asarray(data.matrix.read().map_rows(projection))[self.test].T
+        covariates = None if data.covariates is None else data.covariates.values
+        rows = NewRows(data.matrix.read(), self.run.problem.scaling, covariates=covariates)
+        return np.asarray(rows.scores(factors))[self.test].T
 
 
 def _start(data: Data, plan: Plan, replicates: Sequence[Replicate]) -> list[Run]:
     n = data.matrix.shape[0]
     everything = np.ones(n) if data.weights is None else data.weights
     weights = [everything if f is None else f.weights(n, data.weights) for f, _ in replicates]
-    if any(order is not None for _, order in replicates):
-        blocks = [data.Y if order is None else data.Y[:, order] for _, order in replicates]
-        data = data._replace(Y=np.array(blocks))
+    if any(Y is not None for _, Y in replicates):
+        data = data._replace(Y=np.array([data.Y if Y is None else Y for _, Y in replicates]))
     problems = pose_batch(data, plan, np.array(weights))
     return [
         Run(problem, plan, keep_scores=fold is None)
@@ -79,3 +85,20 @@ def fit_together(
                 products.append(run.z[test])
         report(len(runs) * max(run.k for run in runs))
     return fitted
+
+
+def in_batches(
+    data: Data, plan: Plan, replicates: Iterable[Replicate], bar: Progress
+) -> Iterator[tuple[Replicate, Fitted]]:
+    """Replicates are drawn only as their batch comes, so memory does not grow with their number."""
+    waiting, has_warned = iter(replicates), False
+    while batch := list(islice(waiting, plan.batch_size)):
+        done = bar.done
+        fitted = fit_together(data, plan, batch, partial(bar.update, before=done))
+        bar.update(len(batch) * plan.most, done)
+        for replicate in batch:
+            one = fitted.pop(0)
+            if not has_warned and (doubt := accuracy_doubt(one.run, data.labels.column_names)):
+                warn_caller(doubt, AccuracyWarning)
+                has_warned = True
+            yield replicate, one

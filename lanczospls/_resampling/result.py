@@ -59,6 +59,9 @@ class CrossValidation:
                 model._record, priors=classified.priors, temperatures=classified.temperatures
             )
         mean_squares, shaped = errors.mean_squares(), labels.responses_last
+        if classified is None:
+            rmse = np.sqrt(mean_squares[: model.n_components + 1]).tolist()
+            model._record = replace(model._record, rmse=tuple(map(tuple, rmse)))
         self.model = model
         path = shaped(errors.predictions())
         self.predictions: Array = path[1:]

@@ -14,7 +14,7 @@ from .._fit.plan import Plan
 from .._fit.run import Run
 from .._inputs.data import Data
 from .._model.factors import Factors
-from .._model.model import accumulate_predictions
+from .._model.predictions import accumulate_predictions
 from .._problem.projection import Projection
 from .._problem.rowless import Weighting, held_out_errors
 from .._problem.rowless_first_pass import Survey, pose_rowless

@@ -63,7 +63,7 @@ def _listed_fold(pair: Any, X: object, n: int, number: int) -> Fold:
     return Fold(test, None if once_each else train)
 
 
-def _in_order_of_appearance(groups: Array) -> Array:
+def in_order_of_appearance(groups: Array) -> Array:
     """Each row's group as a number."""
     if groups.dtype.kind == "O":  # labels of mixed types cannot be sorted
         seen: dict[object, int] = {}
@@ -91,7 +91,7 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
     """Runs of rows, or of groups in the order that they appear. None: one at a time."""
     unit, members = "rows", np.arange(n)
     if groups is not None:
-        unit, members = "groups", _in_order_of_appearance(groups)
+        unit, members = "groups", in_order_of_appearance(groups)
     count = int(members.max()) + 1
     if n_folds is None:
         n_folds = max(count, 2)
@@ -101,7 +101,7 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
     return [Fold(rows) for rows in np.split(order, np.bincount(fold_of_row).cumsum()[:-1])]
 
 
-def _check_groups(groups: object, X: object, n: int) -> Array:
+def check_groups(groups: object, X: object, n: int) -> Array:
     check_row_order(X=X, groups=groups)
     labels = read_labels(in_order_of(X, groups), "groups")
     if labels.shape not in ((n,), (n, 1)):
@@ -127,7 +127,7 @@ def make_folds(
 ) -> list[Fold]:
     """Folds are numbered from 0. ``metadata`` is what else a splitter has asked for."""
     n = len(y)
-    groups = None if groups is None else _check_groups(groups, X, n)
+    groups = None if groups is None else check_groups(groups, X, n)
     if isinstance(cv, str) and cv == "loo":
         folds = _consecutive(None, n, groups)
     elif isinstance(cv, numbers.Integral):

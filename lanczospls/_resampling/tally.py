@@ -69,10 +69,21 @@ class Errors:
         return np.maximum(self.mean_squares() - bias**2, 0.0)
 
     def q2(self) -> Array:
-        weights = self.weights * self.times_held_out
-        deviations = center_responses(self.y.T, self.weights)[1].T
-        variance = np.average(deviations**2, axis=0, weights=weights)
-        return (1 - self.mean_squares() * reciprocals(variance)) * (variance > 0)
+        return q2(self.mean_squares(), self.y.T, self.weights, self.times_held_out)
+
+
+def q2(mean_squares: Array, Y: Array, weights: Array, times_held_out: Array) -> Array:
+    """Y has a response in each row, as ``mean_squares`` has along its last axis."""
+    deviations = center_responses(Y, weights)[1].T
+    variance = np.average(deviations**2, axis=0, weights=weights * times_held_out)
+    return (1 - mean_squares * reciprocals(variance)) * (variance > 0)
+
+
+def add_to_spread(totals: Array, count: int, values: Array) -> None:
+    """Welford's update of the means and the sums of squares, for the ``count``-th values."""
+    step = values - totals[0]
+    totals[0] += step / count
+    totals[1] += step * (values - totals[0])
 
 
 class Jackknife:
@@ -88,19 +99,13 @@ class Jackknife:
         self._count = 0
         self._totals: Array | None = None  # means and sums of squares: (k + 1, 2, m, p)
 
-    @staticmethod
-    def _update(totals: Array, count: int, coefficients: Array) -> None:
-        step = coefficients - totals[0]
-        totals[0] += step / count
-        totals[1] += step * (coefficients - totals[0])
-
     def absorb(self) -> None:
         for factors, scaling in self.waiting:
             if self._totals is None:
                 self._totals = np.zeros((self.k + 1, 2, *self.shape))
             self._count += 1
             for totals, b in zip(self._totals, factors.padded_coefficients(self.k), strict=True):
-                self._update(totals, self._count, scaling.coefficients(b))
+                add_to_spread(totals, self._count, scaling.coefficients(b))
         self.waiting = []
 
     def add_totals(self, count: int, totals: Array) -> None:
@@ -117,7 +122,7 @@ class Jackknife:
         totals = np.zeros((2, *self.shape)) if self._totals is None else self._totals[k].copy()
         for factors, scaling in self.waiting:
             count += 1
-            self._update(
+            add_to_spread(
                 totals,
                 count,
                 scaling.coefficients(next(islice(factors.padded_coefficients(k), k, None))),

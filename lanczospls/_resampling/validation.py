@@ -11,14 +11,13 @@ import numpy as np
 
 from .._fit.checkpoint import Checkpoint
 from .._fit.doubts import accuracy_doubt, warn_about
-from .._fit.driver import build_model, pose_one, with_copy
+from .._fit.driver import at_work, build_model, pose_one
 from .._fit.options import Options
 from .._fit.plan import Job, Plan, make_plan
 from .._inputs.data import Data
 from .._native.blas import limit_blas
 from .._support import tuning
 from .._support.numerics import Array, blocks
-from .._support.progress import Progress
 from .._support.types import PathLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from .groups import Groups, find_groups
@@ -101,10 +100,9 @@ def validate(
     record, left = FoldRecord(data, plan, folds), list(range(job.n_fits))
     with (
         journal as opened,
-        Progress(job.n_fits * plan.most, options.progress) as bar,
+        at_work(data, plan, job.n_fits * plan.most) as (data, bar),
         limit_blas(plan.blas_threads),
     ):
-        data = with_copy(data, plan)
         if plan.downdated_fits:
             left = by_downdates(data, plan, record, bar.update)
         elif groups and plan.cholesky_budget is not None:

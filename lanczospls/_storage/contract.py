@@ -168,6 +168,10 @@ class Matrix(ABC):
         """The matrix, keeping up to this much of what it decodes, until the block ends."""
         yield self
 
+    def with_fill(self, fill: Array) -> Matrix:
+        """For entries that are out of reach until a pass reads them; see `missing.filled`."""
+        return self
+
     def watched(self, report: Report) -> Matrix:
         """The matrix, calling ``report`` in the caller's thread as a pass's chunks are done."""
         return self

@@ -56,36 +56,18 @@ class FilledDense(DenseMatrix):
         return z, s, g
 
 
-def _gaps(matrix: SparseMatrix) -> tuple[Array, Array, Array]:
-    """The places of the NaNs among the stored values, and their rows and columns."""
-    X = matrix.X
-    entries = np.flatnonzero(np.isnan(X.data))
-    lines, positions = np.searchsorted(X.indptr, entries, side="right") - 1, X.indices[entries]
-    return (entries, lines, positions) if X.format == "csr" else (entries, positions, lines)
-
-
 def filled(matrix: Matrix, fill: Array) -> Matrix:
-    """Dense data are not copied. Sparse data share their indices with a copy of their values."""
+    """A view in which ``fill[j]`` stands for each NaN in column j."""
     if isinstance(matrix, DenseMatrix):
         return FilledDense(matrix, fill)
     if isinstance(matrix, SideBySide):
-        parts = [
-            filled(part, fill[j]) for part, j in zip(matrix.parts, matrix.columns, strict=True)
-        ]
-        return SideBySide(parts, matrix.columns)
-    if matrix.traits.access == "chunks":
-        return matrix.with_fill(fill)  # type: ignore[attr-defined]
-    if matrix.traits.access == "products":
-        return matrix
-    from .sparse.matrix import sparse_matrix
+        pairs = zip(matrix.parts, matrix.columns, strict=True)
+        return SideBySide([filled(part, fill[j]) for part, j in pairs], matrix.columns)
+    if matrix.traits.access == "sparse":
+        from .sparse.filled import filled_sparse
 
-    X, (entries, _, columns) = cast("SparseMatrix", matrix).X, _gaps(cast("SparseMatrix", matrix))
-    if not len(entries):
-        return matrix
-    values = X.data.astype(np.float64)
-    values[entries] = fill[columns]
-    result = sparse_matrix(type(X)((values, X.indices, X.indptr), shape=X.shape), matrix.team)
-    return result.described(result.traits._replace(rounding=matrix.traits.rounding))
+        return filled_sparse(cast("SparseMatrix", matrix), fill)
+    return matrix.with_fill(fill)
 
 
 def _observed_in(matrix: Matrix, weights: Array) -> tuple[Array, Array, Array]:
@@ -98,7 +80,9 @@ def _observed_in(matrix: Matrix, weights: Array) -> tuple[Array, Array, Array]:
         )
         return np.concatenate(weight)[order], np.concatenate(mean)[order], np.any(seen, axis=0)
     if matrix.traits.access == "sparse":
-        _, rows, columns = _gaps(cast("SparseMatrix", matrix))
+        from .sparse.filled import gaps
+
+        _, rows, columns = gaps(cast("SparseMatrix", matrix).X)
         has_any = np.bincount(columns, weights[rows] > 0, p) < np.count_nonzero(weights)
         totals = (weights.sum() - np.bincount(columns, weights[rows], p)) * has_any
         sums = filled(matrix, np.zeros(p)).multiply_transposed(weights)

@@ -35,3 +35,8 @@ def flag(value: object, name: str) -> bool:
     if not isinstance(value, BOOLS):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def check_confidence(confidence: object) -> None:
+    if not (isinstance(confidence, numbers.Real) and 0 < float(confidence) < 1):
+        raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")

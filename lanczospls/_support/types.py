@@ -59,5 +59,6 @@ MatrixLike: TypeAlias = "Shaped | Sequence[ArrayLike] | LazyMatrix"
 ValuesLike: TypeAlias = "ArrayLike | Shaped | Sequence[object] | DaskMethodsMixin"
 ScaleLike: TypeAlias = "bool | ValuesLike | Mapping[Any, float]"
 FoldsLike: TypeAlias = "int | Literal['loo'] | Splitter | Iterable[tuple[ValuesLike, ValuesLike]]"
+CovariatesLike: TypeAlias = "ValuesLike | Mapping[Any, ValuesLike] | None"
 KeepLike: TypeAlias = int | Sequence[int] | None
 PathLike: TypeAlias = str | os.PathLike[str]

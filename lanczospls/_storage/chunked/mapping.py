@@ -17,26 +17,28 @@ from .receipts import Chunk, Ledger, Receipt, check_unchanged, receipt_for
 from .schedulers import Job, Scheduler
 
 
-def _apply(place: Place, expected: Receipt | None, function: RowFunction, chunk: Chunk) -> Array:
+def _apply(
+    place: Place, expected: Receipt | None, function: RowFunction, fill: Array | None, chunk: Chunk
+) -> Array:
     if 0 in chunk.shape:
         return np.zeros((chunk.shape[0], function.width))
-    values = on_chunks(function, [chunk], [place], Team(1))
+    values = on_chunks(function, [chunk], [place], Team(1), fill)
     if expected is not None:
         check_unchanged(place, expected, receipt_for(chunk))
     return values
 
 
-def mapped(array: da.Array, function: RowFunction, ledger: Ledger) -> da.Array:
-    source, part, name = map(new_name, ("model", "part", "rows"))
+def mapped(array: da.Array, function: RowFunction, fill: Array | None, ledger: Ledger) -> da.Array:
+    source, means, part, name = map(new_name, ("model", "means", "part", "rows"))
     grid, keys = places(array), iter(keys_of(array))
-    layer: Graph = {}
+    layer: Graph = {means: constant(fill)}
     for j, place in enumerate(grid[0]):
         columns = np.arange(place.columns.start, place.columns.stop)
         layer[source, j] = constant(function.columns(columns))
     for i, band in enumerate(grid):
         for j, place in enumerate(band):
             task = partial(_apply, place, ledger.expected(place))
-            layer[part, i, j] = (task, (source, j), next(keys))
+            layer[part, i, j] = (task, (source, j), means, next(keys))
         layer[name, i, 0] = (sum, [(part, i, j) for j in range(len(band))])
     return array_from(name, layer, (array.chunks[0], (function.width,)), np.empty((0, 0)), array)
 

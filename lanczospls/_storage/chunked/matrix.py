@@ -98,6 +98,7 @@ class ChunkedMatrix(Matrix):
         self._is_paired = False  # with vectors, which may then come back computed
         self._cache: Cache | None = None
         self._report: Report | None = None
+        self._fill: Array | None = None
 
     def _check_pairing(self, vectors: Sequence[object]) -> None:
         own = order_of(self.array if self._frame is None else self._frame)
@@ -152,6 +153,14 @@ class ChunkedMatrix(Matrix):
         view._report = report
         return view
 
+    def with_fill(self, fill: Array) -> Matrix:
+        view = self.view()
+        view._fill = fill
+        return view
+
+    def _work(self, function: Callable[..., Result], V: Array | None = None) -> Work[Result]:
+        return Work(function, self.center, V, self._fill)
+
     def _setting(self) -> Setting:
         if self._cache is None:
             scheduler = current_scheduler(self.team, self.local_only)
@@ -174,7 +183,7 @@ class ChunkedMatrix(Matrix):
         return self.survey(weights, weighted_y)[0]
 
     def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
-        work, joins = Work(Survey.of), Joins(Survey.above, Survey.beside)
+        work, joins = Work(Survey.of, fill=self._fill), Joins(Survey.above, Survey.beside)
         survey = self._passes_with().total(work, (weights, weighted_y), joins, self._setting())
         largest = max(survey.band_bytes)
         traits = self.traits._replace(
@@ -190,17 +199,17 @@ class ChunkedMatrix(Matrix):
         return sum(width > 0 for width in self.array.chunks[1]) > 1
 
     def multiply(self, V: Array) -> Array:
-        work, joins = Work(_multiply, self.center, V), Joins(_neither, _neither)
+        work, joins = self._work(_multiply, V), Joins(_neither, _neither)
         return self._passes_with().rows_and_total(work, (), joins, self._setting())[0]
 
     def multiply_transposed(self, U: Array) -> Array:
-        work, joins = Work(_multiply_transposed, self.center), Joins(operator.add, _side_by_side)
+        work, joins = self._work(_multiply_transposed), Joins(operator.add, _side_by_side)
         return self._passes_with().total(work, (U,), joins, self._setting())
 
     def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
         if self.traits.reads_per_sweep == 2:
             return super().sweep(V, offset, root_weight, shift)
-        work, per_row = Work(partial(_sweep, offset), self.center, V), (root_weight, shift)
+        work, per_row = self._work(partial(_sweep, offset), V), (root_weight, shift)
         joins: Joins[Array] = Joins(operator.add)
         rows, g = self._passes_with().rows_and_total(work, per_row, joins, self._setting())
         if V.ndim == 1:
@@ -222,7 +231,7 @@ class ChunkedMatrix(Matrix):
                 f"raise the limit with dask.config.set({{'{_BAND_SIZE[0]}': ...}})."
             )
         passes = self._passes_with(*per_row)
-        return passes.total(Work(work, self.center), per_row, Joins(join), self._setting())
+        return passes.total(self._work(work), per_row, Joins(join), self._setting())
 
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
         raise TypeError("The rows of a dask array stay where they are; use reduce_rows.")
@@ -230,7 +239,7 @@ class ChunkedMatrix(Matrix):
     def map_rows(self, function: RowFunction) -> da.Array:
         if PLANS_QUERIES and math.isnan(self.shape[0]):  # its arrays then cannot broadcast
             return self.resolved()[0].map_rows(function)
-        rows = mapped(self.array, function, self._ledger)
+        rows = mapped(self.array, function, self._fill, self._ledger)
         if self.local_only and current_scheduler(self.team).is_remote:
             return computed_now(rows, current_scheduler(self.team, local_only=True))
         return rows

@@ -12,6 +12,7 @@ from ..._native.team import Team
 from ..._support.numerics import Array
 from ..contract import Matrix, Result
 from ..in_memory import matrix_in_memory
+from ..missing import filled
 from ..side_by_side import SideBySide
 from .loading import Loader, inputs_of
 from .places import Place
@@ -27,6 +28,7 @@ class Work(Generic[Result]):
     function: Callable[..., Result]  # of (matrix, [V], *per_row)
     center: Array | None = None
     V: Array | None = None
+    fill: Array | None = None  # what stands for NaN in each column
 
 
 class Outcome(NamedTuple, Generic[Result]):
@@ -35,7 +37,11 @@ class Outcome(NamedTuple, Generic[Result]):
 
 
 def on_chunks(
-    function: Callable[[Matrix], Result], chunks: list[Chunk], at: list[Place], team: Team
+    function: Callable[[Matrix], Result],
+    chunks: list[Chunk],
+    at: list[Place],
+    team: Team,
+    fill: Array | None,
 ) -> Result:
     """Call a function on adjacent chunks as one matrix. An error names the chunk at fault."""
     parts = []
@@ -49,6 +55,8 @@ def on_chunks(
                 raise ValueError(f"its shape is {parts[-1].shape}, but dask expects {place.shape}")
         except (ValueError, TypeError) as error:
             raise place.blame(error, "Cannot use") from error
+        if fill is not None:
+            parts[-1] = filled(parts[-1], fill[place.columns])
     matrix = parts[0]
     if len(parts) > 1:
         lefts = [place.start[1] - at[0].start[1] for place in at]
@@ -97,7 +105,7 @@ class Piece:
             return work.function(matrix.centered(center), *shared, *per_row)
 
         chunks = [loaded[loader].chunk for loader in self.chunks]
-        value = on_chunks(apply, chunks, at, Team(self.n_threads))
+        value = on_chunks(apply, chunks, at, Team(self.n_threads), work.fill)
         return Outcome(value, [loaded[loader].receipt for loader in self.loaders])
 
 

@@ -100,13 +100,16 @@ class SparseMatrix(StoredMatrix):
             sums = np.add.reduceat(sums, firsts)
         return np.ascontiguousarray(sums.T)
 
+    def _block(self, indices: Array) -> Array:
+        return self.X[:, indices].toarray()
+
     def centered(self, center: Array | None) -> Matrix:
         view = self.view()
         view.center, view.full_columns = center, None
         if center is not None and center.any():
             indices = np.flatnonzero(center)
             wrap = dense_matrix if self.traits.is_compiled else NumpyMatrix
-            block = wrap(self.X[:, indices].toarray(), self.team)
+            block = wrap(self._block(indices), self.team)
             view.full_columns = indices, block.centered(center[indices])
         return view
 
@@ -140,8 +143,11 @@ class SparseMatrix(StoredMatrix):
         for rows in blocks(self.shape[0], n_rows):
             yield rows, np.asarray(by_rows[rows].toarray(), dtype=np.float64)
 
+    def _bad_entries(self) -> Array:
+        return np.flatnonzero(~np.isfinite(self.X.data))
+
     def check_finite(self) -> None:
-        entries = np.flatnonzero(~np.isfinite(self.X.data))
+        entries = self._bad_entries()
         if len(entries):
             lines = np.searchsorted(self.X.indptr, entries, side="right") - 1
             positions = self.X.indices[entries]

@@ -1,0 +1,112 @@
+"""Rows that a fitted model is given, with their covariates and their missing values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._inputs.covariates import new_covariates
+from .._inputs.data import Labels, new_rows
+from .._inputs.matching import check_row_order
+from .._problem.projection import Projection
+from .._problem.scaling import Scaling
+from .._storage.contract import Matrix, NotFinite
+from .._storage.missing import filled, observe
+from .._support import tuning
+from .._support.numerics import Array, reciprocals
+from .._support.types import PerRow
+from .._support.warnings import warn_caller
+from .factors import Factors
+
+
+@dataclass(frozen=True)
+class NewRows:
+    source: Matrix
+    scaling: Scaling
+    order: Array | None = None  # X's column j is the model's order[j]
+    covariates: Array | None = None  # (q, n)
+
+    @classmethod
+    def checked(cls, X: object, covariates: object, labels: Labels, scaling: Scaling) -> NewRows:
+        matrix, order = new_rows(X, labels, len(scaling.x_mean))
+        if covariates is not None and labels.covariates is not None:
+            check_row_order(X=matrix, covariates=covariates)
+            matrix, (covariates,) = matrix.resolved(covariates)
+        takes_nan = scaling.fill is not None or scaling.skips_missing
+        if takes_nan and matrix.traits.access in ("dense", "sparse") and matrix.shape[0]:
+            _warn_of_empty_rows(matrix)
+        values = new_covariates(covariates, labels.covariates, matrix.shape[0])
+        return cls(matrix, scaling, order, values)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        fill = self.scaling.fill
+        if fill is None:
+            return self.source
+        return filled(self.source, fill if self.order is None else fill[self.order])
+
+    @cached_property
+    def whitened(self) -> Array | None:
+        """(n, r); see `Adjustment`."""
+        adjustment = self.scaling.adjustment
+        if adjustment is None or self.covariates is None:
+            return None
+        return adjustment.whitened(self.covariates)
+
+    @property
+    def has_gaps_to_skip(self) -> bool:
+        """Elsewhere a NaN is an error, and complete rows need no deflation."""
+        return self.scaling.skips_missing and self.source.traits.access in ("dense", "sparse")
+
+    def project_unadjusted(self, V: Array) -> PerRow:
+        projection = Projection(V, self.scaling.x_mean, self.scaling.x_spread)
+        order = self.order
+        return self.matrix.map_rows(projection if order is None else projection.columns(order))
+
+    def project(self, V: Array) -> PerRow:
+        """The centred and adjusted rows times rows in the user's units."""
+        products, adjustment = self.project_unadjusted(V), self.scaling.adjustment
+        if adjustment is None or self.whitened is None:
+            return products
+        return products - self.whitened @ (adjustment.x_effects @ V.T)
+
+    def scores(self, factors: Factors, k: int | None = None) -> PerRow:
+        if self.has_gaps_to_skip:
+            return self.deflated(factors, k)[0]
+        return self.project(self.scaling.unscale_x(factors.rotations(k)))
+
+    def centered_predictions(self, factors: Factors, k: int) -> PerRow:
+        """(n, m): what X adds to the `baseline`."""
+        if self.has_gaps_to_skip:
+            return self.scores(factors, k) @ (factors.y_loadings[:k] * self.scaling.y_scale)
+        return self.project(self.scaling.coefficients(factors.last_coefficients(k)))
+
+    def baseline(self) -> Array:
+        return self.scaling.baseline(self.covariates)
+
+    def deflated(self, factors: Factors, k: int | None) -> tuple[Array, Array]:
+        """The scores as NIPALS finds them from the observed entries, and the squares left."""
+        W, P = factors.all_weights()[:k], factors.all_loadings()[:k]
+        (n, p), lengths = self.source.shape, factors.triangle.diagonal()
+        scores, left = np.empty((n, len(W))), np.empty(n)
+        for rows, block in self.source.row_blocks(tuning.SCRATCH // p):
+            for row, column in np.argwhere(np.isinf(block))[:1]:
+                raise NotFinite(rows.start + int(row), int(column), np.inf)
+            block = block if self.order is None else block[:, self.order.argsort()]
+            mask = 1.0 - np.isnan(block)
+            E = np.nan_to_num(self.scaling.unscale_x(block - self.scaling.x_mean))
+            for j, (w, loading) in enumerate(zip(W, P, strict=True)):
+                scores[rows, j] = t = E.dot(w) * reciprocals(mask.dot(w * w)) / lengths[j]
+                E -= mask * np.outer(t, loading)
+            left[rows] = np.vecdot(E, E)
+        return scores, left
+
+
+def _warn_of_empty_rows(matrix: Matrix) -> None:
+    if (row := observe(matrix, None).empty_row) is not None:
+        warn_caller(
+            f"X's row {row} (counting from 0) has only NaN, so it is treated as an average row. "
+            "Drop such rows."
+        )

@@ -1,0 +1,198 @@
+"""What a model says about new rows."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import cast, overload
+
+import numpy as np
+
+from .._inputs.data import Labels
+from .._problem.scaling import Scaling, are_shares
+from .._support.checks import check_confidence, component_count
+from .._support.numerics import Array
+from .._support.types import CovariatesLike, DaskArray, LazyMatrix, MatrixLike, PerRow
+from .discriminant import Discriminant, label_array, log_probabilities
+from .factors import Factors
+from .new_rows import NewRows
+from .record import Record
+
+
+def accumulate_predictions(scores: Array, gains: Array) -> Array:
+    """(n, k) scores and (k, m) gains give the (n, k, m) centred predictions."""
+    return np.cumsum(scores[:, :, None] * gains, axis=1)
+
+
+class Predictions:
+    """The methods of `PLSModel` that predict. Each is one pass; with a dask X, results are lazy."""
+
+    def __init__(self, factors: Factors, scaling: Scaling, labels: Labels, record: Record) -> None:
+        self._factors, self._scaling, self._labels, self._record = factors, scaling, labels, record
+
+    def _count(self, k: int | None) -> int:
+        return min(component_count(k, self._record.n_requested), len(self._factors.triangle))
+
+    def _new_rows(self, X: MatrixLike, covariates: CovariatesLike = None) -> NewRows:
+        return NewRows.checked(X, covariates, self._labels, self._scaling)
+
+    @overload
+    def transform(
+        self, X: LazyMatrix, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> DaskArray: ...
+    @overload
+    def transform(
+        self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> Array: ...
+    def transform(
+        self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> PerRow:
+        """The scores of X's rows: (n, k)."""
+        return self._new_rows(X, covariates).scores(self._factors, self._count(k))
+
+    @overload
+    def predict(
+        self, X: LazyMatrix, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> DaskArray: ...
+    @overload
+    def predict(
+        self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> Array: ...
+    def predict(
+        self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> PerRow:
+        """(n,) or (n, m), in one pass over any supported X; lazy for a dask array.
+
+        For classes it is each row's most probable label.
+        """
+        rows = self._new_rows(X, covariates)
+        centered = rows.centered_predictions(self._factors, self._count(k))
+        if self._labels.classes is not None:
+            return self._most_probable(centered, k)
+        return self._labels.responses_last(centered + rows.baseline())
+
+    @overload
+    def predict_path(self, X: LazyMatrix, *, covariates: CovariatesLike = None) -> DaskArray: ...
+    @overload
+    def predict_path(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> Array: ...
+    def predict_path(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> PerRow:
+        """The predictions with 1, 2, … components: (k, n) or (k, n, m)."""
+        rows, gains = self._new_rows(X, covariates), self._gains(None)
+        scores, accumulate = (
+            rows.scores(self._factors),
+            partial(accumulate_predictions, gains=gains),
+        )
+        if isinstance(scores, np.ndarray):
+            path = accumulate(scores)
+        else:
+            chunks = (*scores.chunks, gains.shape[1:])
+            path = scores.map_blocks(
+                accumulate, new_axis=2, chunks=chunks, meta=np.empty((0, 0, 0))
+            )
+        if self._labels.classes is not None and len(gains):
+            return np.stack([self._most_probable(path[:, j], j + 1) for j in range(len(gains))])
+        return self._labels.responses_last(path.transpose(1, 0, 2) + rows.baseline())
+
+    def _gains(self, k: int | None) -> Array:
+        """(k, m): from the scores to the centred predictions."""
+        return self._factors.y_loadings[: self._count(k)] * self._scaling.y_scale
+
+    def _leverage(self, scores: PerRow, rows: NewRows | None) -> PerRow:
+        squares = (scores**2).sum(axis=1)
+        if rows is not None and rows.whitened is not None:
+            squares = squares + (rows.whitened**2).sum(axis=1)
+        return squares + (1 / self._scaling.weight if self._scaling.centered else 0.0)
+
+    @overload
+    def predict_interval(
+        self,
+        X: LazyMatrix,
+        k: int | None = None,
+        confidence: float = 0.95,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> tuple[DaskArray, DaskArray]: ...
+    @overload
+    def predict_interval(
+        self,
+        X: MatrixLike,
+        k: int | None = None,
+        confidence: float = 0.95,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> tuple[Array, Array]: ...
+    def predict_interval(
+        self,
+        X: MatrixLike,
+        k: int | None = None,
+        confidence: float = 0.95,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> tuple[PerRow, PerRow]:
+        """(lower, upper): ŷ ± t · s · √(1 + leverage), where s is the cross-validated RMSE."""
+        from scipy.special import stdtrit
+
+        check_confidence(confidence)
+        count, scaling, rmse = self._count(k), self._scaling, self._record.rmse
+        if self._labels.classes is not None:
+            raise ValueError("Classes have no prediction intervals. Use predict_proba.")
+        if rmse is None:
+            raise ValueError(
+                "Prediction intervals need held-out errors, which this model does not have. Use "
+                "cross_validate(X, y, k).best_model(), or its model."
+            )
+        n = scaling.count if are_shares(scaling.weight) else scaling.weight
+        freedom = n - count - max(scaling.n_fitted, 1)
+        if freedom < 1:
+            raise ValueError(
+                f"{count} components leave no degree of freedom for an interval from {n:g} rows. "
+                "Use fewer components."
+            )
+        rows = self._new_rows(X, covariates)
+        scores = rows.scores(self._factors, count)
+        leverage = self._leverage(scores, rows) * (scaling.weight / n)
+        spread = stdtrit(freedom, (1 + confidence) / 2) * np.array(rmse[count])
+        middle = scores @ self._gains(count) + rows.baseline()
+        half, shaped = np.sqrt(1 + leverage)[:, None] * spread, self._labels.responses_last
+        return shaped(middle - half), shaped(middle + half)
+
+    def _discriminant(self, k: int | None) -> Discriminant:
+        loadings = self._factors.y_loadings[: self._count(k)]
+        return Discriminant.of(loadings, self._scaling, self._record.priors)
+
+    def _most_probable(self, centered: PerRow, k: int | None) -> PerRow:
+        codes = self._discriminant(k)(cast("Array", centered)).argmax(axis=-1)
+        classes = label_array(self._labels.classes or ())
+        if isinstance(codes, np.ndarray):
+            return classes[codes]
+        return codes.map_blocks(classes.take, meta=classes[:0])
+
+    @overload
+    def predict_proba(
+        self, X: LazyMatrix, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> DaskArray: ...
+    @overload
+    def predict_proba(
+        self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> Array: ...
+    def predict_proba(
+        self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
+    ) -> PerRow:
+        """(n, classes), by linear discriminant analysis on the scores.
+
+        A model from `cross_validate` is calibrated on its held-out rows.
+        """
+        if self._labels.classes is None:
+            raise ValueError(
+                "This model is a regression, and has no probabilities. Fit text labels, or pass "
+                "classify=True."
+            )
+        return np.exp(log_probabilities(self._class_values(X, k, covariates)))
+
+    def _class_values(
+        self, X: MatrixLike, k: int | None, covariates: CovariatesLike = None
+    ) -> Array:
+        """The log probabilities, up to a constant for each row. Lazy for a lazy X."""
+        count, temperatures = self._count(k), self._record.temperatures
+        centered = self._new_rows(X, covariates).centered_predictions(self._factors, count)
+        values = self._discriminant(k)(cast("Array", centered))
+        return values if temperatures is None else values / temperatures[count]

@@ -1,0 +1,174 @@
+"""`bootstrap`: how much the coefficients vary when the rows are drawn again."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from statistics import NormalDist
+
+import numpy as np
+
+from .._fit.doubts import warn_about
+from .._fit.driver import at_work, build_model
+from .._fit.options import Options, prepare
+from .._fit.plan import Job, make_plan
+from .._inputs.data import Data
+from .._model.model import PLSModel
+from .._native.blas import limit_blas
+from .._support import tuning
+from .._support.checks import check_confidence, positive_integer
+from .._support.numerics import Array
+from .._support.tables import counted
+from .._support.types import CovariatesLike, KeepLike, MatrixLike, ScaleLike, ValuesLike
+from ..algorithms._base import Algorithm
+from ..reorthogonalization._protocol import Strategy
+from .draws import Draws, listed, resampler, seeded
+from .replicates import Replicate, in_batches
+from .splits import Fold, check_groups
+from .tally import add_to_spread
+
+
+@dataclass(frozen=True, repr=False)
+class Bootstrap:
+    """The coefficients of a model, and their spread over resamples of its rows.
+
+    Attributes
+    ----------
+    model
+        Fitted on all rows.
+    k
+        The number of components.
+    n_resamples
+        How many fits the spread is taken from.
+    standard_error
+        The standard deviation of the resamples' coefficients, shaped as ``coef`` is.
+    """
+
+    model: PLSModel
+    k: int
+    n_resamples: int
+    standard_error: Array
+
+    @property
+    def coef(self) -> Array:
+        """The coefficients of the fit on all rows."""
+        return self.model.coef()
+
+    @property
+    def ratio(self) -> Array:
+        """Each coefficient over its standard error; 0 for a coefficient that is 0."""
+        coef = self.coef
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(coef == 0, 0.0, coef / self.standard_error)
+
+    def interval(self, confidence: float = 0.95) -> tuple[Array, Array]:
+        """(lower, upper): each coefficient ± a normal quantile times its standard error."""
+        check_confidence(confidence)
+        half = NormalDist().inv_cdf((1 + confidence) / 2) * self.standard_error
+        return self.coef - half, self.coef + half
+
+    def __repr__(self) -> str:
+        stable = np.abs(self.ratio) > 2
+        return (
+            f"Bootstrap({self.n_resamples} resamples, {counted(self.k, 'component')}, "
+            f"{stable.sum()} of {stable.size} coefficients beyond 2 standard errors)"
+        )
+
+
+def _resamples(data: Data, draws: Draws) -> Iterator[Replicate]:
+    for number in range(draws.size):
+        rows = draws.rows(number)
+        if data.weights is not None and not data.weights[rows].any():
+            raise ValueError(f"Resample {number}'s rows all have weight zero. Draw it otherwise.")
+        yield Replicate(Fold(np.empty(0, np.intp), rows))
+
+
+def _fit_resamples(data: Data, options: Options, draws: Draws, budget: int) -> Bootstrap:
+    job = Job("resamples", draws.size + 1, budget)
+    data = data.for_fits(options.n_components, job.n_fits)
+    plan = make_plan(data, options, job)
+    totals = np.zeros((2, len(data.Y), data.matrix.shape[1]))
+    with at_work(data, plan, job.n_fits * plan.most) as (data, bar), limit_blas(plan.blas_threads):
+        fits = in_batches(data, plan, chain([Replicate()], _resamples(data, draws)), bar)
+        whole = next(fits)[1].run
+        for count, (_, (run, _, _)) in enumerate(fits, 1):
+            b = run.factors().last_coefficients(run.k)
+            add_to_spread(totals, count, run.problem.scaling.coefficients(b))
+        model = build_model(whole, data.labels, data.matrix)
+    warn_about(whole, data.labels.column_names, has_warned=True)
+    standard_error = data.labels.responses_last(np.sqrt(totals[1] / (draws.size - 1)).T)
+    return Bootstrap(model, options.n_components or plan.most, draws.size, standard_error)
+
+
+def bootstrap(
+    X: MatrixLike,
+    y: ValuesLike,
+    n_components: int,
+    resamples: int | ValuesLike = 200,
+    groups: ValuesLike | None = None,
+    seed: int | np.random.Generator | None = 0,
+    *,
+    algorithm: str | Algorithm = "auto",
+    reorthogonalization: str | Strategy = "full",
+    center: bool = True,
+    scale: ScaleLike = False,
+    scale_y: bool = False,
+    sample_weight: ValuesLike | None = None,
+    n_threads: int | None = None,
+    progress: bool = False,
+    memory_budget: int = tuning.MEMORY_BUDGET,
+    column_names: Iterable[Hashable] | None = None,
+    classify: bool | None = None,
+    keep: KeepLike = None,
+    covariates: CovariatesLike = None,
+    missing: str = "error",
+    cache: int | str | None = None,
+) -> Bootstrap:
+    """Estimate the standard errors of the coefficients by fitting resamples of the rows.
+
+    A resample draws n rows with replacement. It is fitted as a weighting of X's rows, so nothing is
+    copied, and the resamples share their passes.
+
+    Parameters
+    ----------
+    resamples
+        How many to draw; or an integer array with one row of row indices for each.
+    groups
+        A label for each row. Whole groups are then drawn in place of rows.
+    seed
+        For the draws. None gives different ones at each call.
+    memory_budget
+        Bytes for the fits that run together. Further batches cost further passes.
+
+    The other arguments are those of `pls`.
+    """
+    options = Options.checked(
+        n_components, algorithm, reorthogonalization, progress, keep, missing, cache
+    )
+    budget = positive_integer(memory_budget, "memory_budget")
+    data = prepare(
+        X,
+        y,
+        options,
+        center=center,
+        scale=scale,
+        scale_y=scale_y,
+        sample_weight=sample_weight,
+        n_threads=n_threads,
+        column_names=column_names,
+        classify=classify,
+        covariates=covariates,
+    )
+    n = data.matrix.shape[0]
+    labels = None if groups is None else check_groups(groups, X, n)
+    if isinstance(resamples, numbers.Number):
+        draws = seeded(resamples, "resamples", seed, resampler(labels, data.weights, n))
+    elif labels is None:
+        draws = listed(resamples, "resamples", n, are_orders=False)
+    else:
+        raise ValueError("groups cannot be used with an array of resamples. Leave out one of them.")
+    if draws.size < 2:
+        raise ValueError("A standard error needs at least 2 resamples. 200 is usual.")
+    return _fit_resamples(data, options, draws, budget)
