@@ -1,0 +1,95 @@
+"""Which classes are taken for which."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._inputs.matching import brief, check_row_order
+from .._inputs.values import check_length, read_labels
+from .._model.model import PLSModel
+from .._resampling.result import CrossValidation
+from .._support.axes import get_axes, name_ticks
+from .._support.numerics import Array, reciprocals
+from .._support.types import MatrixLike, ValuesLike
+from ._text import SMALL_FONT, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+_MOST_NAMED_CLASSES = 50  # more names overlap, even in small type
+_MOST_DIGITS = 50  # across the matrix: more counts run into each other
+_MOST_LARGE_CELLS = 6  # across the matrix, for counts in type of the usual size
+
+
+def confusion(
+    model: PLSModel | CrossValidation,
+    X: MatrixLike | None = None,
+    y: ValuesLike | None = None,
+    k: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """How many rows of each class were given each label, shaded by their share of the class.
+
+    A cross-validation shows its held-out rows, by default for ``best()``, and uses neither X nor
+    y. A model predicts X, whose true labels are y.
+    """
+    fitted = model.model if isinstance(model, CrossValidation) else model
+    classes = fitted.classes
+    if classes is None:
+        raise ValueError(
+            "A confusion matrix needs classes, not a regression. Use plot.predicted; or fit text "
+            "labels, or pass classify=True."
+        )
+    if isinstance(model, CrossValidation):
+        counts, kind, k = model.confusion(k), "cross-validated", model._count(k)
+    elif X is None or y is None:
+        raise TypeError("X and y may be None only with a cross-validation. Pass rows and labels.")
+    else:
+        check_row_order(X=X, y=y)
+        counts = _tally(classes, read_labels(y, "y"), np.asarray(model.predict(X, k)))
+        kind, k = "predicted", model._count(k)
+    ax, shares = get_axes(ax), counts * reciprocals(counts.sum(axis=1))[:, None]
+    image = ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="share of the true class")
+    _write_counts(ax, counts, shares)
+    if len(classes) <= _MOST_NAMED_CLASSES:
+        for axis in ax.xaxis, ax.yaxis:
+            name_ticks(axis, [plain(label) for label in classes])
+    ax.set(xlabel=f"{kind} class, k = {k}", ylabel="true class")
+    ax.set_title(f"accuracy {counts.trace() / counts.sum():.1%}")
+    return ax
+
+
+def _tally(classes: Array, truth: Array, predicted: Array) -> Array:
+    if truth.ndim == 2 and truth.shape[1] == 1:
+        truth = truth[:, 0]
+    if truth.ndim != 1:
+        raise ValueError(f"Class labels must be a vector, but y's shape is {truth.shape}.")
+    check_length(len(truth), len(predicted))
+    places = {label: i for i, label in enumerate(classes.tolist())}
+    labels = (truth.astype(str) if truth.dtype.kind in "SM" else truth).tolist()  # as a fit does
+    if unknown := [label for label in dict.fromkeys(labels) if label not in places]:
+        raise ValueError(
+            f"y has labels that the model does not know: {brief(unknown)}. Its classes are "
+            f"{brief(list(places))}."
+        )
+    counts = np.zeros((len(classes), len(classes)), dtype=np.int64)
+    np.add.at(counts, tuple([places[c] for c in side] for side in (labels, predicted.tolist())), 1)
+    return counts
+
+
+def _write_counts(ax: Axes, counts: Array, shares: Array) -> None:
+    cells = {(i, j): _count_text(counts[i, j]) for i, j in np.argwhere(counts)}
+    if len(counts) * max(map(len, cells.values()), default=0) > _MOST_DIGITS:
+        return
+    size = None if len(counts) <= _MOST_LARGE_CELLS else SMALL_FONT
+    for (i, j), text in cells.items():
+        color = "white" if shares[i, j] > 0.5 else "black"
+        ax.text(j, i, text, ha="center", va="center", color=color, fontsize=size)
+
+
+def _count_text(count: float) -> str:
+    """Sample weights give fractions, which keep three digits."""
+    text = f"{count:.3g}"
+    return f"{count:.0f}" if "e+" in text else text

@@ -1,0 +1,45 @@
+"""Reading the intervals that a picture of coefficients is given."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+
+from .._model.diagnostics import _check_confidence
+from .._support.numerics import Array
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+@runtime_checkable
+class HasInterval(Protocol):
+    """Gives (lower, upper), each shaped like ``model.coef()``."""
+
+    def interval(self, confidence: float, /) -> tuple[ArrayLike, ArrayLike]: ...
+
+
+IntervalsLike: TypeAlias = "tuple[ArrayLike, ArrayLike] | HasInterval"
+
+
+def read_intervals(intervals: IntervalsLike, confidence: float, shape: tuple[int, ...]) -> Array:
+    """(2, m, p): the lower and upper ends, for coefficients of this shape."""
+    if isinstance(intervals, HasInterval):
+        _check_confidence(confidence)
+        intervals = intervals.interval(confidence)
+    try:
+        lower, upper = (np.asarray(end, dtype=np.float64) for end in intervals)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "intervals must be a pair (lower, upper) of arrays, or have a method "
+            "interval(confidence) that returns one."
+        ) from None
+    if lower.shape != shape or upper.shape != shape:
+        raise ValueError(
+            f"The ends of the intervals must have the shape of model.coef(), {shape}, but have "
+            f"{lower.shape} and {upper.shape}."
+        )
+    if (lower > upper).any():
+        raise ValueError("Some intervals end below their start. Pass them as (lower, upper).")
+    return np.array([end.reshape(shape[0], -1).T for end in (lower, upper)])

@@ -1,0 +1,38 @@
+"""Telling classes and responses apart: their colours, and the legend."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._support.numerics import Array
+from ._text import SMALL_FONT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+MOST_COLORS = 20  # more cannot be told apart
+_MOST_INSIDE = 4  # entries: a longer legend hides the data
+
+
+def palette(count: int) -> Array:
+    """(count, 4). The user's cycle if it is long enough; those beyond `MOST_COLORS` are grey."""
+    from matplotlib import colormaps, rcParams
+    from matplotlib.colors import to_rgba_array
+
+    colors = rcParams["axes.prop_cycle"].by_key().get("color", [])
+    if len(colors) < count:
+        pairs = colormaps["tab20"](np.arange(MOST_COLORS))
+        colors = [*pairs[::2], *pairs[1::2]]  # the dark ones first
+    return to_rgba_array([*colors[:MOST_COLORS], *["0.75"] * count][:count])
+
+
+def add_legend(ax: Axes, title: str | None = None) -> None:
+    """Of whatever has a label: inside the Axes if it is short, else to their right."""
+    count = len(ax.get_legend_handles_labels()[1])
+    if count > _MOST_INSIDE:
+        ax.legend(
+            title=title, loc="upper left", bbox_to_anchor=(1, 1), fontsize=SMALL_FONT, frameon=False
+        )
+    elif count:
+        ax.legend(title=title, loc="best")

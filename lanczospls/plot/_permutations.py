@@ -1,0 +1,42 @@
+"""A statistic beside the values that it takes when y is shuffled."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from .._support.axes import get_axes, integer_ticks
+from .._support.numerics import Array
+from .._support.tables import counted
+from ._legend import add_legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class PermutationResult(Protocol):
+    """What the picture reads of a permutation test."""
+
+    @property
+    def statistic(self) -> float: ...
+    @property
+    def null(self) -> Array: ...
+    @property
+    def p_value(self) -> float: ...
+    @property
+    def measure(self) -> str:
+        """The statistic's name: "Q²" or "accuracy"."""
+
+
+def permutations(result: PermutationResult, ax: Axes | None = None) -> Axes:
+    """A histogram of the statistic with y shuffled, and a line at its value for the true y."""
+    null, ax = np.asarray(result.null, dtype=np.float64), get_axes(ax)
+    null = null[np.isfinite(null)]
+    ax.hist(null, "sqrt", color="0.65", label=counted(len(null), "permutation"))
+    label = f"observed: {result.statistic:.3f}, p = {result.p_value:.3g}"
+    ax.axvline(result.statistic, color="C3", label=label)
+    ax.set(xlabel=f"cross-validated {result.measure}", ylabel="permutations")
+    integer_ticks(ax.yaxis)
+    add_legend(ax)
+    return ax

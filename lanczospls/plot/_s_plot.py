@@ -1,0 +1,83 @@
+"""The S-plot of OPLS (Wiklund et al. 2008)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._model.model import PLSModel
+from .._model.opls import rotate
+from .._problem.scaling import Columns, degrees_of_freedom, is_constant
+from .._support.axes import get_axes
+from .._support.numerics import Array, norm, reciprocals
+from ._choices import response_name
+from ._points import scatter_area
+from ._text import name_points, names_at
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+_NAMED_AT_EACH_END = 6  # the tips of the S are crowded
+_MOST_VECTOR_POINTS = 5000  # more make a PDF or SVG slow to open
+
+
+def s_plot(model: PLSModel, k: int | None = None, ax: Axes | None = None) -> Axes:
+    """Each column's correlation with OPLS's predictive score, against its covariance with it.
+
+    The columns are centred and scaled as in the fit. Those at the two ends are named.
+    """
+    count = model._count(k)
+    covariances, correlations = _with_predictive_score(model, count)
+    ax, p = get_axes(ax), len(covariances)
+    # Every column is drawn, because the few at the tips are what the picture is for.
+    ax.scatter(
+        covariances,
+        correlations,
+        scatter_area(p),
+        linewidths=0,
+        alpha=0.8,
+        rasterized=p > _MOST_VECTOR_POINTS,
+    )
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    ax.axvline(0, color="0.6", linewidth=0.8)
+    strength = covariances * np.abs(correlations)
+    order = np.argsort(strength)
+    low, high = order[:_NAMED_AT_EACH_END], order[::-1][:_NAMED_AT_EACH_END]
+    ends = np.concatenate([high[strength[high] > 0], low[strength[low] < 0]])
+    ax.scatter(covariances[ends], correlations[ends], 20, color="C3", linewidths=0)
+    ax.set(
+        xlabel=f"covariance with the predictive score for {response_name(model, 0)}, k = {count}",
+        ylabel="correlation with the predictive score",
+    )
+    ax.margins(0.12)
+    name_points(ax, covariances[ends], correlations[ends], names_at(model.column_names, ends))
+    return ax
+
+
+def _with_predictive_score(model: PLSModel, k: int) -> tuple[Array, Array]:
+    """The covariances and the correlations, from Xᵀt = ‖t‖² p."""
+    scaling = model._scaling
+    if len(model.y_loadings) > 1:
+        raise ValueError("An S-plot needs one response, or two classes. Fit each one separately.")
+    if model.algorithm == "sparse":
+        raise ValueError(
+            "An S-plot cannot be taken from a fit with keep. Fit model.selected() without it."
+        )
+    if not scaling.centered:
+        raise ValueError("An S-plot needs centred columns. Fit without center=False.")
+    if scaling.x_spread is None:
+        raise ValueError(
+            "An S-plot needs the columns' spreads, which a LinearOperator cannot give cheaply. "
+            "Use plot.loadings or plot.top_columns."
+        )
+    if k == 0:
+        raise ValueError("An S-plot needs at least one component.")
+    # Only the score's length is needed, so I stands in for T, which may be lazy or absent.
+    opls = rotate(model.weights[:, :k], np.eye(k), model.loadings[:, :k], model.bidiagonal[:k, :k])
+    length = norm(opls.predictive_scores)
+    products = opls.predictive_loadings * length**2
+    deviations = scaling.x_spread * scaling.weight**0.5
+    constant = is_constant(Columns(scaling.x_mean, deviations), scaling.weight)
+    norms = np.where(constant, 0.0, scaling.unscale_x(deviations))
+    covariances = products / degrees_of_freedom(scaling.weight, scaling.count)
+    return covariances, np.clip(products * reciprocals(norms * length), -1, 1)

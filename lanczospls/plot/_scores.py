@@ -1,0 +1,132 @@
+"""The rows in the plane of two components."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._inputs.classes import holds_labels
+from .._inputs.matching import check_row_order
+from .._inputs.values import plain_array, series_name
+from .._model.diagnostics import _check_confidence
+from .._model.model import PLSModel
+from .._support.axes import get_axes
+from .._support.numerics import Array
+from .._support.types import MatrixLike, PerRow, ValuesLike
+from ._choices import component_indices, component_label
+from ._legend import MOST_COLORS, add_legend, palette
+from ._points import draw_groups, draw_points, in_memory
+from ._text import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
+
+_MOST_NUMBERED_CLASSES = 10  # more different numbers are taken for a measurement
+_LEAST_FOR_AN_ELLIPSE = 3  # rows: fewer lie on a line
+
+
+def scores(
+    model: PLSModel,
+    X: MatrixLike | None = None,
+    components: Sequence[int] = (1, 2),
+    color: ValuesLike | None = None,
+    ax: Axes | None = None,
+    *,
+    confidence: float | None = 0.95,
+) -> Axes:
+    """Two components' scores, of X or the training rows. ``color`` has a value for each row.
+
+    Each class in ``color`` gets the ellipse that holds the share ``confidence`` of a normal
+    distribution with its mean and covariance; None leaves them out. Without ``color``, a model of
+    classes shows those that it predicts.
+    """
+    pair = component_indices(model, components)
+    if len(pair) != 2:
+        raise ValueError(f"components must be a pair, such as (1, 2), not {components}.")
+    if confidence is not None:
+        _check_confidence(confidence)
+    check_row_order(X=X, color=color)
+    if color is None and model.classes is not None:
+        T = _all_scores(model, X, None)
+        centered = T @ (model.y_loadings.T * model._scaling.y_scale)
+        points, labels = in_memory(T[:, pair], model._most_probable(centered, None))
+        ax = get_axes(ax)
+        # Predicted classes are apart by construction, and ellipses would pass that off as a result.
+        _draw_classes(ax, points, labels, "predicted class", None)
+    elif color is None:
+        (points,) = in_memory(_all_scores(model, X, max(pair) + 1)[:, pair])
+        ax = get_axes(ax)
+        draw_points(ax, points[:, 0], points[:, 1])
+    else:
+        (points,) = in_memory(_all_scores(model, X, max(pair) + 1)[:, pair])
+        values, names = plain_array(color, "color"), series_name(color)
+        if values.shape != (len(points),):
+            raise ValueError(f"color must have one value for each of the {len(points)} rows.")
+        ax, title = get_axes(ax), None if names is None else plain(names[0])
+        if holds_labels(color) or _are_classes(values, model):
+            _draw_classes(ax, points, values, title, confidence)
+        else:
+            draw_points(ax, points[:, 0], points[:, 1], values, title)
+    ax.set(xlabel=component_label(model, pair[0]), ylabel=component_label(model, pair[1]))
+    return ax
+
+
+def _all_scores(model: PLSModel, X: MatrixLike | None, k: int | None) -> PerRow:
+    if X is not None:
+        return model.transform(X, k)
+    if model._factors.scores is None:
+        raise AttributeError("This model holds no scores. Pass the rows: plot.scores(model, X).")
+    return model.scores
+
+
+def _are_classes(values: Array, model: PLSModel) -> bool:
+    if values.dtype.kind not in "iuf":
+        return True
+    different = set(np.unique(values).tolist())
+    return len(different) <= _MOST_NUMBERED_CLASSES or different <= set(model._labels.classes or ())
+
+
+def _groups(values: Array) -> tuple[Array, list[str]]:
+    """Each row's group, and their labels. Where colours run out, the smallest classes share one."""
+    if values.dtype.kind == "O":  # text with gaps cannot be sorted
+        values = values.astype(str)
+    classes, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    largest = np.sort(np.argsort(-sizes, kind="stable")[:MOST_COLORS])
+    places = np.full(len(classes), len(largest))
+    places[largest] = np.arange(len(largest))
+    labels = [plain(label) for label in classes[largest]]
+    if len(classes) > len(largest):
+        labels.append(f"{len(classes) - len(largest)} more")
+    return places[codes], labels
+
+
+def _draw_classes(
+    ax: Axes, points: Array, values: Array, title: str | None, confidence: float | None
+) -> None:
+    codes, labels = _groups(values)
+    draw_groups(ax, points[:, 0], points[:, 1], codes, labels)
+    if confidence is not None:
+        for code, color in enumerate(palette(len(labels))[:MOST_COLORS]):
+            _draw_ellipse(ax, points[codes == code], confidence, color)
+        ax.autoscale_view()
+    add_legend(ax, title)
+
+
+def _draw_ellipse(ax: Axes, points: Array, confidence: float, color: ColorType) -> None:
+    from matplotlib.patches import Ellipse
+    from matplotlib.patheffects import withStroke
+
+    if len(points) < _LEAST_FOR_AN_ELLIPSE:
+        return
+    variances, directions = np.linalg.eigh(np.cov(points.T))
+    quantile = -2 * math.log1p(-confidence)  # of χ² with two degrees of freedom
+    width, height = 2 * np.sqrt(quantile * np.maximum(variances, 0))
+    angle = math.degrees(math.atan2(directions[1, 0], directions[0, 0]))
+    ellipse = Ellipse(points.mean(axis=0), width, height, angle=angle, color=color, fill=False)
+    # A rim keeps it in sight over a dense cloud of its own colour.
+    ellipse.set_path_effects([withStroke(linewidth=2, foreground=ax.get_facecolor())])
+    ax.add_patch(ellipse)

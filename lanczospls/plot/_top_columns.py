@@ -1,0 +1,93 @@
+"""The columns that matter most, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._model.model import PLSModel
+from .._support.axes import get_axes, name_ticks
+from .._support.checks import positive_integer
+from .._support.numerics import Array
+from ._choices import response_indices, response_labels, response_name
+from ._intervals import IntervalsLike, read_intervals
+from ._legend import add_legend, palette
+from ._text import names_at
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+_SPREAD = 0.6  # of a row's height, over which its responses' dots stand apart
+
+
+def top_columns(
+    model: PLSModel,
+    k: int | None = None,
+    response: Hashable = None,
+    ax: Axes | None = None,
+    *,
+    count: int = 20,
+    by: str = "coef",
+    intervals: IntervalsLike | None = None,
+    confidence: float = 0.95,
+) -> Axes:
+    """The ``count`` columns with the largest coefficients in magnitude, or ``by="vip"``.
+
+    If the fit scaled X, they are the coefficients of the scaled columns. Several responses take
+    turns to choose a column. ``intervals`` is as in `coefficients`.
+    """
+    count, bounds = positive_integer(count, "count"), None
+    if by == "vip":
+        if response is not None or intervals is not None:
+            raise ValueError('VIP covers all responses and has no intervals. Use by="coef".')
+        values, chosen, label = model.vip(k)[None], [0], "VIP"
+    elif by == "coef":
+        chosen, coef, label = response_indices(model, response), model.coef(k), "coefficient"
+        # In the user's units, the column with the least spread would come first.
+        scales = model._scaling.x_scale
+        if scales is None:
+            scales = np.ones(len(coef))
+        else:
+            label = "scaled coefficient"
+        values = coef.reshape(len(coef), -1).T[chosen] * scales
+        if intervals is not None:
+            bounds = read_intervals(intervals, confidence, coef.shape)[:, chosen] * scales
+        if len(chosen) == 1:
+            label += f" for {response_name(model, chosen[0])}"
+    else:
+        raise ValueError(f'by must be "coef" or "vip", not {by!r}.')
+    top, ax = _choose(values, count), get_axes(ax)
+    bounds = None if bounds is None else bounds[..., top]
+    if len(values) == 1:
+        _draw_bars(ax, values[0, top], bounds)
+    else:
+        _draw_dots(ax, values[:, top], bounds, response_labels(model, chosen))
+    ax.axvline(0, color="0.6", linewidth=0.8)
+    name_ticks(ax.yaxis, names_at(model.column_names, top))
+    ax.set(xlabel=f"{label}, k = {model._count(k)}", ylim=(max(len(top), 1) - 0.5, -0.5))
+    add_legend(ax)
+    return ax
+
+
+def _choose(values: Array, count: int) -> Array:
+    """Each response's first column, then each one's second, and so on; none that is unused."""
+    turns = np.argsort(-np.abs(values), axis=1, kind="stable")[:, :count].T.ravel()
+    return np.array(list(dict.fromkeys(turns[values[:, turns].any(axis=0)]))[:count], dtype=np.intp)
+
+
+def _draw_bars(ax: Axes, values: Array, bounds: Array | None) -> None:
+    rows = np.arange(len(values))
+    ax.barh(rows, values, color=["C1" if value < 0 else "C0" for value in values])
+    if bounds is not None:
+        ax.hlines(rows, bounds[0, 0], bounds[1, 0], color="0.15", linewidth=1)
+
+
+def _draw_dots(ax: Axes, values: Array, bounds: Array | None, labels: Sequence[str | None]) -> None:
+    rows, shifts = np.arange(values.shape[1]), np.linspace(-0.5, 0.5, len(values)) * _SPREAD
+    for row in rows[::2]:
+        ax.axhspan(row - 0.5, row + 0.5, color="0.5", alpha=0.1, linewidth=0)
+    for i, color in enumerate(palette(len(values))):
+        ax.scatter(values[i], rows + shifts[i], 18, color=color, linewidths=0, label=labels[i])
+        if bounds is not None:
+            ax.hlines(rows + shifts[i], bounds[0, i], bounds[1, i], color=color, linewidth=1)
