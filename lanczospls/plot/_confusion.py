@@ -13,6 +13,7 @@ from .._resampling.result import CrossValidation
 from .._support.axes import get_axes, name_ticks
 from .._support.numerics import Array, reciprocals
 from .._support.types import MatrixLike, ValuesLike
+from ._subjects import model_of
 from ._text import SMALL_FONT, plain
 
 if TYPE_CHECKING:
@@ -29,13 +30,45 @@ def confusion(
     k: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """How many rows of each class were given each label, shaded by their share of the class.
+    """Draw how many rows of each class were given each label.
 
-    A cross-validation shows its held-out rows, by default for ``best()``, and uses neither X nor
-    y. A model predicts X, whose true labels are y.
+    A cell is shaded by its share of the true class, so that rare classes stay in sight.
+
+    Parameters
+    ----------
+    model : PLSModel or CrossValidation
+        A model predicts X. A cross-validation shows its held-out rows.
+    X : matrix, optional
+        The rows to predict. A cross-validation does not use it.
+    y : vector, optional
+        Their true labels. A cross-validation does not use it.
+    k : int, optional
+        How many components to use. The default is all of a model's, or a cross-validation's
+        ``best()``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is neither of its two kinds, or is a model and X or y is missing.
+    ValueError
+        If the model is a regression, or y has a label that it does not know.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> cv = lp.cross_validate(X, y > y.mean(), 3, cv=3, classify=True)
+    >>> lp.plot.confusion(cv, k=2).get_xlabel()
+    'cross-validated class, k = 2'
     """
-    fitted = model.model if isinstance(model, CrossValidation) else model
-    classes = fitted.classes
+    classes = model_of(model).classes
     if classes is None:
         raise ValueError(
             "A confusion matrix needs classes, not a regression. Use plot.predicted; or fit text "
@@ -57,7 +90,8 @@ def confusion(
         for axis in ax.xaxis, ax.yaxis:
             name_ticks(axis, [plain(label) for label in classes])
     ax.set(xlabel=f"{kind} class, k = {k}", ylabel="true class")
-    ax.set_title(f"accuracy {counts.trace() / counts.sum():.1%}")
+    right, total = counts.trace(), counts.sum()
+    ax.set_title(f"accuracy {right / total:.1%} ({_count_text(right)} of {_count_text(total)})")
     return ax
 
 

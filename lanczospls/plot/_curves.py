@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.axes import name_ticks
 from .._support.numerics import Array
-from ._legend import palette
+from ._legend import add_legend, layer, palette
 from ._text import name_points, names_at
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def draw_columns(
     ``curves`` is (count, p), and ``bounds`` has their lower and upper ends: (2, count, p).
     """
     ax.axhline(0, color="0.6", linewidth=0.8)
-    p = curves.shape[1]
+    p, peak_names = curves.shape[1], None
     if p <= _MOST_BARS:
         _draw_bars(ax, curves, labels, bounds)
         name_ticks(ax.xaxis, names_at(names, np.arange(p)))
@@ -43,8 +43,10 @@ def draw_columns(
     else:
         _draw_lines(ax, np.arange(p), curves, labels, bounds)
         ax.set_xlabel("column")
-        if names is not None:
-            _name_peaks(ax, curves, names)
+        peak_names = names
+    add_legend(ax)
+    if peak_names is not None:  # last, because the legend decides how much room there is
+        _name_peaks(ax, curves, peak_names)
 
 
 def _wavelengths(names: Sequence[Hashable] | None) -> Array | None:
@@ -74,11 +76,13 @@ def _colors(count: int) -> list[Array | None]:
 def _draw_lines(
     ax: Axes, x: Array, curves: Array, labels: Sequence[str | None], bounds: Array | None
 ) -> None:
+    ax.margins(y=0.1)  # for names and the legend
     long = curves.size > _LONGEST_THICK_LINE
     for i, color in enumerate(_colors(len(curves))):
         (line,) = ax.plot(
             x, curves[i], color=color, label=labels[i], linewidth=0.6 if long else 1.2, alpha=0.85
         )
+        line.set_zorder(layer(i))
         if bounds is not None:
             lower, upper = bounds[:, i]
             ax.fill_between(
@@ -91,5 +95,4 @@ def _name_peaks(ax: Axes, curves: Array, names: Sequence[Hashable]) -> None:
     values = curves[highest, np.arange(len(highest))]
     peaks = np.argsort(-np.abs(values))[: min(_NAMED_PEAKS, np.count_nonzero(values))]
     colors = list(palette(len(curves))[highest[peaks]]) if len(curves) > 1 else None
-    ax.margins(y=0.08)
     name_points(ax, peaks, values[peaks], names_at(names, peaks), colors)

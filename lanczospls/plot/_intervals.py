@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from .._model.diagnostics import _check_confidence
+from .._model.model import PLSModel
 from .._support.numerics import Array
 
 if TYPE_CHECKING:
@@ -21,6 +22,21 @@ class HasInterval(Protocol):
 
 
 IntervalsLike: TypeAlias = "tuple[ArrayLike, ArrayLike] | HasInterval"
+
+
+def components_for(intervals: IntervalsLike | None, model: PLSModel, k: int | None) -> int | None:
+    """A bootstrap holds for its own k only, and another k's intervals would have the same shape."""
+    own = getattr(intervals, "k", None)
+    if own is None:
+        return k
+    own = min(own, getattr(intervals, "model", model).n_components)  # it may have stopped early
+    drawn = min(own, model.n_components) if k is None else model._count(k)
+    if drawn != own:
+        raise ValueError(
+            f"The intervals are for k = {own}, but the coefficients are for k = {drawn}. Draw the "
+            "bootstrap's own model and omit k, or run it again with this k."
+        )
+    return own
 
 
 def read_intervals(intervals: IntervalsLike, confidence: float, shape: tuple[int, ...]) -> Array:

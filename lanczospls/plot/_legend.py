@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._support.axes import make_room
 from .._support.numerics import Array
 from ._text import SMALL_FONT
 
@@ -27,12 +28,18 @@ def palette(count: int) -> Array:
     return to_rgba_array([*colors[:MOST_COLORS], *["0.75"] * count][:count])
 
 
+def layer(i: int) -> float:
+    """The z-order of the i-th curve. The grey ones lie under those that have a colour."""
+    return 2.0 if i < MOST_COLORS else 1.9
+
+
 def add_legend(ax: Axes, title: str | None = None) -> None:
     """Of whatever has a label: inside the Axes if it is short, else to their right."""
     count = len(ax.get_legend_handles_labels()[1])
     if count > _MOST_INSIDE:
-        ax.legend(
+        legend = ax.legend(
             title=title, loc="upper left", bbox_to_anchor=(1, 1), fontsize=SMALL_FONT, frameon=False
         )
+        make_room(ax, width=legend.get_window_extent().width / ax.figure.dpi)
     elif count:
         ax.legend(title=title, loc="best")

@@ -17,6 +17,7 @@ from .._support.numerics import Array
 from .._support.types import MatrixLike, ValuesLike
 from ._legend import add_legend
 from ._points import draw_points, in_memory
+from ._subjects import check_model
 from ._text import name_points, names_at
 
 if TYPE_CHECKING:
@@ -34,11 +35,49 @@ def outliers(
     *,
     ids: ValuesLike | None = None,
 ) -> Axes:
-    """T² against Q for the training rows X, or for ``new_X``, with the control limits.
+    """Draw each row's Q residual against its Hotelling's T², with the control limits.
 
-    The rows farthest beyond the limits are named: by ``ids``, which has one for each row drawn;
-    else by their own labels; else by their numbers.
+    T² is a row's distance within the model, and Q its squared distance from it. Up to five rows
+    are named: those that lie farthest beyond the limits.
+
+    Parameters
+    ----------
+    model : PLSModel
+        The fitted model.
+    X : matrix
+        The rows that set the limit of Q, as a rule the training rows.
+    k : int, optional
+        How many components to use. The default is all of them.
+    new_X : matrix, optional
+        New rows to draw in place of X.
+    confidence : float, default 0.95
+        The level of the limits.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    ids : vector, optional
+        A name for each row that is drawn. The default is the rows' own labels, else their numbers.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is not a `PLSModel`, or X is a ``LinearOperator``, which cannot give Q.
+    ValueError
+        If ``ids`` does not match the rows, or ``confidence`` is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> model = lp.pls(X, y, 3)
+    >>> lp.plot.outliers(model, X, ids=[f"row {i}" for i in range(100)]).get_ylabel()
+    'Q residual'
     """
+    check_model(model)
     t2_limit = model.t2_limit(k, confidence, new_rows=new_X is not None)
     if new_X is None:
         check_row_order(X=X, ids=ids)

@@ -13,6 +13,7 @@ from ._legend import add_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+_HEADROOM = 1.2  # for the legend, clear of the bars and the line
 
 
 class PermutationResult(Protocol):
@@ -30,12 +31,44 @@ class PermutationResult(Protocol):
 
 
 def permutations(result: PermutationResult, ax: Axes | None = None) -> Axes:
-    """A histogram of the statistic with y shuffled, and a line at its value for the true y."""
+    """Draw a histogram of the statistic with y shuffled, and a line at its value for the true y.
+
+    Parameters
+    ----------
+    result : permutation test
+        What `permutation_test` returns.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``result`` is not that of a permutation test.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> test = lp.permutation_test(X, y, 2, permutations=19)
+    >>> lp.plot.permutations(test).get_xlabel()
+    'cross-validated Q²'
+    """
+    if not hasattr(result, "null"):
+        raise TypeError(
+            f"This picture draws a permutation test, not a {type(result).__name__}. Pass what "
+            "permutation_test() returns."
+        )
     null, ax = np.asarray(result.null, dtype=np.float64), get_axes(ax)
     null = null[np.isfinite(null)]
     ax.hist(null, "sqrt", color="0.65", label=counted(len(null), "permutation"))
     label = f"observed: {result.statistic:.3f}, p = {result.p_value:.3g}"
-    ax.axvline(result.statistic, color="C3", label=label)
+    ax.axvline(result.statistic, ymax=1 / _HEADROOM, color="C3", label=label)
+    ax.set_ylim(0, _HEADROOM * ax.get_ylim()[1])
     ax.set(xlabel=f"cross-validated {result.measure}", ylabel="permutations")
     integer_ticks(ax.yaxis)
     add_legend(ax)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._inputs.matching import check_row_order
-from .._inputs.values import new_responses
+from .._inputs.values import new_responses, series_name
 from .._model.model import PLSModel
 from .._resampling.result import CrossValidation
 from .._support.axes import get_axes
@@ -18,6 +18,7 @@ from ._choices import EVERY_RESPONSE, response_indices, response_labels, respons
 from ._confusion import confusion
 from ._legend import MOST_COLORS, add_legend
 from ._points import draw_groups, draw_points
+from ._subjects import model_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,12 +32,49 @@ def predicted(
     response: Hashable = EVERY_RESPONSE,
     ax: Axes | None = None,
 ) -> Axes:
-    """Predicted against measured, with RMSE and R²: every response, unless ``response`` is given.
+    """Draw predicted against measured values, with their RMSE and R².
 
-    Given a cross-validation it shows the held-out predictions, by default for ``best()``, and X
-    may be None. For classes it draws `confusion`.
+    Every row that is drawn counts equally in both. Several responses are each standardized by
+    the mean and spread of their measured values. For classes this draws `confusion`.
+
+    Parameters
+    ----------
+    model : PLSModel or CrossValidation
+        A model predicts X. A cross-validation shows its held-out rows.
+    X : matrix or None
+        The rows to predict. It may be None with a cross-validation.
+    y : vector or matrix
+        The measured values of all the responses, or of the one that is drawn.
+    k : int, optional
+        How many components to use. The default is all of a model's, or a cross-validation's
+        ``best()``.
+    response : name, class or int, optional
+        The one response to draw, by name or by position from 0. If it is omitted or None, all
+        are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is neither of its two kinds, or is a model and X is None.
+    ValueError
+        If k is out of range, the response is unknown, or y does not match the rows.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> cv = lp.cross_validate(X, y, 3, cv=3)
+    >>> lp.plot.predicted(cv, None, y, 2).get_ylabel()
+    'cross-validated y, k = 2'
     """
-    fitted = model.model if isinstance(model, CrossValidation) else model
+    fitted = model_of(model)
     if fitted.classes is not None:
         if response is not EVERY_RESPONSE and response is not None:
             raise ValueError("Classes are drawn together, as a confusion matrix. Omit response.")
@@ -52,9 +90,12 @@ def predicted(
     else:
         values, kind, k = np.asarray(model.predict(X, k)), "predicted", model._count(k)
     check_row_order(X=X, y=y)
-    if chosen[0] == 0 and np.ndim(y) == 1:  # type: ignore[arg-type]
-        chosen, count = [0], 1  # the first response will do
-    measured = new_responses(y, len(values), fitted._labels.response_names, count)[chosen]
+    names = fitted._labels.response_names
+    if count > 1 and np.ndim(y) == 1:  # type: ignore[arg-type]
+        chosen = [_sole_response(fitted, y, chosen)]
+        measured = new_responses(y, len(values), None, 1)
+    else:
+        measured = new_responses(y, len(values), names, count)[chosen]
     values = values.reshape(len(values), -1).T[chosen]
     known = np.isfinite(values).all(axis=0)  # a row that was never held out has NaN
     measured, values, ax = measured[:, known], values[:, known], get_axes(ax)
@@ -68,6 +109,19 @@ def predicted(
     ax.axline((middle, middle), slope=1, color="0.3", linewidth=1)
     ax.set(xlabel=f"measured {name}", ylabel=f"{kind} {name}, k = {k}")
     return ax
+
+
+def _sole_response(model: PLSModel, y: ValuesLike, chosen: list[int]) -> int:
+    """Which of several responses a vector holds: by its name, else the one asked for, or first."""
+    names, own = model.response_names or [], series_name(y)
+    if own is None or own[0] not in names:
+        return chosen[0]
+    if (i := names.index(own[0])) not in chosen:
+        raise ValueError(
+            f"y is named {own[0]!r}, but the response to draw is {names[chosen[0]]!r}. Pass that "
+            "column, or all of them."
+        )
+    return i
 
 
 def _quality(measured: Array, values: Array) -> str:

@@ -9,10 +9,11 @@ import numpy as np
 from .._model.model import PLSModel
 from .._model.opls import rotate
 from .._problem.scaling import Columns, degrees_of_freedom, is_constant
-from .._support.axes import get_axes
+from .._support.axes import few_ticks, get_axes
 from .._support.numerics import Array, norm, reciprocals
 from ._choices import response_name
 from ._points import scatter_area
+from ._subjects import check_model
 from ._text import name_points, names_at
 
 if TYPE_CHECKING:
@@ -22,10 +23,42 @@ _MOST_VECTOR_POINTS = 5000  # more make a PDF or SVG slow to open
 
 
 def s_plot(model: PLSModel, k: int | None = None, ax: Axes | None = None) -> Axes:
-    """Each column's correlation with OPLS's predictive score, against its covariance with it.
+    """Draw each column's correlation with OPLS's predictive score against its covariance with it.
 
-    The columns are centred and scaled as in the fit. Those at the two ends are named.
+    The columns are centred and scaled as in the fit, and X is not read again. Those at the two
+    ends, whose effect is both large and reliable, are named.
+
+    Parameters
+    ----------
+    model : PLSModel
+        A model of one response, or of two classes.
+    k : int, optional
+        How many components to use. The default is all of them.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is not a `PLSModel`.
+    ValueError
+        If the model has several responses or no component, or was fitted with ``keep``, with
+        ``center=False`` or to a ``LinearOperator``.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> model = lp.pls(X, y, 3)
+    >>> lp.plot.s_plot(model).get_ylabel()
+    'correlation with the predictive score'
     """
+    check_model(model)
     count = model._count(k)
     covariances, correlations = _with_predictive_score(model, count)
     ax, p = get_axes(ax), len(covariances)
@@ -50,6 +83,7 @@ def s_plot(model: PLSModel, k: int | None = None, ax: Axes | None = None) -> Axe
         ylabel="correlation with the predictive score",
     )
     ax.margins(0.12)
+    few_ticks(ax)
     name_points(ax, covariances[ends], correlations[ends], names_at(model.column_names, ends))
     return ax
 

@@ -13,12 +13,13 @@ from .._inputs.matching import check_row_order
 from .._inputs.values import plain_array, series_name
 from .._model.diagnostics import _check_confidence
 from .._model.model import PLSModel
-from .._support.axes import get_axes
+from .._support.axes import few_ticks, get_axes
 from .._support.numerics import Array
 from .._support.types import MatrixLike, PerRow, ValuesLike
 from ._choices import component_indices, component_label
 from ._legend import MOST_COLORS, add_legend, palette
 from ._points import draw_groups, draw_points, in_memory
+from ._subjects import check_model
 from ._text import plain
 
 if TYPE_CHECKING:
@@ -38,12 +39,51 @@ def scores(
     *,
     confidence: float | None = 0.95,
 ) -> Axes:
-    """Two components' scores, of X or the training rows. ``color`` has a value for each row.
+    """Draw the rows in the plane of two components.
 
-    Each class in ``color`` gets the ellipse that holds the share ``confidence`` of a normal
-    distribution with its mean and covariance; None leaves them out. Without ``color``, a model of
-    classes shows those that it predicts.
+    Each axis says what share of X and of y its component explains.
+
+    Parameters
+    ----------
+    model : PLSModel
+        The fitted model.
+    X : matrix, optional
+        The rows to draw. The default is the training rows.
+    components : (int, int), default (1, 2)
+        The two components, numbered from 1.
+    color : vector, optional
+        A value for each row. Labels, and numbers with at most 10 different values, are classes;
+        other numbers get a colour scale. Without it, a model of classes shows those it predicts.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    confidence : float or None, default 0.95
+        Each class in ``color`` gets the ellipse that holds this share of a normal distribution
+        with the class's mean and covariance. None leaves the ellipses out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is not a `PLSModel`.
+    ValueError
+        If ``components`` is not a pair of the model's, or ``color`` does not match the rows.
+    AttributeError
+        If X is omitted and the model holds no scores.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> model = lp.pls(X, y, 3)
+    >>> ax = lp.plot.scores(model, color=y > y.mean())
+    >>> len(ax.patches)  # an ellipse for each class
+    2
     """
+    check_model(model)
     pair = component_indices(model, components)
     if len(pair) != 2:
         raise ValueError(f"components must be a pair, such as (1, 2), not {components}.")
@@ -72,6 +112,7 @@ def scores(
         else:
             draw_points(ax, points[:, 0], points[:, 1], values, title)
     ax.set(xlabel=component_label(model, pair[0]), ylabel=component_label(model, pair[1]))
+    few_ticks(ax)
     return ax
 
 

@@ -40,6 +40,13 @@ def names_at(names: Sequence[Hashable] | Array | None, places: Array) -> list[st
     return [plain(j if names is None else names[j]) for j in places]
 
 
+def _settle_layout(ax: Axes) -> None:
+    """A legend beside the Axes narrows them only when the figure is laid out."""
+    figure = ax.figure.figure  # the whole one, if this is a subfigure
+    if ax.get_legend() is not None and (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+
+
 def name_points(
     ax: Axes, x: Array, y: Array, names: Sequence[str], colors: Sequence[ColorType] | None = None
 ) -> None:
@@ -47,6 +54,7 @@ def name_points(
     from matplotlib.transforms import Bbox
 
     ax.autoscale_view()
+    _settle_layout(ax)
     to_points = 72 / ax.figure.dpi
     frame = Bbox(ax.bbox.get_points() * to_points)
     points = ax.transData.transform(np.column_stack([x, y])) * to_points

@@ -12,8 +12,9 @@ from .._support.axes import get_axes, name_ticks
 from .._support.checks import positive_integer
 from .._support.numerics import Array
 from ._choices import response_indices, response_labels, response_name
-from ._intervals import IntervalsLike, read_intervals
-from ._legend import add_legend, palette
+from ._intervals import IntervalsLike, components_for, read_intervals
+from ._legend import add_legend, layer, palette
+from ._subjects import check_model
 from ._text import names_at
 
 if TYPE_CHECKING:
@@ -32,11 +33,54 @@ def top_columns(
     intervals: IntervalsLike | None = None,
     confidence: float = 0.95,
 ) -> Axes:
-    """The ``count`` columns with the largest coefficients in magnitude, or ``by="vip"``.
+    """Draw the columns that matter most, by name, with the first at the top.
 
-    If the fit scaled X, they are the coefficients of the scaled columns. Several responses take
-    turns to choose a column. ``intervals`` is as in `coefficients`.
+    If the fit scaled X, the coefficients are those of the scaled columns, so that they can be
+    compared. Several responses take turns to choose a column. Unused columns are left out.
+
+    Parameters
+    ----------
+    model : PLSModel
+        The fitted model.
+    k : int, optional
+        How many components to use. The default is the k of ``intervals`` if it has one, else all.
+    response : name, class or int, optional
+        The one response to draw, by name or by position from 0. If it is omitted or None, all
+        are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+    count : int, default 20
+        How many columns to show.
+    by : {"coef", "vip"}, default "coef"
+        Whether to rank by the size of the coefficients or by VIP.
+    intervals : bootstrap result or (lower, upper), optional
+        What `bootstrap` returns, or two arrays shaped like ``model.coef()``.
+    confidence : float, default 0.95
+        The level of a bootstrap's intervals. A pair of arrays is drawn as it is.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``model`` is not a `PLSModel`, or ``intervals`` is neither of its two kinds.
+    ValueError
+        If the response or ``by`` is unknown, the intervals are for another shape or another k, or
+        ``by="vip"`` comes with a response or intervals.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> model = lp.pls(X, y, 3)
+    >>> len(lp.plot.top_columns(model, count=5).get_yticklabels())
+    5
     """
+    check_model(model)
+    k = components_for(intervals, model, k)
     count, bounds = positive_integer(count, "count"), None
     if by == "vip":
         if response is not None or intervals is not None:
@@ -88,6 +132,7 @@ def _draw_dots(ax: Axes, values: Array, bounds: Array | None, labels: Sequence[s
     for row in rows[::2]:
         ax.axhspan(row - 0.5, row + 0.5, color="0.5", alpha=0.1, linewidth=0)
     for i, color in enumerate(palette(len(values))):
-        ax.scatter(values[i], rows + shifts[i], 18, color=color, linewidths=0, label=labels[i])
+        y = rows + shifts[i]
+        ax.scatter(values[i], y, 18, color=color, linewidths=0, label=labels[i], zorder=layer(i))
         if bounds is not None:
-            ax.hlines(rows + shifts[i], bounds[0, i], bounds[1, i], color=color, linewidth=1)
+            ax.hlines(y, bounds[0, i], bounds[1, i], color=color, linewidth=1)

@@ -10,7 +10,8 @@ from .._resampling.result import CrossValidation
 from .._support.axes import get_axes, integer_ticks
 from .._support.numerics import Array
 from ._choices import response_labels, response_name
-from ._legend import add_legend, palette
+from ._legend import add_legend, layer, palette
+from ._subjects import check_validation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,11 +19,42 @@ _MOST_MARKERS = 40  # on a line: more run together
 
 
 def validation(result: CrossValidation, rule: str = "one-sigma", ax: Axes | None = None) -> Axes:
-    """The cross-validated RMSE, or accuracy, against k, with the k that ``rule`` chooses.
+    """Draw the cross-validated RMSE, or accuracy, against the number of components.
 
     The band is one standard error to each side. The one-sigma rule takes the first k whose band
-    reaches the dotted line, which is level with the best k.
+    reaches the dotted line, which is level with the best k. Several responses each get a curve,
+    and the band is that of their pooled error.
+
+    Parameters
+    ----------
+    result : CrossValidation
+        What `cross_validate` returns.
+    rule : {"one-sigma", "min"}, default "one-sigma"
+        The rule whose choice of k is marked.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If ``result`` is not a `CrossValidation`.
+    ValueError
+        If the rule is unknown.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> cv = lp.cross_validate(X, y, 3, cv=3)
+    >>> lp.plot.validation(cv).get_ylabel()
+    'cross-validated RMSE'
     """
+    check_validation(result)
     best, ax = result.best(rule), get_axes(ax)
     if result.model.classes is not None:
         accuracy = result.accuracy
@@ -47,10 +79,9 @@ def _draw_errors(ax: Axes, result: CrossValidation) -> None:
     else:
         # The rules pool the responses in the units of the fit, so all are drawn in those.
         labels = response_labels(model, range(len(scales)))
-        for curve, name, color in zip(
-            (errors / scales).T, labels, palette(len(scales)), strict=True
-        ):
-            ax.plot(curve, color=color, linewidth=1, label=name)
+        for i, color in enumerate(palette(len(scales))):
+            curve = errors[:, i] / scales[i]
+            ax.plot(curve, color=color, linewidth=1, label=labels[i], zorder=layer(i))
         pooled = result._pooled
         _draw_band(ax, pooled, result._standard_errors, pooled.min(), "pooled", "0.1")
         if (scales != 1).any():
