@@ -63,9 +63,12 @@ class NotFinite(ValueError):
 
     def __str__(self) -> str:
         row, column, value = self.args
+        options = ""
+        if np.isnan(value):
+            options = ' Or fit with missing="mean", or for dense X with missing="nipals".'
         return (
             f"X contains {'NaN' if np.isnan(value) else 'infinity'} at row {row}, column {column} "
-            "(counting from 0). Drop that row or fill in the value."
+            f"(counting from 0). Drop that row or fill in the value.{options}"
         )
 
 
@@ -135,6 +138,10 @@ class Matrix(ABC):
     def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
         """`moments`, and the matrix with whatever the pass has shown about its storage."""
         return self.moments(weights, weighted_y), self
+
+    def for_job(self, n_passes: int, width: int) -> Matrix:
+        """The form for this many passes of this many vectors. A short job is not compiled for."""
+        return self
 
     def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
         """The copy that this many sweeps, of this many vectors each, would repay."""

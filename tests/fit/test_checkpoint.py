@@ -27,7 +27,7 @@ def test_a_finished_fit_extends(name, strategy, tmp_path):
 
     first, whole, extended = fit(4), fit(10, tmp_path / "whole"), fit(10)
     np.testing.assert_array_equal(extended.coef_path(), whole.coef_path())
-    always = 2 if name == "cgls" else 1  # the first pass, and that for the scores
+    always = 2 if name in ("cgls", "qr") else 1  # the first pass, and that for the scores
     assert extended.n_passes == whole.n_passes - first.n_passes + always
     assert fit(7).n_passes == fit(10).n_passes == always
 
