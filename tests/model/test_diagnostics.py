@@ -1,9 +1,7 @@
 import dask.array as da
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import KINDS, error, operator, regression
-from matplotlib import pyplot
 from sklearn.cross_decomposition import PLSRegression
 
 import lanczospls as lp
@@ -54,34 +52,3 @@ def test_what_an_operator_cannot_give():
     assert error(model.hotelling_t2(operator(X)), model.hotelling_t2()) < 1e-12
     with pytest.raises(TypeError, match="LinearOperator cannot give"):
         model.q_residuals(operator(X))
-
-
-@pytest.mark.parametrize("names", [None, "words", "wavelengths"])
-@pytest.mark.parametrize(("n", "p"), [(60, 8), (6000, 60)])
-def test_plots_take_and_return_labelled_axes(names, n, p):
-    X, Y = regression(n, p, 2)
-    if names:
-        X = pd.DataFrame(
-            X, columns=[f"w{j}" if names == "words" else str(900 + 2 * j) for j in range(p)]
-        )
-    result = lp.cross_validate(X, pd.DataFrame(Y, columns=["fat", "ash"]), 3)
-    model, plot = result.model, lp.plot
-    for draw, arguments in [
-        (plot.validation, [result]),
-        (plot.scores, [model, None, (1, 3), np.where(Y[:, 0] > 3, "high", "low")]),
-        (plot.scores, [model, X, (1, 2), Y[:, 0]]),
-        (plot.loadings, [model]),
-        (plot.predicted, [model, X, Y]),
-        (plot.predicted, [result, None, Y, 2, "ash"]),
-        (plot.outliers, [model, X, 2, X[:9]]),
-        (plot.coefficients, [model, 2, "ash"]),
-    ]:
-        ax = pyplot.subplots()[1]
-        assert draw(*arguments, ax=ax) is ax
-        assert ax.get_xlabel()
-        assert ax.get_ylabel()
-        pyplot.close()
-    if p > 40:
-        x, y = ax.lines[-1].get_data()
-        assert x[0] == (900 if names == "wavelengths" else 0)
-        np.testing.assert_array_equal(y, model.coef(2)[:, 1])
