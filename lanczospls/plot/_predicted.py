@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._inputs.matching import check_row_order
-from .._inputs.values import new_responses, series_name
+from .._inputs.values import check_responses, new_responses
 from .._model.model import PLSModel
 from .._resampling.result import CrossValidation
 from .._support.axes import get_axes
@@ -90,12 +90,11 @@ def predicted(
     else:
         values, kind, k = np.asarray(model.predict(X, k)), "predicted", model._count(k)
     check_row_order(X=X, y=y)
-    names = fitted._labels.response_names
-    if count > 1 and np.ndim(y) == 1:  # type: ignore[arg-type]
-        chosen = [_sole_response(fitted, y, chosen)]
-        measured = new_responses(y, len(values), None, 1)
+    measured, _, own_names = check_responses(y, len(values))
+    if count > 1 and len(measured) == 1:
+        chosen = [_sole_response(fitted, own_names, chosen)]
     else:
-        measured = new_responses(y, len(values), names, count)[chosen]
+        measured = new_responses(y, len(values), fitted._labels.response_names, count)[chosen]
     values = values.reshape(len(values), -1).T[chosen]
     known = np.isfinite(values).all(axis=0)  # a row that was never held out has NaN
     measured, values, ax = measured[:, known], values[:, known], get_axes(ax)
@@ -111,9 +110,9 @@ def predicted(
     return ax
 
 
-def _sole_response(model: PLSModel, y: ValuesLike, chosen: list[int]) -> int:
+def _sole_response(model: PLSModel, own: Sequence[Hashable] | None, chosen: list[int]) -> int:
     """Which of several responses a vector holds: by its name, else the one asked for, or first."""
-    names, own = model.response_names or [], series_name(y)
+    names = model.response_names or []
     if own is None or own[0] not in names:
         return chosen[0]
     if (i := names.index(own[0])) not in chosen:

@@ -48,7 +48,7 @@ def s_plot(model: PLSModel, k: int | None = None, ax: Axes | None = None) -> Axe
         If ``model`` is not a `PLSModel`.
     ValueError
         If the model has several responses or no component, or was fitted with ``keep``, with
-        ``center=False`` or to a ``LinearOperator``.
+        ``center=False``, with ``missing="nipals"`` or to a ``LinearOperator``.
 
     Examples
     --------
@@ -97,6 +97,8 @@ def _with_predictive_score(model: PLSModel, k: int) -> tuple[Array, Array]:
         raise ValueError(
             "An S-plot cannot be taken from a fit with keep. Fit model.selected() without it."
         )
+    if model.algorithm == "nipals-missing":  # its scores are not orthogonal
+        raise ValueError('An S-plot cannot be taken with missing="nipals". Use missing="mean".')
     if not scaling.centered:
         raise ValueError("An S-plot needs centred columns. Fit without center=False.")
     if scaling.x_spread is None:

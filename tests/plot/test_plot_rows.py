@@ -25,7 +25,8 @@ T *= np.sign(y @ T)
 
 
 def quality(measured, values):
-    return f"RMSE {np.sqrt(np.mean((measured - values) ** 2)):.3g}, R² {r2_score(measured, values):.3f}"
+    rmse = np.sqrt(np.mean((measured - values) ** 2))
+    return f"RMSE {rmse:.3g}, R² {r2_score(measured, values):.3f}"
 
 
 @pytest.mark.parametrize("rows", [None, X, sp.csr_array(X), da.from_array(X, (25, 14))], ids=type)
