@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Names: TypeAlias = tuple[Hashable, ...]
 Offset: TypeAlias = float | Array | None  # of a sweep: one for each vector
-Products: TypeAlias = tuple[Array, Array, Array]  # z, s and g
+Products: TypeAlias = tuple[Array | None, Array, Array]  # z, s and g
 Sweeper: TypeAlias = Callable[[Array, Offset, Array | None, Array], Products]
 PerRow: TypeAlias = "Array | dask.array.Array | range | None"  # rows on the last axis
 Report: TypeAlias = Callable[[float], None]  # is told the fraction of a pass that is done

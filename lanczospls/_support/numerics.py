@@ -61,7 +61,7 @@ def read_only(array: Array) -> Array:
 def kernel_input(array: Array) -> Array:
     """Contiguous and read-only, so that a kernel is compiled for one type of array alone."""
     view = np.ascontiguousarray(array).view()
-    view.setflags(False)  # a third of the time of `flags.writeable`
+    view.setflags(write=False)  # quicker than `flags.writeable`
     return view
 
 

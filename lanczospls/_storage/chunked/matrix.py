@@ -213,7 +213,7 @@ class ChunkedMatrix(Matrix):
         joins: Joins[Array] = Joins(operator.add)
         rows, g = self._passes_with().rows_and_total(work, per_row, joins, self._setting())
         if V.ndim == 1:
-            return np.empty(0), rows, g
+            return None, rows, g  # only folds, which come in batches, need z
         return rows[0], rows[1], g
 
     def reduce_rows(
