@@ -126,8 +126,8 @@ class Standardized:
         if w is None:
             return Answer(-shift, self.multiply_transposed(-shift))
         if not back:
-            z = self.multiply_unweighted(w)
-            return Answer(self.weighted(z) - shift, None, z)
+            product = self.multiply_unweighted(w)
+            return Answer(self.weighted(product) - shift, None, product)
         if self.factor is None and self.offset is None:
             z, s, g = self._sweep(w, None, self.root_weight, shift)
             return _answer((s, g, z))

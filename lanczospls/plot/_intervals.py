@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from .._model.diagnostics import _check_confidence
 from .._model.model import PLSModel
+from .._support.checks import check_confidence
 from .._support.numerics import Array
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def components_for(intervals: IntervalsLike | None, model: PLSModel, k: int | No
 def read_intervals(intervals: IntervalsLike, confidence: float, shape: tuple[int, ...]) -> Array:
     """(2, m, p): the lower and upper ends, for coefficients of this shape."""
     if isinstance(intervals, HasInterval):
-        _check_confidence(confidence)
+        check_confidence(confidence)
         intervals = intervals.interval(confidence)
     try:
         lower, upper = (np.asarray(end, dtype=np.float64) for end in intervals)

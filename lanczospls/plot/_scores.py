@@ -11,9 +11,9 @@ import numpy as np
 from .._inputs.classes import holds_labels
 from .._inputs.matching import check_row_order
 from .._inputs.values import plain_array, series_name
-from .._model.diagnostics import _check_confidence
 from .._model.model import PLSModel
 from .._support.axes import few_ticks, get_axes
+from .._support.checks import check_confidence
 from .._support.numerics import Array
 from .._support.types import MatrixLike, PerRow, ValuesLike
 from ._choices import component_indices, component_label
@@ -88,7 +88,7 @@ def scores(
     if len(pair) != 2:
         raise ValueError(f"components must be a pair, such as (1, 2), not {components}.")
     if confidence is not None:
-        _check_confidence(confidence)
+        check_confidence(confidence)
     check_row_order(X=X, color=color)
     if color is None and model.classes is not None:
         T = _all_scores(model, X, None)

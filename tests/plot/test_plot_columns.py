@@ -109,7 +109,6 @@ def test_intervals_bring_their_own_k():
             draw(MODEL.truncate(2), intervals=resampled(MODEL, 3))
 
 
-@pytest.mark.skipif(not hasattr(lp, "bootstrap"), reason="needs lp.bootstrap")
 def test_the_intervals_of_a_bootstrap():
     result = lp.bootstrap(X, y, 2, resamples=20)
     ax = plot.coefficients(result.model, ax=axes(), intervals=result, confidence=0.8)

@@ -69,7 +69,6 @@ def test_permutations():
     assert ax.get_xlabel() == "cross-validated Q²"
 
 
-@pytest.mark.skipif(not hasattr(lp, "permutation_test"), reason="needs lp.permutation_test")
 def test_a_permutation_test_of_classes():
     result = lp.permutation_test(X, LABELS, 2, permutations=9, cv=3)
     ax = plot.permutations(result, axes())

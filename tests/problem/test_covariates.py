@@ -17,7 +17,9 @@ from lanczospls.algorithms._table import ALGORITHMS
 def study(m=None, n=60):
     X, y = regression(n, m=m)
     rng = np.random.default_rng(1)
-    Z = pd.DataFrame({"batch": np.array(list("abc"))[np.arange(n) % 3], "age": rng.normal(50, 9, n)})
+    Z = pd.DataFrame(
+        {"batch": np.array(list("abc"))[np.arange(n) % 3], "age": rng.normal(50, 9, n)}
+    )
     design = np.c_[np.ones(n), Z.batch == "b", Z.batch == "c", Z.age]
     X = X + (X != 0) * (design @ rng.normal(size=(4, X.shape[1])) / 20)
     return X, (y.T + design @ [0, 3, -2, 0.1]).T, Z, design
@@ -96,7 +98,9 @@ def test_streams_checkpoints_and_selection(tmp_path):
     with pytest.raises(ValueError, match="covariates"):
         lp.pls(X, y, 4, covariates=Z[["age"]], checkpoint=tmp_path / "c")
     E, f = (A - design @ np.linalg.lstsq(design, A)[0] for A in (X, y))
-    assert error(lp.pls(X, y, 3, keep=4, covariates=Z).coef(), lp.pls(E, f, 3, keep=4).coef()) < 1e-11
+    assert (
+        error(lp.pls(X, y, 3, keep=4, covariates=Z).coef(), lp.pls(E, f, 3, keep=4).coef()) < 1e-11
+    )
 
 
 def test_classes_are_told_apart_by_the_adjusted_scores():
@@ -128,7 +132,10 @@ def test_a_stored_model_keeps_its_covariates(tmp_path):
     model.save(tmp_path / "m")
     for copy in lp.load(tmp_path / "m"), pickle.loads(pickle.dumps(model)):
         shuffled = {"age": Z.age[:5].tolist(), "batch": Z.batch[:5].tolist()}
-        assert error(copy.predict(X[:5], covariates=shuffled), model.predict(X, covariates=Z)[:5]) < 1e-14
+        assert (
+            error(copy.predict(X[:5], covariates=shuffled), model.predict(X, covariates=Z)[:5])
+            < 1e-14
+        )
 
 
 def test_covariates_from_the_same_merged_dask_frame():

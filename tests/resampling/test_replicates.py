@@ -1,5 +1,6 @@
 """Permutations and resamples against explicit loops, and prediction intervals in simulation."""
 
+import hard_data
 import numpy as np
 import pytest
 import scipy.stats
@@ -64,8 +65,6 @@ def test_permutations_with_each_option(options):
 @pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_shared_factor_equals_the_loop_on_hard_data(seed, monkeypatch):
-    import hard_data
-
     rng, calls = np.random.default_rng(seed), []
     original = shared_factor.SharedFactor.__init__
     monkeypatch.setattr(
@@ -73,7 +72,7 @@ def test_a_shared_factor_equals_the_loop_on_hard_data(seed, monkeypatch):
     )
     n, k = [14, 40][seed % 2], [2, 4, 30][seed % 3]
     X = hard_data.FAMILIES[seed % len(hard_data.FAMILIES)](rng, n)
-    y, given = 1.0 * (rng.random(n) < 0.4), orders(20, n)
+    y, given = 1.0 * (rng.permutation(n) < 0.4 * n), orders(20, n)
     loop = [lp.cross_validate(X, y[order], k, 2).q2[k] for order in given]
     assert error(lp.permutation_test(X, y, k, given, 2).null, loop) < 1e-8
     assert calls

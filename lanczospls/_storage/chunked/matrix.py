@@ -62,7 +62,7 @@ def _sweep(
     z, s, g = matrix.sweep(V, offset, root_weight, np.array(shift))
     if not np.isfinite(g).all():  # X has changed since the first pass
         matrix.check_finite()
-    return s if V.ndim == 1 else np.stack([z, s]), g  # only folds need z
+    return s if V.ndim == 1 or z is None else np.stack([z, s]), g  # only folds need z
 
 
 def _dense_band(array: da.Array) -> int:
