@@ -1,101 +1,17 @@
-"""Reading data files. See docs/command-line.md for the formats and the rules."""
+"""Reading data files. See docs/files.md for the formats and the rules."""
 
 from __future__ import annotations
 
-import codecs
-import errno
 import os
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
 
 from .._support.types import PathLike
-from . import matrices, parquet, stores, tables
-from .dataset import Dataset, Request
-from .text import open_binary
-
-_READERS: dict[str, Callable[[Path, Request], Dataset]] = {
-    **dict.fromkeys(("csv", "tsv"), tables.read_text),
-    **dict.fromkeys(("xlsx", "xlsm"), tables.read_excel),
-    **dict.fromkeys(("parquet", "pq"), parquet.read_parquet),
-    "npy": matrices.read_npy,
-    "npz": matrices.read_npz,
-    **dict.fromkeys(("mtx", "mm"), matrices.read_matrix_market),
-    **dict.fromkeys(("svmlight", "svm", "libsvm"), matrices.read_svmlight),
-    "mat": matrices.read_matlab,
-    "zarr": stores.read_zarr,
-    **dict.fromkeys(("hdf5", "h5", "hdf", "h5ad"), stores.read_hdf5),
-}
-_SIGNATURES = {
-    b"\x93NUMPY": "npy",
-    b"%%MatrixMarket": "mtx",
-    b"MATLAB": "mat",
-    b"\x89HDF": "hdf5",
-    b"PAR1": "parquet",
-}
-_SNIFFED_BYTES, _SNIFFED_WORDS = 1 << 16, 200  # enough to tell svmlight from a table
-
-
-def _format_of(path: Path) -> str:
-    """By its ending; failing that, by its first bytes."""
-    endings = [s[1:].lower() for s in path.suffixes if s.lower() not in (".gz", ".bz2", ".xz")]
-    if endings and endings[-1] in _READERS:
-        return endings[-1]
-    if path.is_dir():
-        is_zarr = any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
-        has_parts = not is_zarr and (any(path.rglob("*.parquet")) or any(path.rglob("*.pq")))
-        return "parquet" if has_parts else "zarr"
-    if endings and endings[-1] in ("xls", "ods"):
-        raise ValueError("this kind of workbook is not supported. Save it as .xlsx or CSV.")
-    with open_binary(path) as file:
-        start = file.read(_SNIFFED_BYTES)
-    for signature, name in _SIGNATURES.items():
-        if start.startswith(signature):
-            return name
-    pairs = [word.partition(b":") for word in start.split()[:_SNIFFED_WORDS]]
-    indexed = sum(
-        index.isdigit() and bool(value) and b":" not in value for index, _, value in pairs
-    )
-    return "svmlight" if indexed > len(pairs) / 3 else "csv"
-
-
-def _check(request: Request) -> None:
-    if request.format is not None and request.format not in _READERS:
-        raise ValueError(
-            f"the format must be one of {', '.join(_READERS)}, not {request.format!r}."
-        )
-    if request.decimal not in (None, ".", ","):
-        raise ValueError(f"the decimal mark must be '.' or ',', not {request.decimal!r}.")
-    if request.delimiter is not None and len(request.delimiter) != 1:
-        raise ValueError(f"the delimiter must be one character, not {request.delimiter!r}.")
-    if request.index_base not in (None, 0, 1) or (request.skip_rows or 0) < 0:
-        raise ValueError("the index base must be 0 or 1, and the rows to skip 0 or more.")
-    if request.encoding is not None:
-        codecs.lookup(request.encoding)
-
-
-def read_file(name: PathLike, request: Request) -> Dataset:
-    path = Path(name)
-    if not path.exists():
-        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(name))
-    kind = request.format
-    try:
-        _check(request)
-        if not (path.is_file() or path.is_dir()):
-            raise ValueError("it is a pipe or a device, and is read more than once. Save it first.")
-        kind = kind or _format_of(path)
-        dataset = _READERS[kind](path, request)
-        if len(dataset.X.shape) == 1:  # most often a y on its own
-            dataset.X = dataset.X[...].reshape(-1, 1)
-        if len(dataset.X.shape) != 2:
-            raise ValueError(f"it has the shape {dataset.X.shape}, and X must be a matrix.")
-        return dataset
-    except (ImportError, MemoryError, PermissionError):
-        raise
-    except Exception as error:  # each format's library has its own for a damaged file
-        why = str(error)
-        if not (isinstance(error, ValueError | TypeError) and why.endswith((".", ","))):  # not ours
-            why = f"{why.rstrip('.')}. Is it a whole {kind or 'data'} file?"
-        raise ValueError(f"Cannot read {name}: {why}") from error
+from .dataset import Dataset
+from .gaps import responses
+from .request import Request
+from .sources import Source, read_sources
 
 
 def _names(value: str | int | Sequence[str] | None) -> list[str]:
@@ -118,6 +34,11 @@ def read(
     key: str | None = None,
     format: str | None = None,
     index_base: int | None = None,
+    transpose: bool = False,
+    columns: str | None = None,
+    y_key: str | None = None,
+    missing: Literal["drop", "mean", "nipals"] | None = None,
+    classify: bool = False,
 ) -> Dataset:
     """Read a data file, as the command line does. Sparse data stay sparse.
 
@@ -131,7 +52,7 @@ def read(
     ----------
     target
         The column or columns that are y, by name or by number from 1; in a file of several
-        arrays, the array; in AnnData, columns of ``obs``.
+        arrays, the array; in AnnData, columns of ``obs``. A target of text gives class labels.
     header
         Whether the first row names the columns.
     id
@@ -148,6 +69,17 @@ def read(
         The usual file ending, for a file that has another.
     index_base
         Whether an svmlight file counts its features from 0 or 1.
+    transpose
+        Whether the file has a column for each sample.
+    columns
+        The predictors, as ``"FIRST:LAST"`` with both ends included.
+    y_key
+        The sheet or array of the same file that holds the responses.
+    missing
+        Each value leaves out the rows that lack a target. ``"mean"`` and ``"nipals"`` also read
+        gaps in X as NaN, for `pls` with the same argument.
+    classify
+        Whether a target that mixes numbers and words, or has few repeats, holds classes.
     """
     request = Request(
         target=_names(target),
@@ -161,5 +93,23 @@ def read(
         key=key,
         format=format,
         index_base=index_base,
+        transpose=transpose or None,
+        columns=columns,
+        missing=missing,
+        classify=classify,
     )
-    return read_file(path, request)
+    first, second = Source(os.fspath(path), request), None
+    if y_key is not None:
+        for_y = Request(request.target, key=y_key, format=format, missing=missing, classify=classify)
+        first, second = Source(first.path, replace(request, target=())), Source(first.path, for_y)
+    contents, _ = read_sources(first, second, keeps_nan=True)
+    names = [column.name for column in contents.targets]
+    return Dataset(
+        X=contents.X,
+        y=responses(contents),
+        column_names=contents.column_names,
+        response_names=names if names and all(names) else None,
+        ids=contents.ids,
+        id_name=contents.id_name,
+        notes=contents.notes,
+    )

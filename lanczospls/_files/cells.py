@@ -6,11 +6,13 @@ import math
 import re
 from collections.abc import Iterable
 
-from .dataset import Request
+from .request import Request
 
 _MISSING = {"", "?", "-", ".", "na", "n/a", "#n/a", "nd", "n.d."}
 _MISSING |= {"nan", "null", "none", "inf", "-inf"}  # as programs write it
 _SPACES = " \u00a0\u202f'\u2019"  # between thousands
+_LARGEST_WHOLE = 1e15  # float64 holds every integer below it
+_QUANTITY = re.compile(r"[<>≤≥~]? ?[$€£]? ?[-+]?(\d[\d ]*([.,]\d{3})*[.,]\d+ ?[^\d\s]{0,6}|\d+ ?[%€])")
 
 
 def _pattern(mark: str, separators: str) -> re.Pattern[str]:
@@ -20,6 +22,17 @@ def _pattern(mark: str, separators: str) -> re.Pattern[str]:
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING or (cell.startswith("#") and cell[-1] in "!?")
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether text was meant as a number, such as 12%, <0.1 or 3,5 mg."""
+    return bool(_QUANTITY.fullmatch(cell))
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE:
+        return str(int(value))
+    return "" if value is None else str(value).strip()
 
 
 class Numbers:
@@ -71,3 +84,31 @@ def detect_numbers(cells: Iterable[str], delimiter: str | None, request: Request
             f"Give the decimal mark with {request.flag('decimal')} , or {request.flag('decimal')} ."
         )
     return comma if votes[","] > votes["."] else point
+
+
+def shown(cell: str) -> str:
+    return repr(cell[:40]) if cell else "empty"
+
+
+def bad_cell(cell: str, where: str, name: str, request: Request) -> ValueError:
+    """Of a predictor."""
+    if is_missing(cell):
+        if request.is_for_a_model:
+            remedy = "remove the row, or fit the model with --missing mean"
+        else:
+            remedy = f"or use --missing mean, --missing nipals or --ignore {name!r}"
+        return ValueError(f"{where} is {shown(cell)}. Fill it in, {remedy}.")
+    return unreadable(
+        cell, where, f"if the column is not data, use --id or --ignore {name!r}", request
+    )
+
+
+def unreadable(cell: str, where: str, otherwise: str, request: Request) -> ValueError:
+    if any(Numbers(mark, stated=True).parse(cell) is not None for mark in ".,"):
+        return ValueError(
+            f"{where} is {cell!r}, but other cells use another decimal mark. Use one throughout; "
+            f"or if this one separates thousands, name the other with {request.flag('decimal')}."
+        )
+    return ValueError(
+        f"{where} is {shown(cell)}, which is not a number. Correct it; or {otherwise}."
+    )

@@ -1,36 +1,102 @@
-"""Matching the rows of a Y file to those of an X file."""
+"""Reading an X file and a Y file, and matching their rows."""
+
+from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
+
+import numpy as np
 
 from .._inputs.matching import brief
-from .dataset import Dataset
+from .._support.numerics import Array
+from .._support.tables import counted
+from .._support.types import PathLike
+from .cut import keep_rows
+from .dataset import Contents
+from .formats import read_contents
+from .names import loosely
+from .request import Request
 
 
-def join(features: Dataset, responses: Dataset, x_path: str, y_path: str) -> str:
-    """Give ``features`` its y, and say how. IDs decide where both files have them."""
-    assert responses.y is not None
-    features.response_names, n = responses.response_names, features.X.shape[0]
-    if features.ids is None or responses.ids is None or features.ids == responses.ids:
-        if len(responses.y) != n:
-            raise ValueError(
-                f"{x_path} has {n} rows but {y_path} has {len(responses.y)}. Give both an ID "
-                "column, or the same rows in the same order."
-            )
-        features.y = responses.y
-        both = features.ids is not None and responses.ids is not None
-        return "rows matched by ID" if both else "rows matched by their order"
-    if repeated := [name for name, count in Counter(responses.ids).items() if count > 1]:
+def _same_name(a: str | None, b: str | None) -> bool:
+    return a is not None and b is not None and loosely(a) == loosely(b)
+
+
+def read_pair(
+    x_path: PathLike, x_request: Request, y_path: PathLike, y_request: Request
+) -> tuple[Contents, Contents]:
+    """Each file's ID column helps to find the other's."""
+    stated = x_request.id if isinstance(x_request.id, str) else None
+    y_request = replace(y_request, targets_only=True, likely_id=stated or x_request.earlier.id)
+    responses = read_contents(y_path, y_request)
+    if not (responses.targets or x_request.is_for_a_model):
+        raise ValueError(f"No response in {y_path}: name it with --target.")
+    # A response that X's file also holds must not predict itself.
+    names = [column.name for column in responses.targets if not column.name.startswith("column ")]
+    x_request = replace(
+        x_request,
+        features_only=True,
+        unwanted=[*x_request.unwanted, *filter(None, names)],
+        likely_id=responses.id_name or responses.possible_id,
+    )
+    features = read_contents(x_path, x_request)
+    shared = any(_same_name(features.id_name, name) for name in responses.spare_names)
+    if shared and y_request.id is None and not _same_name(features.id_name, responses.id_name):
+        responses = read_contents(y_path, replace(y_request, likely_id=features.id_name))
+    return features, responses
+
+
+def _rows_by_id(features: Contents, ours: list[str], theirs: list[str], x: str, y: str) -> Array:
+    if not set(ours) <= set(theirs):
+        folded = [name.casefold() for name in theirs]
+        if len(set(folded)) == len(set(theirs)) and {n.casefold() for n in ours} <= set(folded):
+            ours, theirs = [name.casefold() for name in ours], folded
+    counts = Counter(theirs)
+    if repeated := [name for name in dict.fromkeys(ours) if counts[name] > 1]:
         raise ValueError(
-            f"{y_path} has the same ID on several rows ({brief(repeated)}), so they cannot be "
+            f"{y} has the same ID on several rows ({brief(repeated)}), so they cannot be "
             "matched. Make the IDs unique, or match rows by their order with --y-no-id."
         )
-    places = {name: i for i, name in enumerate(responses.ids)}
-    if missing := [name for name in features.ids if name not in places]:
+    if missing := [name for name in ours if name not in counts]:
+        remedy = "Add them, leave those rows out with --missing drop, or match rows by their "
+        remedy += "order with --y-no-id."
+        if any(str(name) in counts for name in features.column_names or ()):
+            remedy = f"Its IDs are the names of columns in {x}, so use --transpose."
         raise ValueError(
-            f"{y_path} has no row for {len(missing)} of the IDs in {x_path}: {brief(missing)}. "
-            "Add them, or match rows by their order with --y-no-id."
+            f"{y} has no row for {len(missing)} of the IDs in {x}: {brief(missing)}. {remedy}"
         )
-    features.y = responses.y[[places[name] for name in features.ids]]
-    if unused := len(places) - len(set(features.ids)):
-        return f"rows matched by ID, {unused} of them not in {x_path}"
-    return "rows matched by ID"
+    places = {name: i for i, name in enumerate(theirs)}
+    return np.array([places[name] for name in ours])
+
+
+def join(features: Contents, responses: Contents, x: str, y: str, may_drop: bool) -> None:
+    """Give ``features`` its targets, and note how. IDs decide where both files have them."""
+    (n, p), n_responses = features.X.shape, responses.X.shape[0]
+    ours, theirs = features.ids, responses.ids
+    if ours is None or theirs is None or ours == theirs:
+        if n_responses != n:
+            remedy = "Give both an ID column, or the same rows in the same order."
+            if n_responses == p:
+                remedy = f"{x} has {p} columns; if those are its samples, use --transpose."
+            raise ValueError(f"{x} has {n} rows but {y} has {n_responses}. {remedy}")
+        rows = np.arange(n)
+        how = "by their order" if ours is None or theirs is None else "by ID"
+    else:
+        known = {name.casefold() for name in theirs}
+        matched = np.array([name.casefold() in known for name in ours])
+        if may_drop and matched.any() and not matched.all():
+            absent = [name for name, found in zip(ours, matched, strict=True) if not found]
+            keep_rows(features, matched)
+            responses.notes.append(
+                f"left out {counted(len(absent), 'row')} of {x} that it lacks: {brief(absent)}"
+            )
+        rows, how = _rows_by_id(features, features.ids or [], theirs, x, y), "by ID"
+        if unused := n_responses - len(set(rows.tolist())):
+            how += f", {unused} of them not in {x}"
+    responses.notes.append(f"rows matched {how}")
+    features.targets = [column.take(rows) for column in responses.targets] or features.targets
+    held = {loosely(column.name) for column in responses.covariates}
+    features.covariates = [c for c in features.covariates if loosely(c.name) not in held]
+    features.covariates += [column.take(rows) for column in responses.covariates]
+    if ours is None and theirs is not None:
+        features.ids, features.id_name = theirs, responses.id_name

@@ -7,7 +7,7 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -18,153 +18,79 @@ from .._support import tuning
 from .._support.extras import require
 from .._support.numerics import Array, blocks
 from .._support.types import DaskArray
-from .cells import Numbers
-from .dataset import Dataset, Request
-from .header import sample_values
-from .roles import Roles, assign_roles
-from .tables import as_text, bad_cell, sample_size
-from .text import Row
+from .cells import Numbers, as_text, bad_cell, detect_numbers, is_missing
+from .column import Column, column_of_cells
+from .cut import keep_rows
+from .dataset import Contents
+from .grid import sample_size
+from .identifiers import Sample
+from .limits import MOST_IN_MEMORY, check_shape
+from .parts import Group, Survey, columns_of, first_values, survey
+from .request import Request
+from .roles import assign_roles
+from .summaries import drop_summaries, may_be_summary
 
 if TYPE_CHECKING:
     import pyarrow
-    from pyarrow.parquet import FileMetaData, ParquetFile
-
-_MOST_IN_MEMORY = 256 << 20  # bytes of X as float64: no concern, and then it is decoded only once
-_COLUMNS_AT_A_TIME = 32  # the reader holds a few megabytes for each column that it is decoding
-_BUFFER_BYTES = 1 << 16  # unbuffered, it would fetch a row group's whole column for its first rows
 
 
 @dataclass(frozen=True)
-class _Part:
-    """One file. Tasks carry this and not an open file, so that they can go to a cluster."""
+class _Decoder:
+    """Turns columns into numbers. It is small, since every task carries it."""
 
-    path: str
-    label: str  # for messages; empty if it is the only file
-    stamp: tuple[int, int]
-    keys: tuple[tuple[str, object], ...]  # the columns that folders such as year=2020 stand for
+    mark: str
+    request: Request
 
-    def open(self) -> ParquetFile:
-        from pyarrow.parquet import ParquetFile
+    def numbers(self, column: pyarrow.ChunkedArray) -> Array:
+        """Not finite where a cell is no number. Text is read as in a CSV file."""
+        is_text = "string" in str(column.type)
+        if not (is_text and self.mark == ","):
+            with suppress(ValueError, NotImplementedError):
+                return column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
+        parse = Numbers(self.mark if is_text else ".", self.request.decimal is not None).parse
+        return np.array([parse(as_text(cell)) for cell in column.to_pylist()], dtype=np.float64)
 
-        if _stamp(self.path) != self.stamp:
-            raise ValueError(f"{self.path} has changed since it was opened. Read it again.")
-        return ParquetFile(
-            self.path, metadata=_footer(self), buffer_size=_BUFFER_BYTES, pre_buffer=False
-        )
-
-    def column(self, table: pyarrow.Table, name: str, n_rows: int) -> pyarrow.ChunkedArray:
-        import pyarrow
-
-        if name in table.column_names:
-            return table[name]
-        if name in (keys := dict(self.keys)):
-            return pyarrow.repeat(keys[name], n_rows)
-        raise ValueError(f"{self.label} has no column {name!r}. Give all parts the same columns.")
-
-
-class _Group(NamedTuple):
-    """A row group."""
-
-    part: _Part
-    number: int
-    first_row: int  # in its part
-    n_rows: int
-
-
-def _stamp(path: str) -> tuple[int, int]:
-    status = os.stat(path)
-    return status.st_size, status.st_mtime_ns
-
-
-@lru_cache(maxsize=4)
-def _footer(part: _Part) -> FileMetaData:
-    """It describes every row group, so parsing it for each would take quadratic time."""
-    from pyarrow.parquet import read_metadata
-
-    try:
-        return read_metadata(part.path)
-    except ValueError as error:
-        raise ValueError(f"{part.label or 'it'} is no whole Parquet file ({error})") from error
+    def read(
+        self, groups: list[Group], places: list[int], names: list[str], excused: Array
+    ) -> Array:
+        """The columns at these places. The ``excused`` rows may be left out, so may have gaps."""
+        values, start = np.empty((_height(groups), len(names)), order="F"), 0
+        for group in groups:
+            block, faults = values[start : start + group.n_rows], []
+            for j, column in enumerate(columns_of(group, names)):
+                block[:, j] = self.numbers(column)
+                bad = np.flatnonzero(~np.isfinite(block[:, j]))
+                if len(bad) == 0:
+                    continue
+                block[bad, j] = np.nan
+                for i in bad[~np.isin(bad + start, excused)].tolist():
+                    cell = as_text(column[i].as_py())
+                    if not (self.request.missing and is_missing(cell)):
+                        faults.append((i, places[j], names[j], cell))
+                        break
+            if faults:
+                i, place, name, cell = min(faults)
+                raise bad_cell(cell, _place([group], place, name, i), name, self.request)
+            start += group.n_rows
+        return values
 
 
-def _naturally(path: str) -> list[str | int]:
-    """A key by which part.10 follows part.9."""
-    return [int(run) if run.isdecimal() else run for run in re.split(r"(\d+)", path)]
+def _height(groups: Iterable[Group]) -> int:
+    return sum(group.n_rows for group in groups)
 
 
-def _survey(path: Path) -> tuple[list[str], list[_Group]]:
-    """The columns' names, and the row groups that have rows."""
-    arrow = require("pyarrow.dataset", "files", "Reading Parquet")
-    root = path.absolute()  # for workers that were started elsewhere
-    whole = arrow.dataset(root, format="parquet", partitioning="hive")
-    groups = []
-    for fragment in sorted(whole.get_fragments(), key=lambda fragment: _naturally(fragment.path)):
-        label = os.path.relpath(fragment.path, root) if root.is_dir() else ""
-        keys = arrow.get_partition_keys(fragment.partition_expression)
-        part, first_row = _Part(fragment.path, label, _stamp(fragment.path), tuple(keys.items())), 0
-        for number in range(_footer(part).num_row_groups):
-            if n_rows := _footer(part).row_group(number).num_rows:
-                groups.append(_Group(part, number, first_row, n_rows))
-                first_row += n_rows
-    return whole.schema.names, groups
-
-
-def _first_cells(groups: list[_Group], names: list[str]) -> list[list[str]]:
-    """The top of each column, as text."""
-    cells: list[list[str]] = [[] for _ in names]
-    for part, number, _, n_rows in groups:
-        count = min(n_rows, sample_size(len(names)) - len(cells[0]))
-        if count == 0:
-            break
-        with part.open() as file:
-            for some in blocks(len(names), _COLUMNS_AT_A_TIME):
-                top = next(file.iter_batches(count, [number], names[some], use_threads=False))
-                for name, column in zip(names[some], cells[some], strict=True):
-                    if name in top.column_names or name in dict(part.keys):
-                        column += map(as_text, part.column(top, name, count).to_pylist())
-                    else:  # it is an error only if the column turns out to be needed
-                        column += [""] * count
-    return cells
-
-
-def _columns(group: _Group, names: list[str]) -> Iterator[pyarrow.ChunkedArray]:
-    with group.part.open() as file:
-        for some in blocks(len(names), _COLUMNS_AT_A_TIME):
-            table = file.read_row_group(group.number, names[some], use_threads=False)
-            yield from (group.part.column(table, name, group.n_rows) for name in names[some])
-
-
-def _numbers(column: pyarrow.ChunkedArray) -> Array:
-    """Not finite where a cell is no number. Text is read as in a CSV file."""
-    with suppress(ValueError, NotImplementedError):
-        return column.cast("float64", safe=False).to_numpy(zero_copy_only=False)
-    parse = Numbers(".").parse
-    return np.array([parse(as_text(cell)) for cell in column.to_pylist()], dtype=np.float64)
-
-
-def _read(groups: list[_Group], places: list[int], names: list[str], request: Request) -> Array:
-    """The columns at these places, which have these names."""
-    values, start = np.empty((sum(group.n_rows for group in groups), len(names)), order="F"), 0
+def _place(groups: list[Group], j: int, name: str, i: int) -> str:
     for group in groups:
-        block, start = values[start : start + group.n_rows], start + group.n_rows
-        faults = []
-        for j, column in enumerate(_columns(group, names)):
-            block[:, j] = _numbers(column)
-            if not (finite := np.isfinite(block[:, j])).all():
-                i = int(finite.argmin())
-                faults.append((i, places[j], names[j], as_text(column[i].as_py())))
-        if faults:
-            i, place, name, cell = min(faults)
-            where = f"row {group.first_row + i + 1}, column {place + 1} ({name!r})"
-            if group.part.label:
-                where = f"{group.part.label}, {where}"
-            raise bad_cell(cell, where, name, request)
-    return values
+        if i < group.n_rows:
+            break
+        i -= group.n_rows
+    where = f"row {group.first_row + i + 1}, column {j + 1} ({name!r})"
+    return f"{group.part.label}, {where}" if group.part.label else where
 
 
-def _bands(groups: Iterable[_Group], most_rows: int) -> list[list[_Group]]:
+def _bands(groups: Iterable[Group], most_rows: int) -> list[list[Group]]:
     """Small row groups are joined, since each task has a cost of its own."""
-    bands: list[list[_Group]] = []
+    bands: list[list[Group]] = []
     height = most_rows
     for group in groups:
         if height + group.n_rows > most_rows:
@@ -176,45 +102,95 @@ def _bands(groups: Iterable[_Group], most_rows: int) -> list[list[_Group]]:
 
 
 def _on_disk(
-    groups: list[_Group], places: list[int], names: list[str], request: Request
+    decoder: _Decoder, groups: list[Group], places: list[int], names: list[str], excused: Array
 ) -> DaskArray:
     """A row group cannot be read from its middle, so a large one is cut into columns."""
     import dask.array as da
 
     most_entries, p = tuning.CHUNK_BYTES // 8, len(names)
     bands = _bands(groups, most_entries // p)
-    heights = tuple(sum(group.n_rows for group in band) for band in bands)
+    heights = tuple(map(_height, bands))
     is_affordable = 8 * max(heights) * p <= tuning.LARGEST_BAND
     panels = list(blocks(p, p if is_affordable else most_entries // max(heights)))
-    name = f"parquet-{uuid.uuid4().hex}"
-    graph = {
-        (name, i, j): (partial(_read, band, places[panel], names[panel], request),)
-        for i, band in enumerate(bands)
-        for j, panel in enumerate(panels)
-    }
+    name, graph, start = f"parquet-{uuid.uuid4().hex}", {}, 0
+    for i, (band, height) in enumerate(zip(bands, heights, strict=True)):
+        own = excused[(excused >= start) & (excused < start + height)] - start
+        for j, panel in enumerate(panels):
+            graph[name, i, j] = (partial(decoder.read, band, places[panel], names[panel], own),)
+        start += height
     widths = tuple(len(names[panel]) for panel in panels)
     return da.Array(graph, name, (heights, widths), meta=np.empty((0, 0)))
 
 
-def _roles(groups: list[_Group], names: list[str], request: Request) -> Roles:
-    cells = _first_cells(groups, names)
-    sample = [Row(0, list(row)) for row in zip(*cells, strict=True)]
-    return assign_roles(names, cells, sample_values(sample, len(names), Numbers(".")), request, [])
+def _sample(table: Survey, request: Request) -> tuple[Sample, Numbers]:
+    top = first_values(table.groups, table.names, sample_size(len(table.names)))
+    typed = (cell.strip() for column in top for cell in column if isinstance(cell, str))
+    numbers, plain = detect_numbers(typed, None, request), Numbers(".")
+    rows = [row for row in zip(*top, strict=True) if any(map(as_text, row))]
+    if not rows:
+        raise ValueError("its first rows are empty.")
+    values = [
+        [(numbers if isinstance(cell, str) else plain).parse(as_text(cell)) for cell in row]
+        for row in rows
+    ]
+    cells = [list(map(as_text, column)) for column in zip(*rows, strict=True)]
+    index, keys = ([table.names.index(name) for name in some] for some in (table.index, table.keys))
+    names = [name.strip() for name in table.names]
+    return Sample(names, cells, np.array(values, dtype=np.float64), index, keys), numbers
 
 
-def read_parquet(path: Path, request: Request) -> Dataset:
-    names, groups = _survey(path)
-    if not groups:
+def _whole_column(table: Survey, j: int) -> list[pyarrow.ChunkedArray]:
+    return [piece for group in table.groups for piece in columns_of(group, [table.names[j]])]
+
+
+def _cells(pieces: list[pyarrow.ChunkedArray]) -> list[str]:
+    return [as_text(cell) for piece in pieces for cell in piece.to_pylist()]
+
+
+def _beside(table: Survey, j: int, decoder: _Decoder, numbers: Numbers) -> Column:
+    name, pieces = table.names[j].strip(), _whole_column(table, j)
+    place = partial(_place, table.groups, j, name)
+    if "string" in str(pieces[0].type):
+        return column_of_cells(name, _cells(pieces), place, numbers, decoder.request)
+    values = np.concatenate([decoder.numbers(piece) for piece in pieces])
+    return Column(name, values, place, None if np.isfinite(values).all() else _cells(pieces))
+
+
+def _blank_rows(ids: list[str] | None, beside: list[Column], n_rows: int) -> Array:
+    """A mask of the rows that are empty apart from X, where there is anything apart from X."""
+    blank = np.full(n_rows, ids is not None or bool(beside))
+    if ids is not None:
+        blank &= np.array([not name for name in ids])
+    for column in beside:
+        blank &= column.gaps()
+    return blank
+
+
+def read_parquet(path: Path, request: Request) -> Contents:
+    table = survey(path)
+    if not table.groups:
         raise ValueError("it has no rows of data.")
-    roles = _roles(groups, names, request)
-    features, targets = [names[j] for j in roles.features], [names[j] for j in roles.targets]
-    is_small = 8 * len(features) * sum(group.n_rows for group in groups) <= _MOST_IN_MEMORY
-    X = (_read if is_small else _on_disk)(groups, roles.features, features, request)
-    Y, ids = _read(groups, roles.targets, targets, request), None
-    if roles.id is not None:
-        pieces = (piece for group in groups for piece in _columns(group, [names[roles.id]]))
-        ids = [as_text(cell) for piece in pieces for cell in piece.to_pylist()]
-    dataset = roles.dataset(X, Y, ids)
-    if not is_small:
-        dataset.notes.append("X left on disk")
-    return dataset
+    n_rows = _height(table.groups)
+    check_shape((n_rows, len(table.names)))
+    sample, numbers = _sample(table, request)
+    roles = assign_roles(sample, request, ["decimal commas"] if numbers.mark == "," else [])
+    decoder = _Decoder(numbers.mark, replace(request, wanted=None))
+    beside = [_beside(table, j, decoder, numbers) for j in roles.beside]
+    ids = None if roles.id is None else _cells(_whole_column(table, roles.id))
+    is_small = 8 * len(roles.features) * n_rows <= MOST_IN_MEMORY
+    blank = _blank_rows(ids, beside, n_rows) & is_small
+    suspects = [i for i, name in enumerate(ids or ()) if name and may_be_summary(name)]
+    excused = np.union1d(np.flatnonzero(blank), suspects)
+    wanted = table.groups, roles.features, [table.names[j] for j in roles.features], excused
+    if is_small:
+        X = decoder.read(*wanted)
+        contents = roles.contents(X, beside, ids)
+        contents.may_have_gaps = True
+        blank[blank] = np.isnan(X[blank]).all(axis=1)
+        if blank.any():
+            keep_rows(contents, ~blank)
+    else:
+        contents = roles.contents(_on_disk(decoder, *wanted), beside, ids)
+        contents.notes.append("X left on disk")
+    drop_summaries(contents, request)
+    return contents

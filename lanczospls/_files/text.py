@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
 from .cells import Numbers
-from .dataset import Request
+from .request import Request
 
 _COMPRESSIONS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 _MARKS = {
@@ -26,12 +26,17 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
+_R_ROW = re.compile(r'"[^"]*" +\S')
 _PADDING = " \t\u00a0\ufeff\x1a"
 
 
 class Row(NamedTuple):
     line: int  # from 1
     cells: list[str]
+    has_row_name: bool = False  # its first cell is quoted and its numbers are not, as R writes
+
+    def cell(self, j: int) -> str:
+        return self.cells[j] if j < len(self.cells) else ""
 
     def padded(self, width: int) -> list[str]:
         """Exactly this many cells."""
@@ -72,13 +77,21 @@ def split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator
     lines = (line.lstrip("\ufeff") for line in lines)
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    latest = ""
+
+    def remembered() -> Iterator[str]:
+        nonlocal latest
+        for text in lines:
+            latest = text
+            yield text
+
+    reader = csv.reader(remembered(), delimiter=delimiter, skipinitialspace=True)
     line = first_line
     try:
         for cells in reader:
             cells = [cell.strip(_PADDING) for cell in cells]
             if any(cells):
-                yield Row(line, cells)
+                yield Row(line, cells, latest[:1] == '"' and latest.count('"') < 2 * len(cells))
             line = first_line + reader.line_num
     except csv.Error as error:
         raise ValueError(
@@ -108,8 +121,10 @@ def detect_delimiter(lines: list[str], request: Request) -> str:
             return delimiter
     if _usual_width(lines, ",") > 1:
         return "\t" if _is_one_column_with_commas(lines, request) else ","
-    last = lines[-1].split() if lines else []
-    if sum(Numbers(".").parse(word) is not None for word in last) > 1:
+    last = next((line for line in reversed(lines) if not line.startswith("# ")), "")
+    if sum(Numbers(".").parse(word) is not None for word in last.split()) > 1:
+        return " "
+    if _R_ROW.match(last):
         return " "
     return "\t"  # one column
 

@@ -1,0 +1,211 @@
+"""A matrix on its own, or X and y among several named arrays."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._inputs.matching import brief
+from .._storage.containers.arrays import as_real_array, check_real
+from .cells import as_text
+from .column import Column, column_of_array
+from .cut import cut, transposed
+from .dataset import Contents
+from .limits import check_fits, check_shape
+from .names import Finder, locate_wanted, numbered
+from .request import Request
+
+_ONE_COLUMN = re.compile(r"(.+)\[(\d+)\]")  # as the columns of a matrix of responses are named
+
+
+def choose_columns(contents: Contents, request: Request) -> Contents:
+    """Apply ``columns`` and ``ignore``, or a model's choice, to an X that is no table."""
+    p, names = contents.X.shape[1], contents.column_names
+    places: list[int] | None = None
+    if request.columns is not None or request.ignore:
+        finder = Finder(numbered(p) if names is None else names)
+        span = range(p) if request.columns is None else finder.span(request.columns, "--columns")
+        ignored = set(finder.require_all(request.ignore, "ignored"))
+        places = [j for j in span if j not in ignored]
+        if not places:
+            raise ValueError("--columns and --ignore leave none of its columns.")
+        left_out = sorted(set(range(p)) - set(places))
+        if left_out:
+            contents.notes.append(f"left out {brief([finder.names[j] for j in left_out], 8)}")
+    if request.wanted is not None and names is not None:
+        offered = range(p) if places is None else places
+        places = [offered[j] for j in locate_wanted([names[j] for j in offered], request.wanted)]
+        # The model's own spelling, in the file's order: the model sorts them out.
+        spelled = dict(zip(places, request.wanted, strict=True))
+        names, places = [spelled.get(j) for j in range(p)], sorted(places)
+    elif places is None and names is None:
+        places = request.earlier.places(p)
+    if places is None:
+        return contents
+    if len(places) < p:
+        contents.X = cut(contents.X, columns=np.array(places))
+    if names is None:
+        contents.reading.note_places(p, places)
+    else:
+        contents.column_names = [names[j] for j in places]
+    return contents
+
+
+def as_predictors(X: Any, name: str, request: Request) -> Any:
+    check_real(X.dtype, name)
+    if len(X.shape) == 1:  # most often a y on its own
+        check_fits(8 * X.shape[0], f"{X.shape[0]:,} rows")
+        X = X[...].reshape(-1, 1)
+    if len(X.shape) != 2:
+        raise ValueError(f"{name} has the shape {X.shape}, and X must be a matrix.")
+    check_shape(X.shape[::-1] if request.transpose else X.shape)
+    return transposed(X) if request.transpose else X
+
+
+def _as_columns(array: Any, name: str, n_rows: int | None, request: Request) -> list[Column]:
+    """A vector may be stored as a row, as MATLAB files often have it."""
+    shown = repr(name) if name else "it"
+    if len(array.shape) not in (1, 2):
+        raise ValueError(f"{shown} has the shape {array.shape}, and must be a vector or a matrix.")
+    check_fits(8 * np.prod(array.shape, dtype=float), f"responses of the shape {array.shape}")
+    values = array.toarray() if hasattr(array, "toarray") else np.asarray(array[...])
+    if values.dtype.kind not in "SUOT":
+        values = as_real_array(values, shown)
+    if values.ndim == 1 or (len(values) == 1 and n_rows != 1):
+        values = values.reshape(-1, 1)
+    elif request.transpose and (n_rows is None or values.shape[1] == n_rows):
+        values = values.T
+    if n_rows is not None and len(values) != n_rows:
+        raise ValueError(
+            f"{shown} has {len(values)} rows, but X has {n_rows}. If X has its samples in "
+            "columns, use --transpose."
+        )
+    m = values.shape[1]
+    names = [f"{name}[{j}]" for j in range(m)] if name and m > 1 else [name] * m
+    return [column_of_array(label, values[:, j]) for j, label in enumerate(names)]
+
+
+def _responses_alone(columns: list[Column], request: Request) -> Contents:
+    """A Y file's columns are picked by name or by number."""
+    finder = Finder([c.name or n for c, n in zip(columns, numbered(len(columns)), strict=True)])
+    places = finder.require_all(request.target, "the target") or list(range(len(columns)))
+    if request.columns is not None:
+        places = list(finder.span(request.columns, "--y-columns"))
+    ignored = finder.require_all(request.ignore, "ignored")
+    targets = [columns[j] for j in places if j not in ignored]
+    return Contents(np.empty((len(columns[0].values), 0)), targets=targets)
+
+
+def from_matrix(X: Any, request: Request) -> Contents:
+    """A matrix without names."""
+    if request.key is not None:
+        raise ValueError(f"{request.flag('key')} does not apply: it holds one matrix. Omit it.")
+    if isinstance(request.id, str):
+        raise ValueError(f"{request.flag('id')} does not apply: it holds only a matrix. Omit it.")
+    if request.targets_only:
+        return _responses_alone(_as_columns(X, "", None, request), request)
+    if request.target:
+        raise ValueError(
+            f"it has no column names to find {request.target[0]!r} in. Give y in a second file."
+        )
+    return choose_columns(Contents(as_predictors(X, "it", request)), request)
+
+
+def _is_matrix(array: Any) -> bool:
+    return len(array.shape) == 2 and min(array.shape) > 1 and array.dtype.kind in "biuf"
+
+
+class _Arrays:
+    def __init__(self, arrays: Mapping[str, Any], request: Request) -> None:
+        self.arrays, self.names, self.request = arrays, list(arrays), request
+        self.finder = Finder(self.names)
+
+    def owner(self, name: str) -> str | None:
+        """The array that a name such as Y or Y[0] refers to."""
+        place = self.finder.find(name)
+        if place is None and (match := _ONE_COLUMN.fullmatch(name)):
+            place = self.finder.find(match[1])
+        return None if place is None else self.names[place]
+
+    def require(self, name: str, role: str) -> str:
+        return self.owner(name) or self.names[self.finder.require(name, role)]
+
+    def columns(self, name: str, n_rows: int | None) -> list[Column]:
+        owner = self.require(name, "the target")
+        columns = _as_columns(self.arrays[owner], owner, n_rows, self.request)
+        if self.finder.find(name) is not None or not _ONE_COLUMN.fullmatch(name):
+            return columns
+        return [columns[Finder([column.name for column in columns]).require(name, "the target")]]
+
+    def called(self, letter: str) -> list[str]:
+        return [name for name in self.names if name.lower() == letter]
+
+    def x_name(self, others: list[str]) -> str:
+        request = self.request
+        if request.key is not None:
+            return self.names[self.finder.require(request.key, "X")]
+        if request.earlier.key and (places := self.finder.present([request.earlier.key])):
+            return self.names[places[0]]
+        taken = {self.owner(name) for name in others}
+        free = [name for name in self.names if name not in taken]
+        found = [name for name in self.called("x") if name in free]
+        found = found or [name for name in free if _is_matrix(self.arrays[name])] or free
+        if len(found) != 1:
+            raise ValueError(
+                f"it holds {brief(self.names, 8) or 'no arrays'}. Say which is X with --key."
+            )
+        return found[0]
+
+    def y_alone(self) -> Contents:
+        request, names = self.request, list(self.request.target)
+        if request.key is not None:
+            columns = self.columns(request.key, None)
+            if names and all(self.finder.find(n) == self.finder.find(request.key) for n in names):
+                request = replace(request, target=())
+            return _responses_alone(columns, request)
+        names = names or (self.names if len(self.names) == 1 else self.called("y")[:1])
+        if not names:
+            raise ValueError(f"it holds {brief(self.names, 8)}. Say which is y with --y-key.")
+        columns = [column for name in names for column in self.columns(name, None)]
+        if len({len(column.values) for column in columns}) > 1:
+            raise ValueError(f"the targets {brief(names)} differ in length.")
+        return _responses_alone(columns, replace(request, target=()))
+
+    def x_and_y(self) -> Contents:
+        request = self.request
+        targets = [name if self.owner(name) else self.require(name, "the target") for name in request.target]
+        if not (targets or request.is_for_a_model or request.features_only):
+            targets = self.called("y")[:1]
+        name = self.x_name([*targets, *request.unwanted, *request.covariates])
+        if any(self.owner(target) == name for target in targets):
+            raise ValueError(f"{name!r} cannot be both X and the target. See --key and --target.")
+        contents = Contents(as_predictors(self.arrays[name], name, request))
+        contents.notes.append(f"X is {name!r}")
+        contents.reading.key, n = name, contents.X.shape[0]
+        contents.targets = [column for target in targets for column in self.columns(target, n)]
+        if request.is_for_a_model:
+            for target in filter(self.owner, request.unwanted):
+                with suppress(ValueError):  # it belongs to another of the file's matrices
+                    contents.targets += self.columns(target, n)
+        return choose_columns(contents, request)
+
+
+def from_named_arrays(arrays: Mapping[str, Any], request: Request) -> Contents:
+    """X is the array ``key``, or the one called X, or the only matrix. Targets are other arrays."""
+    found = _Arrays(arrays, request)
+    contents = found.y_alone() if request.targets_only else found.x_and_y()
+    n = contents.X.shape[0]
+    for name in filter(found.owner, request.covariates):
+        contents.covariates += found.columns(name, n)
+    label = request.id
+    if label is None and request.earlier.id and found.owner(request.earlier.id):
+        label = request.earlier.id
+    if isinstance(label, str):
+        column = found.columns(found.require(label, "the ID"), n)[0]
+        contents.ids, contents.id_name = list(map(as_text, column.values.tolist())), column.name
+    return contents

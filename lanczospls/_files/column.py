@@ -1,0 +1,81 @@
+"""A target or a covariate: numbers or labels, with the place of each cell for messages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.numerics import Array
+from .cells import Numbers, is_missing, is_quantity
+from .request import Request
+
+_NO_LABEL = {"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"}  # "none" and "-" can be classes
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # empty if the file gives none
+    values: Array  # float64 with NaN for a gap, or text with ""
+    place: Callable[[int], str]  # of a row's cell
+    cells: Sequence[str] | None = None  # as written, in a table
+
+    @property
+    def is_labels(self) -> bool:
+        return self.values.dtype.kind == "U"
+
+    def gaps(self) -> Array:
+        """A mask of the cells that are empty, or that cannot be read."""
+        return np.asarray(self.values == "" if self.is_labels else ~np.isfinite(self.values))
+
+    def cell(self, i: int) -> str:
+        return str(self.values[i]) if self.cells is None else self.cells[i]
+
+    def take(self, rows: Array) -> Column:
+        cells = None if self.cells is None else [self.cells[i] for i in rows]
+        return Column(self.name, self.values[rows], lambda i: self.place(int(rows[i])), cells)
+
+
+def _labels(cells: Sequence[str]) -> Array:
+    return np.array(["" if cell.casefold() in _NO_LABEL else cell for cell in cells], dtype=str)
+
+
+def column_of_cells(
+    name: str, cells: Sequence[str], place: Callable[[int], str], numbers: Numbers, request: Request
+) -> Column:
+    """Labels if most cells are words. A stray word among numbers is a fault, not a class."""
+    distinct = {cell: numbers.parse(cell) for cell in set(cells)}
+    words = {
+        cell
+        for cell, value in distinct.items()
+        if value is None and not is_missing(cell) and not is_quantity(cell)
+    }
+    if request.is_for_a_model:
+        is_labels = name.casefold() in map(str.casefold, request.earlier.labels)
+    elif request.classify and name.casefold() not in map(str.casefold, request.covariates):
+        is_labels = any(v is None and not is_missing(cell) for cell, v in distinct.items())
+    else:
+        filled = [cell for cell in cells if not is_missing(cell)]
+        is_labels = 2 * sum(cell in words for cell in filled) > len(filled)
+    if is_labels:
+        return Column(name, _labels(cells), place, cells)
+    values = np.array([distinct[cell] for cell in cells], dtype=np.float64)
+    return Column(name, values, place, cells)
+
+
+def column_of_array(name: str, values: Array) -> Column:
+    """A file that has types says itself which columns are text."""
+    if values.dtype.kind in "SUOT":
+        values = _labels([text.strip() for text in decoded(values)])
+    else:
+        values = values.astype(np.float64)
+    of = f" of {name!r}" if name else ""
+    return Column(name, values, lambda i: f"row {i + 1}{of}")
+
+
+def decoded(values: Array) -> list[str]:
+    return [
+        value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+        for value in values.tolist()
+    ]

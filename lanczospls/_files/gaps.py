@@ -1,0 +1,104 @@
+"""Settling the rows: gaps in the targets are refused, or their rows are left out."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from .._inputs.matching import brief
+from .._support.numerics import Array
+from .._support.tables import counted
+from .cells import is_missing, shown, unreadable
+from .column import Column
+from .cut import keep_rows
+from .dataset import Contents
+from .request import FILLINGS, Request
+
+_FEWEST_TO_JUDGE = 6  # rows; among fewer, most labels may differ by chance
+
+
+def check_complete(column: Column, remedy: str) -> None:
+    if (gaps := column.gaps()).any():
+        i = int(gaps.argmax())
+        raise ValueError(f"{column.place(i)} is {shown(column.cell(i))}. Fill it in, or {remedy}.")
+
+
+def _check_readable(column: Column, otherwise: str, request: Request) -> None:
+    for i in () if column.is_labels else np.flatnonzero(column.gaps()).tolist():
+        if not is_missing(column.cell(i)):
+            raise unreadable(column.cell(i), column.place(i), otherwise, request)
+
+
+def _check_classes(contents: Contents, request: Request) -> None:
+    for column in filter(lambda column: column.is_labels, contents.targets):
+        if len(contents.targets) > 1:
+            raise ValueError(
+                f"{column.name!r} holds classes, which cannot be fitted together with other "
+                "targets. Give it as the only --target."
+            )
+        labels, n = np.unique(column.values).tolist(), len(column.values)
+        if n >= _FEWEST_TO_JUDGE and len(labels) > n / 2 and not request.classify:
+            raise ValueError(
+                f"the target holds text ({brief(labels, 3)}), with {len(labels)} different values "
+                f"in {n} rows. Write it as plain numbers; or if those are classes, use --classify."
+            )
+        spellings = defaultdict(list)
+        for label in labels:
+            spellings[label.casefold()].append(label)
+        contents.notes += [
+            f"{brief(alike)} are different classes" for alike in spellings.values() if alike[1:]
+        ]
+
+
+def check_predictors(contents: Contents, request: Request) -> None:
+    """A table lets gaps into rows that may be left out. None may remain."""
+    X = contents.X
+    if request.missing in FILLINGS or not (contents.may_have_gaps and isinstance(X, np.ndarray)):
+        return
+    if len(rows := np.flatnonzero(np.isnan(X.sum(axis=1)))):
+        j = int(np.isnan(X[rows[0]]).argmax())
+        raise ValueError(no_number(contents, int(rows[0]), j))
+
+
+def no_number(contents: Contents, i: int, j: int) -> str:
+    name = f"column {j + 1}" if contents.column_names is None else repr(contents.column_names[j])
+    return (
+        f"{contents.name_of_row(i)} has no number for {name}. Fill it in, or fit with "
+        "--missing mean or --missing nipals."
+    )
+
+
+def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False) -> None:
+    """With ``keeps_nan``, an array's own NaN is passed on if nothing was asked."""
+    for column in contents.targets:
+        _check_readable(column, "if the column holds classes, use --classify", request)
+    for column in contents.covariates:
+        _check_readable(column, "write all its values as words, to make them categories", request)
+    columns = contents.targets + contents.covariates
+    if request.missing is None:
+        for column in columns:
+            if not (keeps_nan and column.cells is None and not column.is_labels):
+                check_complete(column, "leave out such rows with --missing drop")
+    elif columns:
+        gaps: Array = np.any([column.gaps() for column in columns], axis=0)
+        if gaps.all():
+            raise ValueError("every row lacks a target, so --missing leaves none.")
+        if gaps.any():
+            names = [contents.name_of_row(i) for i in np.flatnonzero(gaps).tolist()]
+            what = "a target or covariate" if contents.covariates else "a target"
+            contents.notes.append(
+                f"left out {counted(len(names), 'row')} without {what}: {brief(names)}"
+            )
+            keep_rows(contents, ~gaps)
+    elif request.missing == "drop":
+        raise ValueError("--missing drop leaves out rows without a target, but none is named.")
+    _check_classes(contents, request)
+
+
+def responses(contents: Contents) -> Array | None:
+    """(n,) for one target, (n, m) for several."""
+    if not contents.targets:
+        return None
+    values = [column.values for column in contents.targets]
+    return values[0] if len(values) == 1 else np.column_stack(values)

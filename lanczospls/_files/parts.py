@@ -1,0 +1,130 @@
+"""The files and row groups that a Parquet table consists of."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._support.extras import require
+from .._support.numerics import blocks
+
+if TYPE_CHECKING:
+    import pyarrow
+    from pyarrow.parquet import FileMetaData, ParquetFile
+
+_COLUMNS_AT_A_TIME = 32  # the reader holds a few megabytes for each column that it is decoding
+_BUFFER_BYTES = 1 << 16  # unbuffered, it would fetch a row group's whole column for its first rows
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file. Tasks carry this and not an open file, so that they can go to a cluster."""
+
+    path: str
+    label: str  # for messages; empty if it is the only file
+    stamp: tuple[int, int]
+    keys: tuple[tuple[str, object], ...]  # the columns that folders such as year=2020 stand for
+
+    def open(self) -> ParquetFile:
+        from pyarrow.parquet import ParquetFile
+
+        if _stamp(self.path) != self.stamp:
+            raise ValueError(f"{self.path} has changed since it was opened. Read it again.")
+        return ParquetFile(
+            self.path, metadata=_footer(self), buffer_size=_BUFFER_BYTES, pre_buffer=False
+        )
+
+    def column(self, table: pyarrow.Table, name: str, n_rows: int) -> pyarrow.ChunkedArray:
+        import pyarrow
+
+        if name in table.column_names:
+            return table[name]
+        if name in (keys := dict(self.keys)):
+            return pyarrow.repeat(keys[name], n_rows)
+        raise ValueError(f"{self.label} has no column {name!r}. Give all parts the same columns.")
+
+
+class Group(NamedTuple):
+    """A row group."""
+
+    part: Part
+    number: int
+    first_row: int  # in its part
+    n_rows: int
+
+
+def _stamp(path: str) -> tuple[int, int]:
+    status = os.stat(path)
+    return status.st_size, status.st_mtime_ns
+
+
+@lru_cache(maxsize=4)
+def _footer(part: Part) -> FileMetaData:
+    """It describes every row group, so parsing it for each would take quadratic time."""
+    from pyarrow.parquet import read_metadata
+
+    try:
+        return read_metadata(part.path)
+    except ValueError as error:
+        raise ValueError(f"{part.label or 'it'} is no whole Parquet file ({error})") from error
+
+
+def _naturally(path: str) -> list[str | int]:
+    """A key by which part.10 follows part.9."""
+    return [int(run) if run.isdecimal() else run for run in re.split(r"(\d+)", path)]
+
+
+class Survey(NamedTuple):
+    names: list[str]
+    groups: list[Group]  # those that have rows
+    index: list[str]  # the columns that hold the index of a pandas frame
+    keys: list[str]  # those that folders stand for
+
+
+def survey(path: Path) -> Survey:
+    arrow = require("pyarrow.dataset", "files", "Reading Parquet")
+    root = path.absolute()  # for workers that were started elsewhere
+    whole = arrow.dataset(root, format="parquet", partitioning="hive")
+    groups = []
+    for fragment in sorted(whole.get_fragments(), key=lambda fragment: _naturally(fragment.path)):
+        label = os.path.relpath(fragment.path, root) if root.is_dir() else ""
+        keys = arrow.get_partition_keys(fragment.partition_expression)
+        part, first_row = Part(fragment.path, label, _stamp(fragment.path), tuple(keys.items())), 0
+        for number in range(_footer(part).num_row_groups):
+            if n_rows := _footer(part).row_group(number).num_rows:
+                groups.append(Group(part, number, first_row, n_rows))
+                first_row += n_rows
+    names = whole.schema.names
+    listed = (whole.schema.pandas_metadata or {}).get("index_columns", ())
+    keyed = {name for group in groups for name, _ in group.part.keys}
+    return Survey(names, groups, [name for name in listed if name in names], sorted(keyed))
+
+
+def first_values(groups: list[Group], names: list[str], most: int) -> list[list[object]]:
+    """The top of each column."""
+    cells: list[list[object]] = [[] for _ in names]
+    for part, number, _, n_rows in groups:
+        count = min(n_rows, most - len(cells[0]))
+        if count == 0:
+            break
+        with part.open() as file:
+            for some in blocks(len(names), _COLUMNS_AT_A_TIME):
+                top = next(file.iter_batches(count, [number], names[some], use_threads=False))
+                for name, column in zip(names[some], cells[some], strict=True):
+                    if name in top.column_names or name in dict(part.keys):
+                        column += part.column(top, name, count).to_pylist()
+                    else:  # it is an error only if the column turns out to be needed
+                        column += [None] * count
+    return cells
+
+
+def columns_of(group: Group, names: list[str]) -> Iterator[pyarrow.ChunkedArray]:
+    with group.part.open() as file:
+        for some in blocks(len(names), _COLUMNS_AT_A_TIME):
+            table = file.read_row_group(group.number, names[some], use_threads=False)
+            yield from (group.part.column(table, name, group.n_rows) for name in names[some])
