@@ -7,16 +7,13 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .arguments import make_parser
+from .messages import say
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as shells report SIGINT and SIGPIPE
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"lanczospls: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
 def _show_warning(message: object, *details: object, **more: object) -> None:
-    _say("warning", message)
+    say("warning", message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,13 +30,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _BROKEN_PIPE
     except KeyboardInterrupt:
-        _say("error", "interrupted")
+        say("error", "interrupted")
         return _INTERRUPTED
     except OSError as error:
         reason = error.strerror or error
-        _say("error", f"{error.filename}: {reason}" if error.filename else reason)
+        say("error", f"{error.filename}: {reason}" if error.filename else reason)
         return 1
     except (ValueError, TypeError, ImportError, MemoryError, RuntimeError) as error:
-        _say("error", str(error) or type(error).__name__)
+        say("error", str(error) or type(error).__name__)
         return 1
     return 0

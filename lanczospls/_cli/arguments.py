@@ -10,8 +10,13 @@ _EXAMPLES = {
         "fit spectra.csv --target octane --components 10 --cv 10 --output octane.pls",
         "fit counts.npz labels.npy --components 30 --cv 5 --output reviews.pls",
         "fit cells.h5ad --target age --components 20 --scale --output age.pls",
+        "fit meat.xlsx --key X --y-key Y --target fat -k 20 --cv 10",
+        "fit intensities.tsv samples.tsv --transpose --target sex -k 5 --cv 7",
     ],
-    "predict": ["predict octane.pls new_spectra.csv --output predictions.csv"],
+    "predict": [
+        "predict octane.pls new_spectra.csv --output predictions.csv",
+        "predict octane.pls test_spectra.csv test_octane.csv -k 3",
+    ],
     "compare": [
         "compare spectra.csv --target octane --components 20 --plot errors.png",
         "compare X.mtx y.npy --components 50 --algorithm bidiag2 --reorthogonalization none",
@@ -20,7 +25,7 @@ _EXAMPLES = {
 }
 _FORMATS = (
     "Files may be CSV or TSV (also gzipped), .xlsx, .npy, .npz, Matrix Market, svmlight, .mat,\n"
-    "Parquet, Zarr, HDF5 or .h5ad."
+    "Parquet, Zarr, HDF5, .h5ad or a 10x matrix."
 )
 
 
@@ -43,6 +48,10 @@ def _folds(text: str) -> int | str:
     return text if text == "loo" else _count(text)
 
 
+def _counts(text: str) -> int | list[int]:
+    return [_count(part.strip()) for part in text.split(",")] if "," in text else _count(text)
+
+
 def _delimiter(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
@@ -52,7 +61,10 @@ _READING: dict[str, dict[str, Any]] = {
     "no-header": {"action": "store_const", "const": False, "help": "the first row is data"},
     "id": {"metavar": "NAME", "help": "the column that labels the rows"},
     "no-id": {"action": "store_const", "const": False, "help": "no column does"},
-    "ignore": {"metavar": "NAME", "action": "append", "help": "leave a column out; repeatable"},
+    "columns": {"metavar": "FIRST:LAST", "help": "the predictors, with both ends included"},
+    "ignore": {"metavar": "NAME", "action": "append", "help": "leave out a column or FIRST:LAST"},
+    "transpose": {"action": "store_const", "const": True, "help": "each column is a sample"},
+    "no-transpose": {"action": "store_const", "const": False, "help": "each row is"},
     "delimiter": {"metavar": "CHAR", "type": _delimiter, "help": "such as , or ; or tab or space"},
     "decimal": {"metavar": "CHAR", "choices": (".", ","), "help": "the decimal mark"},
     "encoding": {"metavar": "NAME", "help": "such as utf-8 or cp1250"},
@@ -64,22 +76,22 @@ _READING: dict[str, dict[str, Any]] = {
 READING_OPTIONS = [name.replace("-", "_") for name in _READING if not name.startswith("no-")]
 
 
-def _add_reading(parser: argparse.ArgumentParser, with_y: bool) -> None:
-    note = " For the Y file, write --y-header, --y-no-id and so on." if with_y else ""
-    group = parser.add_argument_group("reading X", f"Needed only where a file is ambiguous.{note}")
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    note = "These describe X. For the Y file, write --y-header, --y-no-id and so on."
+    group = parser.add_argument_group("reading files", note)
     for name, settings in _READING.items():
         dest = name.removeprefix("no-").replace("-", "_")
         group.add_argument(f"--{name}", dest=dest, **settings)
-        if with_y:
-            hidden: dict[str, Any] = {**settings, "help": argparse.SUPPRESS}
-            group.add_argument(f"--y-{name}", dest=f"y_{dest}", **hidden)
+        shown = "Y's sheet or array, which may be in X's file" if name == "key" else None
+        for_y: dict[str, Any] = {**settings, "help": shown or argparse.SUPPRESS}
+        group.add_argument(f"--y-{name}", dest=f"y_{dest}", **for_y)
 
 
 def _add_training(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("X", help="the predictors, a row for each sample")
     add("Y", nargs="?", help="the responses, if X's file does not hold them")
-    add("--target", metavar="NAME", action="append", help="a response column; repeatable")
+    add("--target", metavar="NAME", action="append", help="a response or FIRST:LAST; repeatable")
     add("--components", "-k", metavar="K", type=_count, required=True, help="the most to fit")
     add("--scale", action="store_true", help="divide X's columns by their standard deviations")
     add("--scale-y", action="store_true", help="the same for the responses")
@@ -113,26 +125,35 @@ def make_parser() -> argparse.ArgumentParser:
         )
 
     training = "X [Y] [--target NAME]... --components K"
-    fit = command("fit", "fit a model and save it", f"{training} [--cv N] --output MODEL [options]")
+    fit = command("fit", "fit and validate a model", f"{training} [--cv N] [-o MODEL] [options]")
     _add_training(fit)
     add = fit.add_argument
-    add("--output", "-o", metavar="MODEL", required=True, help="where to save the model")
+    add("--output", "-o", metavar="MODEL", help="where to save the model")
     add("--cv", metavar="N", type=_folds, help="choose k by N consecutive folds, or by 'loo'")
     add(
         "--shuffle", action="store_true", help="deal rows to the folds at random, with a fixed seed"
     )
-    add("--rule", choices=("min", "one-sigma"), default="min", help="how to choose (default: min)")
+    add("--rule", choices=("min", "one-sigma"), help="how to choose (default: min)")
+    add("--classify", action="store_true", help="the target's numbers are classes, as text is")
+    add("--keep", metavar="N[,N...]", type=_counts, help="columns that each component may use")
+    add("--missing", choices=("drop",), help="leave out rows without a target")
+    add("--coefficients", metavar="FILE", help="write the coefficients as CSV")
+    add("--predictions", metavar="FILE", help="write the held-out predictions as CSV")
     add("--algorithm", metavar="NAME", default="auto", help="default: auto")
     add("--reorthogonalization", metavar="NAME", default="full", help="default: full")
     add("--checkpoint", metavar="FILE", help="record each pass, to resume after a crash")
     add("--small", action="store_true", help="leave the training scores out of the model")
-    _add_reading(fit, with_y=True)
+    _add_reading(fit)
 
-    predict = command("predict", "write a model's predictions", "MODEL X [--output FILE] [options]")
-    predict.add_argument("MODEL", help="a file from fit, or from model.save")
-    predict.add_argument("X", help="the new rows; columns are found by name")
-    predict.add_argument("--output", "-o", metavar="FILE", help="CSV (default: standard output)")
-    _add_reading(predict, with_y=False)
+    predict = command("predict", "write a model's predictions", "MODEL X [Y] [-o FILE] [options]")
+    add = predict.add_argument
+    add("MODEL", help="a file from fit, or from model.save")
+    add("X", help="the new rows; columns are found by name")
+    add("Y", nargs="?", help="measured values or covariates, if X's file does not hold them")
+    add("--output", "-o", metavar="FILE", help="CSV (default: standard output)")
+    add("--components", "-k", metavar="K", type=_count, help="default: all that the model holds")
+    add("--target", metavar="NAME", action="append", help="the measured values, if named otherwise")
+    _add_reading(predict)
 
     compare = command("compare", "measure algorithms against each other", f"{training} [options]")
     _add_training(compare)
@@ -140,7 +161,8 @@ def make_parser() -> argparse.ArgumentParser:
     add("--algorithm", metavar="NAME", action="append", help="repeatable (default: all that suit)")
     add("--reorthogonalization", metavar="NAME", action="append", help="repeatable")
     add("--reference", metavar="NAME", default="auto", help="an algorithm to measure against")
-    _add_reading(compare, with_y=True)
+    add("--missing", choices=("drop",), help="leave out rows without a target")
+    _add_reading(compare)
 
     command("demo", "fit a generated 10000 x 30000 sparse problem", "")
     return parser

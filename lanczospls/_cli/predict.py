@@ -2,100 +2,64 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
-import re
-import sys
 from argparse import Namespace
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._files import read_file
-from .._files.dataset import Dataset
-from .._files.roles import locate_wanted
 from .._model.model import PLSModel, load
-from .._native.team import Team
-from .._problem.projection import Projection
-from .._storage.wrap import as_matrix
-from .._support.atomic import replacing
+from .._storage.contract import Matrix
 from .._support.numerics import Array
-from . import common
-
-if TYPE_CHECKING:
-    from _typeshed import SupportsWrite
-
-_FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
-
-
-def _as_text(cell: object) -> str:
-    """A leading apostrophe stops a spreadsheet from running a cell as a formula."""
-    text = str(cell)
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+from .._support.tables import counted
+from .errors import describe_errors
+from .messages import tell
+from .naming import target_names
+from .new_rows import as_model_columns, read_new_rows
+from .outputs import Table, check_outputs, write_table
 
 
-def _predictions(model: PLSModel, data: Dataset, name: str) -> Array:
-    """(n, m). Columns that the model does not know get coefficient 0, so X is never cut."""
-    scaling, p = model._scaling, data.X.shape[1]
-    places: Array | list[int] = np.arange(len(scaling.x_mean))
-    if model.column_names is not None and data.column_names is not None:
-        try:
-            places = locate_wanted(data.column_names, model.column_names)
-        except ValueError as error:
-            raise ValueError(f"Cannot use {name}: {error}") from None
-    elif p != len(places):
+def _model(arguments: Namespace) -> PLSModel:
+    model, k = load(arguments.MODEL), arguments.components
+    m = len(target_names(model))
+    if arguments.target and len(arguments.target) != m:
+        raise ValueError(f"The model has {counted(m, 'target')}. Give --target once for each.")
+    if k is None:
+        return model
+    if k > max(model.n_components, model._record.n_requested):
         raise ValueError(
-            f"{name} has {p} columns, but the model was fitted on {len(places)}, and there are no "
-            "names on both sides to match them by. Leave out the others with --ignore NUMBER."
+            f"-k {k} is more than the {counted(model.n_components, 'component')} that "
+            f"{arguments.MODEL} holds. To have more, fit with -k {k} and without --cv."
         )
-    else:
-        data.notes.append("columns matched by their order")
-
-    def spread_out(values: Array) -> Array:
-        result = np.zeros((*values.shape[:-1], p))
-        result[..., places] = values
-        return result
-
-    spread = None if scaling.x_spread is None else spread_out(scaling.x_spread)
-    projection = Projection(spread_out(model._coef_rows(None)), spread_out(scaling.x_mean), spread)
-    return np.asarray(as_matrix(data.X, Team()).map_rows(projection)) + scaling.y_mean
+    return model.truncate(k)
 
 
-def _write(file: SupportsWrite[str], model: PLSModel, data: Dataset, predictions: Array) -> None:
-    m = predictions.shape[1]
-    names = model.response_names or (["y"] if m == 1 else [f"y{j + 1}" for j in range(m)])
-    writer = csv.writer(file, lineterminator="\n")
-    rows = (row.tolist() for row in predictions)
-    if data.ids is None:
-        writer.writerow(map(_as_text, names))
-        writer.writerows(rows)
-    else:
-        writer.writerow(map(_as_text, [data.id_name, *names]))
-        writer.writerows([_as_text(name), *row] for name, row in zip(data.ids, rows, strict=True))
+def _classify(model: PLSModel, classes: Array, X: Matrix) -> tuple[Array, Table]:
+    probabilities = np.asarray(model.predict_proba(X))
+    labels = classes[probabilities.argmax(axis=1)]
+    table: Table = [(target_names(model)[0], labels.tolist())]
+    table += zip((f"P({label})" for label in classes), probabilities.T.tolist(), strict=True)
+    return labels[:, None], table
+
+
+def _regress(model: PLSModel, X: Matrix) -> tuple[Array, Table]:
+    names = target_names(model)
+    values = np.asarray(model.predict(X)).reshape(-1, len(names))
+    return values, list(zip(names, values.T.tolist(), strict=True))
 
 
 def run(arguments: Namespace) -> None:
     output = None if arguments.output == "-" else arguments.output
-    common.check_outputs([arguments.MODEL, arguments.X], {"--output": output})
-    model = load(arguments.MODEL)
-    request = common.reading_request(
-        arguments,
-        wanted=model.column_names,
-        width=len(model._scaling.x_mean),
-        unwanted=[str(name) for name in model.response_names or ()],
-    )
-    data = read_file(arguments.X, request)
-    data.response_names = None
-    predictions = _predictions(model, data, arguments.X)
-    common.tell(common.describe(arguments.X, data))
-    if output is None:
-        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
-            sys.stdout.reconfigure(encoding="utf-8")
-        _write(sys.stdout, model, data, predictions)
-        return
-    is_stream = Path(output).exists() and not Path(output).is_file()
-    with open(output, "wb") if is_stream else replacing(output) as file:
-        _write(codecs.getwriter("utf-8")(file), model, data, predictions)
-    common.tell(f"Wrote the predictions of {model.n_components} components to {output}")
+    check_outputs([arguments.MODEL, arguments.X, arguments.Y], {"--output": output})
+    model = _model(arguments)
+    contents, description = read_new_rows(arguments, model)
+    X, classes = as_model_columns(contents, model, arguments.X), model.classes
+    if X.traits.column_names is None and contents.reading.family != "svmlight":
+        description.insert(1, "  columns matched by their order")
+    tell("\n".join(description))
+    predicted, table = _regress(model, X) if classes is None else _classify(model, classes, X)
+    if contents.ids is not None:
+        table.insert(0, (contents.id_name or "", contents.ids))
+    write_table(output, table)
+    for line in describe_errors(contents.targets, target_names(model), predicted, classes):
+        tell(line)
+    if output is not None:
+        tell(f"Wrote the predictions of {counted(model.n_components, 'component')} to {output}")

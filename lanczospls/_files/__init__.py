@@ -100,7 +100,9 @@ def read(
     )
     first, second = Source(os.fspath(path), request), None
     if y_key is not None:
-        for_y = Request(request.target, key=y_key, format=format, missing=missing, classify=classify)
+        for_y = Request(
+            request.target, key=y_key, format=format, missing=missing, classify=classify
+        )
         first, second = Source(first.path, replace(request, target=())), Source(first.path, for_y)
     contents, _ = read_sources(first, second, keeps_nan=True)
     names = [column.name for column in contents.targets]

@@ -168,6 +168,7 @@ class _Arrays:
             if names and all(self.finder.find(n) == self.finder.find(request.key) for n in names):
                 request = replace(request, target=())
             return _responses_alone(columns, request)
+        names = names or list(filter(self.owner, request.unwanted))
         names = names or (self.names if len(self.names) == 1 else self.called("y")[:1])
         if not names:
             raise ValueError(f"it holds {brief(self.names, 8)}. Say which is y with --y-key.")
@@ -178,7 +179,10 @@ class _Arrays:
 
     def x_and_y(self) -> Contents:
         request = self.request
-        targets = [name if self.owner(name) else self.require(name, "the target") for name in request.target]
+        targets = [
+            name if self.owner(name) else self.require(name, "the target")
+            for name in request.target
+        ]
         if not (targets or request.is_for_a_model or request.features_only):
             targets = self.called("y")[:1]
         name = self.x_name([*targets, *request.unwanted, *request.covariates])

@@ -12,7 +12,9 @@ _MISSING = {"", "?", "-", ".", "na", "n/a", "#n/a", "nd", "n.d."}
 _MISSING |= {"nan", "null", "none", "inf", "-inf"}  # as programs write it
 _SPACES = " \u00a0\u202f'\u2019"  # between thousands
 _LARGEST_WHOLE = 1e15  # float64 holds every integer below it
-_QUANTITY = re.compile(r"[<>≤≥~]? ?[$€£]? ?[-+]?(\d[\d ]*([.,]\d{3})*[.,]\d+ ?[^\d\s]{0,6}|\d+ ?[%€])")
+_QUANTITY = re.compile(
+    r"[<>≤≥~]? ?[$€£]? ?[-+]?(\d[\d ]*([.,]\d{3})*[.,]\d+ ?[^\d\s]{0,6}|\d+ ?[%€])"
+)
 
 
 def _pattern(mark: str, separators: str) -> re.Pattern[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,12 @@ class Column:
 
     def cell(self, i: int) -> str:
         return str(self.values[i]) if self.cells is None else self.cells[i]
+
+    def as_whole_numbers(self) -> Column:
+        """If it holds only such, so that the class 2 is not written as 2.0."""
+        if self.is_labels or not (np.abs(self.values) < 2**53).all() or (self.values % 1).any():
+            return self
+        return replace(self, values=self.values.astype(np.int64))
 
     def take(self, rows: Array) -> Column:
         cells = None if self.cells is None else [self.cells[i] for i in rows]

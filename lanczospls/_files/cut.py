@@ -94,6 +94,7 @@ def keep_rows(contents: Contents, mask: Array) -> None:
     if not mask.any():
         raise ValueError("it has no rows of data.")
     rows = np.flatnonzero(mask)
+    contents.kept = contents.numbers()[rows] - 1
     contents.X = cut(contents.X, rows)
     contents.targets = [column.take(rows) for column in contents.targets]
     contents.covariates = [column.take(rows) for column in contents.covariates]

@@ -6,6 +6,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
 from .._inputs.matching import brief
 from .._support.numerics import Array
 from .._support.tables import counted
@@ -60,9 +62,16 @@ class Contents:
     possible_id: str | None = None  # a first column that is the ID if the other file has it too
     may_have_gaps: bool = False  # NaN was let into X, in rows that may yet be left out
     is_local: bool = True  # no other process could read X
+    kept: Array | None = None  # which of the file's rows these are, if some were left out
+
+    def numbers(self) -> Array:
+        """Of the rows in the file, from 1."""
+        return 1 + (np.arange(self.X.shape[0]) if self.kept is None else self.kept)
 
     def name_of_row(self, i: int) -> str:
-        return f"row {i + 1}" if self.ids is None else self.ids[i]
+        if self.ids is not None:
+            return self.ids[i]
+        return f"row {1 + (i if self.kept is None else self.kept[i])}"
 
     def summary(self) -> str:
         n, p = self.X.shape

@@ -29,7 +29,9 @@ def _lines(sheet: Worksheet) -> Iterator[tuple[int, tuple[object, ...]]]:
     """The rows that are not empty."""
     for line, row in enumerate(sheet.values, 1):
         if line > _MOST_ROWS:
-            raise ValueError(f"it declares more than the {_MOST_ROWS:,} rows that a sheet can have.")
+            raise ValueError(
+                f"it declares more than the {_MOST_ROWS:,} rows that a sheet can have."
+            )
         if any(value is not None for value in row):
             yield line, row
 

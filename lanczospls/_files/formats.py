@@ -24,21 +24,42 @@ class _Format(NamedTuple):
     options: tuple[str, ...]  # that apply, of _PARTICULAR
 
 
-_PARTICULAR = ("header", "delimiter", "decimal", "encoding", "skip_rows", "key", "index_base", "transpose")
+_PARTICULAR = (
+    "header",
+    "delimiter",
+    "decimal",
+    "encoding",
+    "skip_rows",
+    "key",
+    "index_base",
+    "transpose",
+)
 _GRID = ("header", "decimal", "skip_rows", "transpose")
 _ARRAYS = ("key", "transpose")
 _TEXT = _Format(tables.read_text, "a text file", "table", (*_GRID, "delimiter", "encoding"))
 _FORMATS = {
     **dict.fromkeys(("csv", "tsv"), _TEXT),
-    **dict.fromkeys(("xlsx", "xlsm"), _Format(excel.read_excel, "a workbook", "table", (*_GRID, "key"))),
-    **dict.fromkeys(("parquet", "pq"), _Format(parquet.read_parquet, "Parquet", "parquet", ("decimal",))),
+    **dict.fromkeys(
+        ("xlsx", "xlsm"), _Format(excel.read_excel, "a workbook", "table", (*_GRID, "key"))
+    ),
+    **dict.fromkeys(
+        ("parquet", "pq"), _Format(parquet.read_parquet, "Parquet", "parquet", ("decimal",))
+    ),
     "npy": _Format(matrices.read_npy, "a .npy file", "arrays", ("transpose",)),
     "npz": _Format(matrices.read_npz, "a .npz file", "arrays", _ARRAYS),
-    **dict.fromkeys(("mtx", "mm"), _Format(matrices.read_matrix_market, "Matrix Market", "arrays", ("transpose",))),
-    **dict.fromkeys(("svmlight", "svm", "libsvm"), _Format(matrices.read_svmlight, "svmlight", "svmlight", ("index_base",))),
+    **dict.fromkeys(
+        ("mtx", "mm"),
+        _Format(matrices.read_matrix_market, "Matrix Market", "arrays", ("transpose",)),
+    ),
+    **dict.fromkeys(
+        ("svmlight", "svm", "libsvm"),
+        _Format(matrices.read_svmlight, "svmlight", "svmlight", ("index_base",)),
+    ),
     "mat": _Format(matlab.read_matlab, "a MATLAB file", "arrays", _ARRAYS),
     "zarr": _Format(stores.read_zarr, "Zarr", "arrays", _ARRAYS),
-    **dict.fromkeys(("hdf5", "h5", "hdf", "h5ad"), _Format(stores.read_hdf5, "HDF5", "arrays", _ARRAYS)),
+    **dict.fromkeys(
+        ("hdf5", "h5", "hdf", "h5ad"), _Format(stores.read_hdf5, "HDF5", "arrays", _ARRAYS)
+    ),
     "10x": _Format(tenx.read_tenx_folder, "a 10x folder", "10x", ("transpose",)),
 }
 _SIGNATURES = {

@@ -31,7 +31,9 @@ def _check_readable(column: Column, otherwise: str, request: Request) -> None:
 
 
 def _check_classes(contents: Contents, request: Request) -> None:
-    for column in filter(lambda column: column.is_labels, contents.targets):
+    for column in contents.targets:
+        if not (column.is_labels or request.classify):
+            continue
         if len(contents.targets) > 1:
             raise ValueError(
                 f"{column.name!r} holds classes, which cannot be fitted together with other "
@@ -45,7 +47,7 @@ def _check_classes(contents: Contents, request: Request) -> None:
             )
         spellings = defaultdict(list)
         for label in labels:
-            spellings[label.casefold()].append(label)
+            spellings[str(label).casefold()].append(label)
         contents.notes += [
             f"{brief(alike)} are different classes" for alike in spellings.values() if alike[1:]
         ]
@@ -94,6 +96,8 @@ def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False
     elif request.missing == "drop":
         raise ValueError("--missing drop leaves out rows without a target, but none is named.")
     _check_classes(contents, request)
+    if request.classify:
+        contents.targets = [column.as_whole_numbers() for column in contents.targets]
 
 
 def responses(contents: Contents) -> Array | None:

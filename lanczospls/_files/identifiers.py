@@ -20,7 +20,9 @@ _SAMPLE_NAME = re.compile(
     r"|sample|specimen|subject|patient",
     re.IGNORECASE,
 )
-_LABEL_NAME = re.compile(r"index|row|row.?names?|name|#|barcode|(.*[ _.-])?n[or]\.?", re.IGNORECASE)
+_LABEL_NAME = re.compile(
+    r"index|row|row.?names?|name|#|barcode|num|(.*[ _.-])?n[or]\.?", re.IGNORECASE
+)
 _FEWEST_STEPS = 4  # a shorter count, or fewer different codes, may be chance
 _LEADING_COLUMNS = 3  # where labels stand
 _FEWEST_WAVELENGTHS = 5  # fewer numbers among the names do not make a spectrum

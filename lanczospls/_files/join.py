@@ -14,7 +14,7 @@ from .._support.types import PathLike
 from .cut import keep_rows
 from .dataset import Contents
 from .formats import read_contents
-from .names import loosely
+from .names import is_numbered, loosely
 from .request import Request
 
 
@@ -32,7 +32,7 @@ def read_pair(
     if not (responses.targets or x_request.is_for_a_model):
         raise ValueError(f"No response in {y_path}: name it with --target.")
     # A response that X's file also holds must not predict itself.
-    names = [column.name for column in responses.targets if not column.name.startswith("column ")]
+    names = [column.name for column in responses.targets if not is_numbered(column.name)]
     x_request = replace(
         x_request,
         features_only=True,

@@ -12,7 +12,9 @@ _MOST_ROWS = 10_000_000_000  # y alone would take 80 GB
 
 
 def check_shape(shape: Sequence[int]) -> None:
-    for size, most, what in zip(shape, (_MOST_ROWS, _MOST_COLUMNS), ("rows", "columns"), strict=False):
+    for size, most, what in zip(
+        shape, (_MOST_ROWS, _MOST_COLUMNS), ("rows", "columns"), strict=False
+    ):
         if size > most:
             raise ValueError(
                 f"it declares {size:,} {what}, and the limit is {most:,}. Check that it is "

@@ -92,11 +92,11 @@ class Finder:
         whole = (cut for cut in cuts if None not in map(self._name_or_number, cut))
         ends = next(whole, cuts[0])
         first, last = sorted(self.require(end, f"an end of {role}") for end in ends)
-        is_numbered = [self.find(end) is None for end in ends]
-        if any(is_numbered) and any(isinstance(loosely(name), float) for name in self.names):
+        are_numbers = [self.find(end) is None for end in ends]
+        if any(are_numbers) and any(isinstance(loosely(name), float) for name in self.names):
             # 900:1100 must not become the 900th column because the spectrum starts at 902.
             raise ValueError(
-                f"there is no {ends[is_numbered.index(True)]!r} to be an end of {role}. "
+                f"there is no {ends[are_numbers.index(True)]!r} to be an end of {role}. "
                 f"The columns go from {self.names[0]!r} to {self.names[-1]!r}; give two names."
             )
         return range(first, last + 1)
@@ -141,3 +141,7 @@ def locate_wanted(names: Sequence[Hashable], wanted: Sequence[Hashable]) -> list
 def numbered(count: int) -> list[str]:
     """Names for columns that have none."""
     return [f"column {j + 1}" for j in range(count)]
+
+
+def is_numbered(name: str) -> bool:
+    return bool(re.fullmatch(r"column \d+", name))

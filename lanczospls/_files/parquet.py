@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import os
-import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._support import tuning
-from .._support.extras import require
 from .._support.numerics import Array, blocks
 from .._support.types import DaskArray
 from .cells import Numbers, as_text, bad_cell, detect_numbers, is_missing

@@ -11,6 +11,8 @@ from typing import Any
 class Reading:
     family: str | None = None  # of X's format: see formats.py
     key: str | None = None
+    has_y_file: bool = False
+    y_key: str | None = None  # if the responses were another sheet or array of X's file
     transpose: bool = False
     index_base: int | None = None
     id: str | None = None

@@ -72,7 +72,9 @@ def _settled_features(roles: Roles, taken: set[int], request: Request) -> list[i
         return []
     allowed = None
     if request.columns is not None:
-        allowed = [j for j in Finder(roles.names).span(request.columns, "--columns") if j not in taken]
+        allowed = [
+            j for j in Finder(roles.names).span(request.columns, "--columns") if j not in taken
+        ]
     if request.wanted is not None and roles.named:
         features = locate_wanted(roles.names, request.wanted)
         if needed := [j for j in features if j in taken or (allowed and j not in allowed)]:
@@ -127,7 +129,9 @@ def _doubt_predictors(roles: Roles, sample: Sample, request: Request) -> None:
 def _choose_targets(roles: Roles, sample: Sample, free: list[int], request: Request) -> None:
     """Of a Y file."""
     if request.columns is not None:
-        roles.targets = [j for j in Finder(roles.names).span(request.columns, "--y-columns") if j in free]
+        roles.targets = [
+            j for j in Finder(roles.names).span(request.columns, "--y-columns") if j in free
+        ]
     elif not roles.targets and not request.is_for_a_model:
         roles.targets = _variables(roles, sample, free, request)
     if not roles.targets and not request.is_for_a_model:

@@ -33,7 +33,9 @@ def _order_covariates(contents: Contents, request: Request) -> None:
     finder = Finder([column.name for column in contents.covariates])
     if absent := [name for name in request.covariates if finder.find(name) is None]:
         where = " Give them in a second file, after X." if request.is_for_a_model else ""
-        raise ValueError(f"there is no {brief(absent)} among the columns, to be a covariate.{where}")
+        raise ValueError(
+            f"there is no {brief(absent)} among the columns, to be a covariate.{where}"
+        )
     contents.covariates = [contents.covariates[j] for j in finder.present(request.covariates)]
     targets = {column.name for column in contents.targets}
     if both := [column.name for column in contents.covariates if column.name in targets]:
@@ -74,6 +76,9 @@ def read_sources(
         ]
         may_drop = request.missing is not None and not request.is_for_a_model
         join(contents, second, x.path, y.path, may_drop)
+        contents.reading.has_y_file = True
+        if x.path == y.path:
+            contents.reading.y_key = second.reading.key
         contents.notes = second.notes  # what follows concerns both files, so it is said last
     with _blaming((y or x).path):
         _order_covariates(contents, request)

@@ -21,7 +21,9 @@ from .text import lines_of
 _PARTS = ("barcodes", "data", "indices", "indptr", "shape")
 
 
-def _contents(X: Values, barcodes: list[str], namings: list[list[str]], request: Request) -> Contents:
+def _contents(
+    X: Values, barcodes: list[str], namings: list[list[str]], request: Request
+) -> Contents:
     """``namings`` are the genes' symbols and IDs. The first without repeats names the columns."""
     if request.target or request.targets_only:
         raise ValueError("a 10x matrix holds no responses. Give them in a second file.")

@@ -55,7 +55,12 @@ def _is_title(row: Row, below: Row, numeric: Array, numbers: Numbers) -> bool:
     if not _has_words(row, np.ones(len(row.cells)), numbers):
         return False
     if not numeric.any():
-        return filled == 1 and width > 1 and sum(map(bool, below.cells)) == width and " " in row.cells[0]
+        return (
+            filled == 1
+            and width > 1
+            and sum(map(bool, below.cells)) == width
+            and " " in row.cells[0]
+        )
     has_numbers = np.isfinite(sample_values([row], width, numbers)).any()
     if has_numbers and not _has_words(row, numeric, numbers):
         return False  # an ID and some numbers: a row of data with gaps

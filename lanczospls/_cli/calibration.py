@@ -1,0 +1,90 @@
+"""The work of `fit`: the model, its validation and the choice of k."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._fit.entry import pls
+from .._model.model import PLSModel
+from .._resampling.classes import stratified
+from .._resampling.folds import cross_validate
+from .._resampling.result import CrossValidation
+from .._resampling.splits import consecutive_ranges
+from .._support.numerics import Array
+from .._support.types import FoldsLike, KeepLike
+from .training import SharedOptions, Training, shared_options
+
+
+class _Options(SharedOptions):
+    algorithm: str
+    reorthogonalization: str
+    classify: bool | None
+    keep: KeepLike
+
+
+@dataclass(frozen=True)
+class Calibration:
+    data: Training
+    full: PLSModel  # with all the components that were tried
+    model: PLSModel  # with those that were chosen
+    validation: CrossValidation | None
+    rule: str
+
+
+def folds_checkpoint(arguments: Namespace) -> str | None:
+    if arguments.cv is None or arguments.checkpoint is None:
+        return None
+    return f"{arguments.checkpoint}.folds"
+
+
+def _folds(arguments: Namespace, y: Array, has_classes: bool) -> FoldsLike:
+    n, count = len(y), arguments.cv
+    if not arguments.shuffle or count == "loo":
+        return count
+    consecutive_ranges(count, n, "rows")  # checks the number
+    order = np.random.default_rng(0).permutation(n)
+    if has_classes:
+        codes = np.unique(y, return_inverse=True)[1]
+        tests = [np.sort(order[fold.test]) for fold in stratified(count, codes[order])]
+    else:
+        tests = [np.flatnonzero(order % count == number) for number in range(count)]
+    return [(np.delete(np.arange(n), test), test) for test in sorted(tests, key=np.min)]
+
+
+def _options(arguments: Namespace) -> _Options:
+    return _Options(
+        **shared_options(arguments),
+        algorithm=arguments.algorithm,
+        reorthogonalization=arguments.reorthogonalization,
+        classify=arguments.classify or None,
+        keep=arguments.keep,
+    )
+
+
+def _label(model: PLSModel, validation: CrossValidation | None, data: Training) -> None:
+    """Give the model what `predict` needs to read new files alike."""
+    reading = data.contents.reading
+    model._record = replace(model._record, reading=reading.stored())
+    if model.classes is None and reading.targets:
+        model._labels = replace(model._labels, response_names=tuple(reading.targets))
+    if validation is not None:
+        validation._labels = model._labels
+
+
+def calibrate(arguments: Namespace, data: Training) -> Calibration:
+    options, validation, rule = _options(arguments), None, arguments.rule or "min"
+    problem = data.X, data.y, arguments.components
+    if arguments.cv is None or arguments.checkpoint is not None:
+        full = pls(*problem, checkpoint=arguments.checkpoint, **options)
+    if arguments.cv is not None:
+        folds = _folds(arguments, data.y, arguments.classify or data.y.dtype.kind == "U")
+        validation = cross_validate(
+            *problem, folds, checkpoint=folds_checkpoint(arguments), **options
+        )
+        full = validation.model
+    _label(full, validation, data)
+    model = full if validation is None else validation.best_model(rule)
+    return Calibration(data, full, model, validation, rule)

@@ -1,0 +1,82 @@
+"""Reading the files of `predict` as those of the fit were read."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
+
+from .._files.dataset import Contents
+from .._files.names import is_numbered, locate_wanted, numbered
+from .._files.reading import Reading
+from .._files.request import Request
+from .._files.sources import Source, read_sources
+from .._model.model import PLSModel
+from .._native.team import Team
+from .._storage.contract import Matrix
+from .._storage.wrap import as_matrix
+from .inputs import sources
+from .naming import known_targets, target_names
+
+
+def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
+    """For X and for Y. ``stated`` are the targets, if the new files call them otherwise."""
+    earlier, names = Reading.of(model._record.reading), stated or known_targets(model)
+    if model.classes is not None and model.classes.dtype.kind == "U":
+        earlier.labels = [*earlier.labels, *names, *numbered(1)]
+    for_y = Request(
+        target=stated,
+        unwanted=[] if stated else names or numbered(len(target_names(model))),
+        width=len(model._scaling.x_mean),
+        covariates=earlier.covariates,
+        earlier=Reading(id=earlier.id, labels=earlier.labels),
+    )
+    # A place in the fit's Y file says nothing of the columns of X.
+    own = [name for name in names if not (earlier.has_y_file and is_numbered(name))]
+    for_x = replace(
+        for_y,
+        target=(),
+        unwanted=[] if stated else own,
+        wanted=model.column_names,
+        missing=earlier.missing if earlier.missing != "drop" else None,
+        earlier=earlier,
+    )
+    return for_x, for_y
+
+
+def read_new_rows(arguments: Namespace, model: PLSModel) -> tuple[Contents, list[str]]:
+    """The data, and lines that say what was read."""
+    for_x, for_y = _requests(model, arguments.target or [])
+    x, y = sources(arguments, for_x, for_y)
+    if y is None and for_x.earlier.y_key is not None:
+        with suppress(ValueError):  # new samples need not have the sheet of measured values
+            beside = replace(for_y, key=for_x.earlier.y_key, format=x.request.format)
+            return read_sources(x, Source(x.path, beside))
+    contents, description = read_sources(x, y)
+    if y is not None and not (contents.targets or contents.covariates):
+        raise ValueError(
+            f"{y.path} has no column {target_names(model)[0]!r}. Name the measured values with "
+            "--target."
+        )
+    return contents, description
+
+
+def as_model_columns(contents: Contents, model: PLSModel, path: str) -> Matrix:
+    """X under the model's own names, by which the model then orders the columns."""
+    matrix, p = as_matrix(contents.X, Team()), contents.X.shape[1]
+    if model.column_names is not None and contents.column_names is not None:
+        places = locate_wanted(contents.column_names, model.column_names)
+        spelled = dict(zip(places, model.column_names, strict=True))
+        names = tuple(spelled[j] for j in range(p))
+        return matrix.described(matrix.traits._replace(column_names=names))
+    if p != (width := len(model._scaling.x_mean)):
+        remedy = "Choose the columns with --columns FIRST:LAST or --ignore NUMBER."
+        if contents.X.shape[0] == width:
+            remedy = f"It has {width} rows, so use --transpose or --no-transpose."
+        elif p < width:
+            remedy = "Give all the columns that the fit had."
+        raise ValueError(
+            f"{path} has {p} columns, but the model was fitted on {width}, and there are no "
+            f"names on both sides to match them by. {remedy}"
+        )
+    return matrix

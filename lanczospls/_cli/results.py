@@ -1,0 +1,90 @@
+"""What `fit` found, as sentences and tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._support.tables import counted
+from .calibration import Calibration
+from .naming import coefficient_names, column_names, target_names
+from .outputs import Table
+
+
+def by_component(found: Calibration) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for each k from 0."""
+    model, header = found.full, ["k", "X explained", "y explained"]
+    fractions = np.cumsum([np.r_[0, model.explained_x], np.r_[0, model.explained_y]], axis=1).T
+    rows = [[str(k), f"{x:.2%}", f"{y:.2%}"] for k, (x, y) in enumerate(fractions)]
+    if found.validation is not None:
+        names, cells = found.validation._columns()
+        header += [f"CV {name}" for name in names]
+        rows = [row + more for row, more in zip(rows, cells, strict=False)]
+    return header, rows
+
+
+def confusion(found: Calibration) -> tuple[list[str], list[list[str]]] | None:
+    classes, validation = found.model.classes, found.validation
+    if classes is None or validation is None:
+        return None
+    counts = validation.confusion(found.model.n_components).tolist()
+    numbers = [str(i + 1) for i in range(len(classes))]  # names would make the table too wide
+    rows = [
+        [f"{number} {label}", *map(str, row)]
+        for number, label, row in zip(numbers, classes, counts, strict=True)
+    ]
+    return ["true class", *(f"as {number}" for number in numbers)], rows
+
+
+def findings(found: Calibration) -> list[str]:
+    model = found.model
+    how = "all of them; add --cv N to choose by cross-validation"
+    if found.validation is not None:
+        how = f"by the rule {found.rule!r} over {len(found.validation.fold_rmse)} folds"
+    lines = [f"Chosen k = {model.n_components} ({how})"]
+    if model.algorithm == "sparse":
+        used = model.selected()
+        lines.append(f"The model uses {used.sum()} of {counted(len(used), 'column')}")
+    return lines
+
+
+def doubt(found: Calibration, asked: int) -> str | None:
+    """What is amiss with the chosen k."""
+    full, chosen, validation = found.full, found.model.n_components, found.validation
+    if chosen > 0:
+        n, p = found.data.X.shape
+        if validation is None or chosen < asked or chosen >= min(n - 1, p):
+            return None
+        return (
+            f"The chosen k = {chosen} is the largest that was tried, so more components may "
+            "predict better. Raise --components."
+        )
+    least = 0 if validation is None else min(validation.best("min"), full.n_components)
+    if least == 0:
+        is_pooled = full.classes is None and len(full.y_loadings) > 1
+        pooled = " of the responses taken together" if is_pooled else ""
+        return f"No component lowers the error{pooled}, so the model predicts a constant."
+    return (
+        f"The error is least at k = {least}, but within one standard error of that at k = 0, so "
+        f"the model predicts a constant. Use --rule min to keep {least}."
+    )
+
+
+def coefficients(found: Calibration) -> Table:
+    """In the file's units, below a row for the intercept."""
+    model, names = found.model, coefficient_names(found.model)
+    values = np.vstack([model.intercept(), model.coef().reshape(-1, len(names))])
+    table: Table = [("column", ["(intercept)", *column_names(model)])]
+    table += zip(names, values.T.tolist(), strict=True)
+    return [*table, ("VIP", ["", *model.vip().tolist()])]
+
+
+def held_out(found: Calibration) -> Table:
+    """Each row's measured value, and its prediction by the fold that left it out."""
+    assert found.validation is not None
+    contents, y = found.data.contents, found.data.y
+    predicted = found.validation.predicted(found.model.n_components).reshape(len(y), -1)
+    table: Table = [(contents.id_name or "row", contents.ids or contents.numbers().tolist())]
+    for j, name in enumerate(target_names(found.model)):
+        table.append((name, y.reshape(len(y), -1)[:, j].tolist()))
+        table.append((f"{name} predicted", predicted[:, j].tolist()))
+    return table

@@ -1,0 +1,79 @@
+"""What `fit` and `compare` share: the training data, and the options of a fit."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple, TypedDict
+
+from .._files.dataset import Contents
+from .._files.gaps import responses
+from .._files.request import Request
+from .._files.sources import read_sources
+from .._inputs.matching import brief
+from .._native.team import make_team
+from .._storage.contract import Matrix
+from .._storage.wrap import as_matrix, is_lazy
+from .._support.extras import require
+from .._support.numerics import Array
+from .inputs import sources
+from .messages import tell
+
+
+class Training(NamedTuple):
+    X: Matrix
+    y: Array
+    contents: Contents
+    description: list[str]  # of what was read
+
+
+class SharedOptions(TypedDict):
+    center: bool
+    scale: bool
+    scale_y: bool
+    progress: bool
+
+
+def read_training(arguments: Namespace, request: Request) -> Training:
+    """Read X and y, and print what was read. ``request`` has what applies to both files."""
+    for_y = replace(request, target=arguments.target or ())
+    contents, description = read_sources(*sources(arguments, request, for_y))
+    y = responses(contents)
+    if y is None:
+        names = f" Its columns are {brief(contents.column_names)}." if contents.column_names else ""
+        raise ValueError(
+            f"No response in {arguments.X}: name it with --target, or give a Y file.{names}"
+        )
+    if contents.X.shape[1] == 0:
+        raise ValueError(f"{arguments.X} has no columns of numbers left to be predictors.")
+    print("\n".join(description), flush=True)
+    matrix = as_matrix(contents.X, make_team(arguments.threads))
+    columns = None if contents.column_names is None else tuple(contents.column_names)
+    matrix = matrix.described(matrix.traits._replace(column_names=columns))
+    return Training(matrix, y, contents, description)
+
+
+def shared_options(arguments: Namespace) -> SharedOptions:
+    return SharedOptions(
+        center=arguments.center,
+        scale=arguments.scale,
+        scale_y=arguments.scale_y,
+        progress=arguments.progress or sys.stderr.isatty(),
+    )
+
+
+@contextmanager
+def cluster(address: str | None, contents: Contents) -> Iterator[None]:
+    if address is not None and (contents.is_local or not is_lazy(contents.X)):
+        tell(
+            "Only Zarr and large Parquet tables are read on the cluster; this file is fitted here."
+        )
+        address = None
+    if address is None:
+        yield
+        return
+    with require("distributed", "cluster", "--scheduler").Client(address, timeout=10):
+        yield
