@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -31,6 +32,7 @@ class Answer(NamedTuple):
     z: Array | None = None  # X w without weights, so also on the rows whose weight is 0
 
 
+_answer = partial(tuple.__new__, Answer)  # in half the time of the class's own constructor
 BatchSweeper: TypeAlias = Callable[[Sequence[Sweep]], list[Answer]]
 
 
@@ -64,14 +66,17 @@ class Standardized:
         # Who should do the vector work of a fit. None leaves it to NumPy.
         self.team = matrix.team if matrix.traits.is_compiled else None
 
-    def sweeper_for(self, fits: Sequence[Standardized]) -> BatchSweeper:
-        """For fits that share this matrix, and so each pass."""
+    def batch(self, fits: Sequence[Standardized]) -> Standardized:
+        """Of fits that share this matrix, and so each pass."""
         return Standardized(
             self.matrix,
             stacked([fit.root_weight for fit in fits], 1.0),
             stacked([fit.offset for fit in fits], 0.0),
             stacked([fit.factor for fit in fits], 1.0),
-        ).sweep_batch
+        )
+
+    def sweeper_for(self, fits: Sequence[Standardized]) -> BatchSweeper:
+        return self.batch(fits).sweep_batch
 
     def expect(self, n_sweeps: int) -> None:
         """Announce a bidiagonalization, which some storage can serve better than single sweeps."""
@@ -125,7 +130,7 @@ class Standardized:
             return Answer(self.weighted(z) - shift, None, z)
         if self.factor is None and self.offset is None:
             z, s, g = self._sweep(w, None, self.root_weight, shift)
-            return Answer(s, g, z)
+            return _answer((s, g, z))
         v = self.scaled(w)
         z, s, g = self._sweep(v, self._offset_of(v), self.root_weight, shift)
         return Answer(s, self._finish(g, s), z)

@@ -125,7 +125,7 @@ def fit_ranges(
         for run, path in zip(runs, sums, strict=True):
             if run.k > len(path):
                 path.append(_test_sums(run))
-        report(max(run.k for run in runs))
+        report(len(runs) * max(run.k for run in runs))
     for f, (run, rows) in enumerate(zip(runs, folds, strict=True)):
         factors = None if rows is None else run.factors()
         if rows is not None and factors is not None:

@@ -8,20 +8,43 @@ SCRATCH = 1 << 18  # float64 elements of X that may be unpacked at a time: 2 MB 
 LONG_RESPONSE = 500_000  # rows from which sending vectors through the client outweighs a pass
 COMPONENTS_PER_MEMORY_CHECK = 32  # a check takes a system call
 
-# The plan: a summary of chunks
-FEWEST_SUMMARIZED_ROWS = 10_000  # fewer are read so quickly that the scores are worth more
+# The plan: a summary of each band of chunks
+FEWEST_SUMMARIZED_ROWS = 10_000  # fewer are read so quickly that a summary saves nothing
 ROWS_PER_SUMMARIZED_COLUMN = 20  # with fewer, merging the chunks' factors outweighs making them
 FEWEST_SUMMARIZED_COMPONENTS = 3  # fewer save too few passes
 SUMMARIZED_COLUMNS_PER_COMPONENT = 10  # with more, factorizing costs more than the passes saved
-WIDEST_SUMMARY = 1000  # each task holds a dozen squares of this size
+WIDEST_REFLECTED = 100  # columns: beyond this, reflections cost more than a pass for a sample
+BAND_ROWS_TO_REPAY_A_MERGE = 32  # for each column
 
-# The plan: Cholesky in memory
+# The plan: Cholesky, with one preconditioner for all rows
 SHORTEST_RECURSION = 2e7  # ns: below this there is nothing to gain
-CHOLESKY_THREAD_ROWS = 16  # for each column, so that the threads' scratch stays under X/4
-CHOLESKY_TEAM_ROWS = 100  # for each column: with fewer, cores may stand idle
+ROWS_PER_CHOLESKY_COLUMN = 12  # with fewer, the sample and the squares take as much room as X
+WIDEST_SUMMARY = 2500  # a task holds a dozen squares of this size, at 50 MB each
+MOST_GROUPS = 256  # of rows that the folds treat alike; each has its own square
+CHUNK_ENTRY_COST = 3.0  # ns to read an entry of a chunk, which a compressed store exceeds
+PRODUCT_COST = 0.022  # ns for a multiplication and an addition in a product of matrices
+CHOLESKY_THREAD_ROWS = 8  # for each column, so that a thread repays its squares
+PANEL_ROWS = 2  # for each column: with fewer, adding up the squares shows beside making them
+CACHED_PANEL_ROWS = 256  # so that a thin product finds them, and leaves its result, in cache
+FEWEST_PANEL_SCORES = 16  # components: for fewer, the kernels beat a copy and BLAS
+SAMPLE_ROWS = 2, 5  # for each column, at least and at most: a smaller sample looks more collinear
+ROWS_PER_SAMPLED_ROW = 32  # between those limits, so that the sample costs a few per cent
+PIVOT_ROWS = 768  # of the sample: enough to show a hundred strong directions
+WIDEST_UNSHARED_SAMPLE = 200  # a narrower one is multiplied before a second thread has started
+
+# The plan: leaving one row out
+ROWS_PER_DOWNDATED_COLUMN = 2  # with fewer, many rows have a leverage near 1
+DOWNDATED_BYTES = 8 << 20  # for the bases of the fits that go in step, to stay in cache
+FEWEST_DOWNDATED_FITS = 32  # fewer do not repay reading the factor
 
 # Dense storage
-SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, and numba is not loaded
+SMALL_SIZE = SCRATCH  # up to here NumPy multiplies, whatever the job
+# Compiling takes seconds, and loading numba half of one. Jobs below these limits take NumPy or
+# SciPy under a tenth of a second. Beyond them the kernels' lead over other libraries would be lost.
+LONGEST_PLAIN_FIT = 1 << 26  # entries × passes × fits
+ROW_COST = 100  # the work on a row's scores, in entries: the kernels do that faster too
+LARGEST_HELD = 1 << 21  # entries of a copy for a plain fit: making more outlasts the kernels' fit
+LONGEST_PLAIN_PASS = 1 << 26  # entries, in a single pass such as a prediction
 SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the second product
 FEWEST_SLAB_ROWS = 512  # shorter pieces of columns are slow to fetch
 LOOKAHEAD_SLAB_ROWS = 2048  # with shorter slabs, one reading by columns beats two by slabs
@@ -33,15 +56,19 @@ SMALL_MEAN = 2  # spreads: subtracting such a mean after the product costs about
 PRODUCT_TASKS, SWEEP_TASKS = 4, 8  # for each thread
 LINES_TO_REPAY_A_SWEEP_TASK = 512
 FEWEST_BLOCK_LINES, FEWEST_BLOCK_POSITIONS = 32, 2048  # a smaller task is mostly overhead
+FEWEST_BLAS_VECTORS = 32  # in a first pass: fewer do not repay centring X into blocks
+NARROWEST_BLOCK = 128  # columns: with fewer, BLAS spends its time on packing the vectors
 
 # Sparse storage
 # What making each copy costs, in units of the time that it saves in a sweep.
 SWEEPS_TO_REPAY_A_TRANSPOSE = 16
 SWEEPS_TO_REPAY_TILES = 6
-SWEEPS_TO_REPAY_SLICES = 64
+SWEEPS_TO_REPAY_SLICES = 28
 MOST_CACHED_ENTRIES = 1 << 22  # about what the last-level cache holds
 LONGEST_CACHED = 1 << 17  # elements of a vector: a megabyte, for the second-level cache
-SMALL_NNZ = 50_000  # up to here SciPy multiplies, and numba is not loaded
+SMALL_NNZ = 50_000  # up to here SciPy multiplies, whatever the job
+LONGEST_SCIPY_JOB = 1 << 22  # entries × passes × vectors; see LONGEST_PLAIN_FIT
+MOST_SORTED_ENTRIES = 1 << 20  # sorting a copy of more, to find duplicates, outlasts a fit
 LINE_COST = 12  # what starting a line costs, in entries
 ENTRIES_TO_REPAY_A_RUN = 32  # for each position of its output
 SPARSE_TASKS = 8  # for each thread: spare ones even out a slow thread
@@ -56,3 +83,14 @@ SHORTEST_COMPILED_VECTOR = 8192  # elements: a shorter vector does not repay the
 SMALLEST_COMPILED_BASIS = 1 << 14  # elements: a smaller one does not repay the call of a kernel
 FIRST_BASIS_ROWS = 129  # room for most fits; pages that are never written cost nothing
 FIRST_BASIS_ELEMENTS = 1 << 27  # a gigabyte, which any system will promise
+
+# Vectors: many responses
+FEWEST_POSTPONED_RESPONSES = 3  # fewer are rewritten as quickly as the changes are carried along
+SMALLEST_POSTPONED = 1 << 12  # elements of XᵀY: below this the bookkeeping costs more than it saves
+FEWEST_BLAS_RESPONSES = 8  # their coefficients: for fewer, waking BLAS's threads costs more
+MOST_POSTPONED = 2  # changes for each response: more take longer to read than S to rewrite
+RESPONSES_PER_ROW_TO_REDUCE = 2  # with fewer, factorizing Y costs more than it saves
+LARGEST_SQUARED = 150  # rows of a Gram matrix: beyond, Lanczos is quicker than repeated squaring
+MOST_LANCZOS_STEPS = 256  # the tests of convergence cost more than squaring beyond this
+
+MEMORY_BUDGET = 2 << 30  # bytes for the fits that run together, unless the user says otherwise
