@@ -105,7 +105,7 @@ def from_matrix(X: Any, request: Request) -> Contents:
     """A matrix without names."""
     if request.key is not None:
         raise ValueError(f"{request.flag('key')} does not apply: it holds one matrix. Omit it.")
-    if isinstance(request.id, str):
+    if isinstance(request.id, str) and not request.features_only:  # else it may be the Y file's
         raise ValueError(f"{request.flag('id')} does not apply: it holds only a matrix. Omit it.")
     if request.targets_only:
         return _responses_alone(_as_columns(X, "", None, request), request)
@@ -209,7 +209,7 @@ def from_named_arrays(arrays: Mapping[str, Any], request: Request) -> Contents:
     label = request.id
     if label is None and request.earlier.id and found.owner(request.earlier.id):
         label = request.earlier.id
-    if isinstance(label, str):
+    if isinstance(label, str) and (found.owner(label) or not request.features_only):
         column = found.columns(found.require(label, "the ID"), n)[0]
         contents.ids, contents.id_name = list(map(as_text, column.values.tolist())), column.name
     return contents

@@ -60,14 +60,16 @@ def check_predictors(contents: Contents, request: Request) -> None:
         return
     if len(rows := np.flatnonzero(np.isnan(X.sum(axis=1)))):
         j = int(np.isnan(X[rows[0]]).argmax())
-        raise ValueError(no_number(contents, int(rows[0]), j))
+        raise ValueError(_no_number(contents, int(rows[0]), j))
 
 
-def no_number(contents: Contents, i: int, j: int) -> str:
+def _no_number(contents: Contents, i: int, j: int) -> str:
+    row = contents.name_of_row(i)
+    row = row if contents.ids is None else f"the row {row!r}"
     name = f"column {j + 1}" if contents.column_names is None else repr(contents.column_names[j])
     return (
-        f"{contents.name_of_row(i)} has no number for {name}. Fill it in, or fit with "
-        "--missing mean or --missing nipals."
+        f"{row} has no number for the predictor {name}. Fill it in, leave the column out, or fit "
+        "with --missing mean or --missing nipals."
     )
 
 

@@ -45,7 +45,7 @@ class Sample(NamedTuple):
     names: list[str] | None
     cells: Sequence[Sequence[str]]  # by column
     values: Array  # by row, NaN for text
-    index: Sequence[int] = ()  # the columns that the file itself calls its index
+    index_columns: Sequence[int] = ()  # those that the file itself calls its index
     keys: Sequence[int] = ()  # those by which it is split into folders
 
     def is_text(self, j: int) -> bool:
@@ -97,7 +97,7 @@ def expected_id(sample: Sample, free: list[int], request: Request) -> int | None
 
 def choose_id(sample: Sample, free: list[int], predictors: list[int]) -> int | None:
     """``predictors`` are those that are already settled, which show whether X is a spectrum."""
-    given, labels = sample.names, [j for j in sample.index if j in free]
+    given, labels = sample.names, [j for j in sample.index_columns if j in free]
     if given is not None:
         labels += [j for j in free if (given[j] or j == free[0]) and sample.is_label(j, given[j])]
     labels += [j for j in free if sample.is_text(j) and sample.is_distinct(j)]

@@ -40,6 +40,8 @@ def read_pair(
         likely_id=responses.id_name or responses.possible_id,
     )
     features = read_contents(x_path, x_request)
+    if stated and features.ids is None and not _same_name(stated, responses.id_name):
+        raise ValueError(f"--id does not apply: neither file has a column {stated!r}. Omit it.")
     shared = any(_same_name(features.id_name, name) for name in responses.spare_names)
     if shared and y_request.id is None and not _same_name(features.id_name, responses.id_name):
         responses = read_contents(y_path, replace(y_request, likely_id=features.id_name))

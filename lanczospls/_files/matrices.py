@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zipfile
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
@@ -10,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from .._support.extras import require
-from .._support.numerics import Array
 from .arrays import choose_columns, from_matrix, from_named_arrays
 from .column import column_of_array
 from .dataset import Contents, Values
@@ -31,29 +31,29 @@ def read_npy(path: Path, request: Request) -> Contents:
     return from_matrix(np.lib.format.open_memmap(path, mode="r"), request)
 
 
-def _members(archive: np.lib.npyio.NpzFile) -> dict[str, Array]:
+def _plain_members(path: Path) -> list[str]:
     """Arrays of Python objects are passed over, since reading them would run a pickle."""
-    arrays = {}
-    for entry in archive.zip.namelist():
-        if not entry.endswith(".npy"):
-            continue
-        with archive.zip.open(entry) as member:
-            if np.lib.format.read_magic(member) == (1, 0):
-                shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-            else:
-                shape, _, dtype = np.lib.format.read_array_header_2_0(member)
-        check_fits(math.prod(shape) * dtype.itemsize, f"an array of the shape {shape}")
-        if not dtype.hasobject:
-            arrays[entry.removesuffix(".npy")] = archive[entry]
-    return arrays
+    names, nbytes = [], 0
+    with zipfile.ZipFile(path) as archive:
+        for entry in (name for name in archive.namelist() if name.endswith(".npy")):
+            with archive.open(entry) as member:
+                if np.lib.format.read_magic(member) == (1, 0):
+                    shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+                else:
+                    shape, _, dtype = np.lib.format.read_array_header_2_0(member)
+            nbytes += math.prod(shape) * dtype.itemsize
+            check_fits(nbytes, f"an array of the shape {shape}")
+            if not dtype.hasobject:
+                names.append(entry.removesuffix(".npy"))
+    return names
 
 
 def read_npz(path: Path, request: Request) -> Contents:
-    with path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
-        if not {"format", "shape", "data"} <= set(archive):
-            return from_named_arrays(_members(archive), request)
+    names = _plain_members(path)
+    with np.load(path) as archive:
+        if not {"format", "shape", "data"} <= set(names):
+            return from_named_arrays({name: archive[name] for name in names}, request)
         _check_declared(tuple(archive["shape"].tolist()), request)
-        check_fits(sum(entry.file_size for entry in archive.zip.infolist()), "a sparse matrix")
     import scipy.sparse
 
     return from_matrix(scipy.sparse.load_npz(path), request)

@@ -131,7 +131,9 @@ def _sample(table: Survey, request: Request) -> tuple[Sample, Numbers]:
         for row in rows
     ]
     cells = [list(map(as_text, column)) for column in zip(*rows, strict=True)]
-    index, keys = ([table.names.index(name) for name in some] for some in (table.index, table.keys))
+    index, keys = (
+        [table.names.index(name) for name in some] for some in (table.index_columns, table.keys)
+    )
     names = [name.strip() for name in table.names]
     return Sample(names, cells, np.array(values, dtype=np.float64), index, keys), numbers
 

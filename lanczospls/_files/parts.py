@@ -82,7 +82,7 @@ def _naturally(path: str) -> list[str | int]:
 class Survey(NamedTuple):
     names: list[str]
     groups: list[Group]  # those that have rows
-    index: list[str]  # the columns that hold the index of a pandas frame
+    index_columns: list[str]  # those that hold the index of a pandas frame
     keys: list[str]  # those that folders stand for
 
 

@@ -60,7 +60,7 @@ class Roles:
 
 def _responses_of_a_model(roles: Roles, sample: Sample, others: set[int], request: Request) -> None:
     """Without names, a column is the target only if there are more than the model needs."""
-    usable = np.isfinite(sample.values).any(axis=0)
+    usable = np.asarray(np.isfinite(sample.values).any(axis=0))
     usable[list(others)] = False
     if roles.named or usable.sum() != request.width or request.targets_only:
         roles.targets = Finder(roles.names).present(request.unwanted)
@@ -91,7 +91,7 @@ def _settled_features(roles: Roles, taken: set[int], request: Request) -> list[i
 def _variables(roles: Roles, sample: Sample, rest: list[int], request: Request) -> list[int]:
     """Of the columns that have no other role, those that hold measurements."""
     if request.id is not False:
-        indices = [j for j in rest if sample.is_row_number(j) or j in sample.index]
+        indices = [j for j in rest if sample.is_row_number(j) or j in sample.index_columns]
         roles.leave_out(indices, "an index")
         rest = [j for j in rest if j not in indices]
     roles.leave_out([j for j in rest if j in sample.keys], "the names of folders")

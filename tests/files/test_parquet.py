@@ -23,7 +23,7 @@ FRAME = pd.DataFrame(X, columns=NAMES).assign(sample=IDS, fat=y)
 def kind(request, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     if request.param != "in memory":
-        monkeypatch.setattr(parquet, "_MOST_IN_MEMORY", 0)
+        monkeypatch.setattr(parquet, "MOST_IN_MEMORY", 0)
         monkeypatch.setattr(tuning, "CHUNK_BYTES", 8 * 40 * 25)
     if request.param == "by columns":
         monkeypatch.setattr(tuning, "CHUNK_BYTES", 8 * 150)
