@@ -125,8 +125,6 @@ def test_a_refusal_says_why_and_leaves_no_figure(kind, message, call):
 
 @pytest.mark.parametrize("name", plot.__all__)
 def test_the_example_in_each_docstring(name):
-    if name == "permutations" and not hasattr(lp, "permutation_test"):
-        pytest.skip("needs lp.permutation_test")
     (example,) = doctest.DocTestFinder().find(getattr(plot, name), globs={})
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted
