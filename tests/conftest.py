@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from lanczospls._cli import main
 from lanczospls._support import tuning
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -78,3 +79,23 @@ def compiled(monkeypatch):
 def either_path(request):
     if request.param == "compiled":
         request.getfixturevalue("compiled")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """The command line, in an empty folder. `run.err` has the latest standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, fails=False):
+        try:
+            status = main([*line.split(), *map(str, more)])
+        except SystemExit as exit:
+            status = exit.code
+        out, err = capsys.readouterr()
+        run.err = err
+        assert bool(status) == fails, err
+        if fails:
+            assert len(err.splitlines()) == 1
+        return err if fails else out
+
+    return run

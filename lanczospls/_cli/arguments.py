@@ -1,6 +1,7 @@
 """The commands' flags and help."""
 
 import argparse
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -11,10 +12,11 @@ _EXAMPLES = {
         "fit counts.npz labels.npy --components 30 --cv 5 --output reviews.pls",
         "fit cells.h5ad --target age --components 20 --scale --output age.pls",
         "fit meat.xlsx --key X --y-key Y --target fat -k 20 --cv 10",
-        "fit intensities.tsv samples.tsv --transpose --target sex -k 5 --cv 7",
+        "fit intensities.tsv samples.tsv --transpose --target sex -k 5 --cv 7 --report sex.html",
     ],
     "predict": [
         "predict octane.pls new_spectra.csv --output predictions.csv",
+        "predict octane.pls new_spectra.csv --intervals",
         "predict octane.pls test_spectra.csv test_octane.csv -k 3",
     ],
     "compare": [
@@ -27,6 +29,8 @@ _FORMATS = (
     "Files may be CSV or TSV (also gzipped), .xlsx, .npy, .npz, Matrix Market, svmlight, .mat,\n"
     "Parquet, Zarr, HDF5, .h5ad or a 10x matrix."
 )
+_COVARIATES = "columns whose effect is removed, such as batch or age; text is a category"
+_MISSING = "leave out rows without a target; mean and nipals also take gaps in X"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,6 +54,17 @@ def _folds(text: str) -> int | str:
 
 def _counts(text: str) -> int | list[int]:
     return [_count(part.strip()) for part in text.split(",")] if "," in text else _count(text)
+
+
+def _names(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def _confidence(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.95, not {text!r}")
 
 
 def _delimiter(text: str) -> str:
@@ -136,7 +151,10 @@ def make_parser() -> argparse.ArgumentParser:
     add("--rule", choices=("min", "one-sigma"), help="how to choose (default: min)")
     add("--classify", action="store_true", help="the target's numbers are classes, as text is")
     add("--keep", metavar="N[,N...]", type=_counts, help="columns that each component may use")
-    add("--missing", choices=("drop",), help="leave out rows without a target")
+    add("--covariates", metavar="NAME[,NAME...]", type=_names, action="extend", help=_COVARIATES)
+    add("--missing", choices=("drop", "mean", "nipals"), help=_MISSING)
+    add("--permutations", metavar="N", type=_count, help="test against N shuffled targets")
+    add("--report", metavar="FILE", help="write a self-contained HTML page")
     add("--coefficients", metavar="FILE", help="write the coefficients as CSV")
     add("--predictions", metavar="FILE", help="write the held-out predictions as CSV")
     add("--algorithm", metavar="NAME", default="auto", help="default: auto")
@@ -153,6 +171,14 @@ def make_parser() -> argparse.ArgumentParser:
     add("--output", "-o", metavar="FILE", help="CSV (default: standard output)")
     add("--components", "-k", metavar="K", type=_count, help="default: all that the model holds")
     add("--target", metavar="NAME", action="append", help="the measured values, if named otherwise")
+    add(
+        "--intervals",
+        metavar="LEVEL",
+        nargs="?",
+        type=_confidence,
+        const=0.95,
+        help="add prediction intervals (default level: 0.95); needs a model from fit --cv",
+    )
     _add_reading(predict)
 
     compare = command("compare", "measure algorithms against each other", f"{training} [options]")

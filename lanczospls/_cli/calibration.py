@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._files.request import FILLINGS
 from .._fit.entry import pls
 from .._model.model import PLSModel
 from .._resampling.classes import stratified
 from .._resampling.folds import cross_validate
+from .._resampling.permutations import PermutationTest, permutation_test
 from .._resampling.result import CrossValidation
 from .._resampling.splits import consecutive_ranges
 from .._support.numerics import Array
-from .._support.types import FoldsLike, KeepLike
+from .._support.types import CovariatesLike, FoldsLike, KeepLike
 from .training import SharedOptions, Training, shared_options
 
 
@@ -23,6 +26,8 @@ class _Options(SharedOptions):
     reorthogonalization: str
     classify: bool | None
     keep: KeepLike
+    covariates: CovariatesLike
+    missing: str
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Calibration:
     model: PLSModel  # with those that were chosen
     validation: CrossValidation | None
     rule: str
+    test: PermutationTest | None = None
 
 
 def folds_checkpoint(arguments: Namespace) -> str | None:
@@ -40,27 +46,40 @@ def folds_checkpoint(arguments: Namespace) -> str | None:
     return f"{arguments.checkpoint}.folds"
 
 
-def _folds(arguments: Namespace, y: Array, has_classes: bool) -> FoldsLike:
-    n, count = len(y), arguments.cv
-    if not arguments.shuffle or count == "loo":
-        return count
-    consecutive_ranges(count, n, "rows")  # checks the number
-    order = np.random.default_rng(0).permutation(n)
-    if has_classes:
-        codes = np.unique(y, return_inverse=True)[1]
-        tests = [np.sort(order[fold.test]) for fold in stratified(count, codes[order])]
-    else:
-        tests = [np.flatnonzero(order % count == number) for number in range(count)]
-    return [(np.delete(np.arange(n), test), test) for test in sorted(tests, key=np.min)]
+@dataclass(frozen=True)
+class _ShuffledFolds:
+    """A splitter, so that permuted classes are stratified again."""
+
+    count: int
+    has_classes: bool
+
+    def split(self, X: object, y: Array, groups: object = None) -> Iterator[tuple[Array, Array]]:
+        n, count = len(y), self.count
+        consecutive_ranges(count, n, "rows")  # checks the number
+        order = np.random.default_rng(0).permutation(n)
+        if self.has_classes:
+            codes = np.unique(y, return_inverse=True)[1]
+            tests = [np.sort(order[fold.test]) for fold in stratified(count, codes[order])]
+        else:
+            tests = [np.flatnonzero(order % count == number) for number in range(count)]
+        return ((np.delete(np.arange(n), test), test) for test in sorted(tests, key=np.min))
 
 
-def _options(arguments: Namespace) -> _Options:
+def _folds(arguments: Namespace, y: Array) -> FoldsLike:
+    if not arguments.shuffle or arguments.cv == "loo":
+        return arguments.cv
+    return _ShuffledFolds(arguments.cv, arguments.classify or y.dtype.kind == "U")
+
+
+def _options(arguments: Namespace, data: Training) -> _Options:
     return _Options(
         **shared_options(arguments),
         algorithm=arguments.algorithm,
         reorthogonalization=arguments.reorthogonalization,
         classify=arguments.classify or None,
         keep=arguments.keep,
+        covariates=data.covariates,
+        missing=arguments.missing if arguments.missing in FILLINGS else "error",
     )
 
 
@@ -75,12 +94,12 @@ def _label(model: PLSModel, validation: CrossValidation | None, data: Training) 
 
 
 def calibrate(arguments: Namespace, data: Training) -> Calibration:
-    options, validation, rule = _options(arguments), None, arguments.rule or "min"
+    options, validation, rule = _options(arguments, data), None, arguments.rule or "min"
     problem = data.X, data.y, arguments.components
     if arguments.cv is None or arguments.checkpoint is not None:
         full = pls(*problem, checkpoint=arguments.checkpoint, **options)
     if arguments.cv is not None:
-        folds = _folds(arguments, data.y, arguments.classify or data.y.dtype.kind == "U")
+        folds = _folds(arguments, data.y)
         validation = cross_validate(
             *problem, folds, checkpoint=folds_checkpoint(arguments), **options
         )
@@ -88,3 +107,12 @@ def calibrate(arguments: Namespace, data: Training) -> Calibration:
     _label(full, validation, data)
     model = full if validation is None else validation.best_model(rule)
     return Calibration(data, full, model, validation, rule)
+
+
+def with_permutations(found: Calibration, arguments: Namespace) -> Calibration:
+    data, k = found.data, max(found.model.n_components, 1)
+    options, folds = _options(arguments, data), _folds(arguments, data.y)
+    if isinstance(arguments.keep, list):
+        options["keep"] = arguments.keep[:k]
+    test = permutation_test(data.X, data.y, k, arguments.permutations, folds, **options)
+    return replace(found, test=test)

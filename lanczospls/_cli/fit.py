@@ -7,19 +7,21 @@ from typing import TYPE_CHECKING
 
 from .. import plot
 from .._files.request import Request
+from .._support.extras import require
 from .._support.tables import format_table
 from ..algorithms._table import as_algorithm
 from ..reorthogonalization._names import as_strategy
 from . import results
-from .calibration import Calibration, calibrate, folds_checkpoint
+from .calibration import Calibration, calibrate, folds_checkpoint, with_permutations
 from .messages import say, tell
 from .outputs import check_outputs, new_figure, save_figure, write_table
+from .report import write_report
 from .training import cluster, read_training
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OUTPUTS = ("output", "checkpoint", "plot", "coefficients", "predictions")
+_OUTPUTS = ("output", "checkpoint", "plot", "coefficients", "predictions", "report")
 
 
 def _check_flags(arguments: Namespace) -> None:
@@ -29,10 +31,12 @@ def _check_flags(arguments: Namespace) -> None:
     check_outputs([arguments.X, arguments.Y], outputs)
     as_algorithm(arguments.algorithm)
     as_strategy(arguments.reorthogonalization)
+    if arguments.report is not None:
+        require("matplotlib", "plot", "--report")
     if arguments.small and arguments.output is None:
         raise ValueError("--small describes the saved model. Add --output MODEL.")
     if arguments.cv is None:
-        for name in ("predictions",):
+        for name in "predictions", "permutations":
             if getattr(arguments, name) is not None:
                 raise ValueError(f"--{name} needs held-out rows. Add --cv N.")
         for name in "shuffle", "rule":
@@ -52,7 +56,9 @@ def _show(found: Calibration) -> None:
 def _draw(found: Calibration, figure: Figure) -> None:
     left, right = figure.subplots(1, 2)
     if found.validation is None:
-        plot.predicted(found.model, found.data.X, found.data.y, ax=left)
+        plot.predicted(
+            found.model, found.data.X, found.data.y, ax=left, covariates=found.data.covariates
+        )
     else:
         plot.validation(found.validation, found.rule, ax=left)
     plot.coefficients(found.model, ax=right)
@@ -61,7 +67,12 @@ def _draw(found: Calibration, figure: Figure) -> None:
 def run(arguments: Namespace) -> None:
     _check_flags(arguments)
     figure = new_figure(arguments.plot, figsize=(11, 4.5))
-    data = read_training(arguments, Request(missing=arguments.missing, classify=arguments.classify))
+    request = Request(
+        missing=arguments.missing,
+        classify=arguments.classify,
+        covariates=arguments.covariates or (),
+    )
+    data = read_training(arguments, request)
     with cluster(arguments.scheduler, data.contents):
         found = calibrate(arguments, data)
         if arguments.output is not None:
@@ -73,6 +84,9 @@ def run(arguments: Namespace) -> None:
             tell("The model was not saved. Add --output MODEL to keep it.")
         else:
             tell(f"Saved the model to {arguments.output}")
+        if arguments.permutations is not None:
+            found = with_permutations(found, arguments)
+            print(*results.significance(found), flush=True)
         if arguments.coefficients is not None:
             write_table(arguments.coefficients, results.coefficients(found))
             tell(f"Wrote the coefficients to {arguments.coefficients}")
@@ -82,3 +96,6 @@ def run(arguments: Namespace) -> None:
         if figure is not None:
             _draw(found, figure)
             save_figure(figure, arguments.plot)
+        if arguments.report is not None:
+            write_report(arguments.report, found, doubt)
+            tell(f"Wrote the report to {arguments.report}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 from .._files.dataset import Contents
 from .._files.names import is_numbered, locate_wanted, numbered
@@ -24,6 +25,16 @@ def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
     earlier, names = Reading.of(model._record.reading), stated or known_targets(model)
     if model.classes is not None and model.classes.dtype.kind == "U":
         earlier.labels = [*earlier.labels, *names, *numbered(1)]
+    if (coding := model._labels.covariates) is not None:  # the fit may have been in Python
+        if coding.names is None:
+            raise ValueError(
+                "The model's covariates have no names to find them by. Fit with a frame or a "
+                "dictionary of covariates."
+            )
+        earlier.covariates = [str(name) for name in coding.names]
+        texts = [any(isinstance(c, str) for c in found or ()) for found in coding.categories]
+        earlier.labels = [*earlier.labels, *compress(earlier.covariates, texts)]
+    takes_gaps = model._scaling.fill is not None or model._scaling.skips_missing
     for_y = Request(
         target=stated,
         unwanted=[] if stated else names or numbered(len(target_names(model))),
@@ -38,7 +49,7 @@ def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
         target=(),
         unwanted=[] if stated else own,
         wanted=model.column_names,
-        missing=earlier.missing if earlier.missing != "drop" else None,
+        missing="mean" if takes_gaps else None,
         earlier=earlier,
     )
     return for_x, for_y

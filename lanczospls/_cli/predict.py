@@ -6,10 +6,12 @@ from argparse import Namespace
 
 import numpy as np
 
+from .._files.gaps import covariates
 from .._model.model import PLSModel, load
 from .._storage.contract import Matrix
 from .._support.numerics import Array
 from .._support.tables import counted
+from .._support.types import CovariatesLike
 from .errors import describe_errors
 from .messages import tell
 from .naming import target_names
@@ -22,6 +24,12 @@ def _model(arguments: Namespace) -> PLSModel:
     m = len(target_names(model))
     if arguments.target and len(arguments.target) != m:
         raise ValueError(f"The model has {counted(m, 'target')}. Give --target once for each.")
+    if arguments.intervals is not None and model.classes is not None:
+        raise ValueError("--intervals does not apply to classes, which get probabilities.")
+    if arguments.intervals is not None and model._record.rmse is None:
+        raise ValueError(
+            f"--intervals needs held-out errors, and {arguments.MODEL} has none. Fit with --cv N."
+        )
     if k is None:
         return model
     if k > max(model.n_components, model._record.n_requested):
@@ -32,18 +40,31 @@ def _model(arguments: Namespace) -> PLSModel:
     return model.truncate(k)
 
 
-def _classify(model: PLSModel, classes: Array, X: Matrix) -> tuple[Array, Table]:
-    probabilities = np.asarray(model.predict_proba(X))
+def _classify(
+    model: PLSModel, classes: Array, X: Matrix, covariates: CovariatesLike
+) -> tuple[Array, Table]:
+    probabilities = np.asarray(model.predict_proba(X, covariates=covariates))
     labels = classes[probabilities.argmax(axis=1)]
     table: Table = [(target_names(model)[0], labels.tolist())]
     table += zip((f"P({label})" for label in classes), probabilities.T.tolist(), strict=True)
     return labels[:, None], table
 
 
-def _regress(model: PLSModel, X: Matrix) -> tuple[Array, Table]:
+def _regress(
+    model: PLSModel, X: Matrix, covariates: CovariatesLike, confidence: float | None
+) -> tuple[Array, Table]:
     names = target_names(model)
-    values = np.asarray(model.predict(X)).reshape(-1, len(names))
-    return values, list(zip(names, values.T.tolist(), strict=True))
+    results = {"": model.predict(X, covariates=covariates)}
+    if confidence is not None:
+        ends = model.predict_interval(X, confidence=confidence, covariates=covariates)
+        results[" lower"], results[" upper"] = ends
+    values = {end: np.asarray(part).reshape(-1, len(names)) for end, part in results.items()}
+    table: Table = [
+        (name + end, part[:, j].tolist())
+        for j, name in enumerate(names)
+        for end, part in values.items()
+    ]
+    return values[""], table
 
 
 def run(arguments: Namespace) -> None:
@@ -55,7 +76,10 @@ def run(arguments: Namespace) -> None:
     if X.traits.column_names is None and contents.reading.family != "svmlight":
         description.insert(1, "  columns matched by their order")
     tell("\n".join(description))
-    predicted, table = _regress(model, X) if classes is None else _classify(model, classes, X)
+    if classes is None:
+        predicted, table = _regress(model, X, covariates(contents), arguments.intervals)
+    else:
+        predicted, table = _classify(model, classes, X, covariates(contents))
     if contents.ids is not None:
         table.insert(0, (contents.id_name or "", contents.ids))
     write_table(output, table)

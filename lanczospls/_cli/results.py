@@ -47,6 +47,17 @@ def findings(found: Calibration) -> list[str]:
     return lines
 
 
+def significance(found: Calibration) -> list[str]:
+    if (test := found.test) is None:
+        return []
+    measure = test.measure.replace("²", "2")
+    return [
+        f"Permutation test at k = {test.k}: p = {test.p_value:.3g} ({measure} "
+        f"{test.statistic:.4f}; the best of {len(test.null)} shuffled targets has "
+        f"{test.null.max():.4f})"
+    ]
+
+
 def doubt(found: Calibration, asked: int) -> str | None:
     """What is amiss with the chosen k."""
     full, chosen, validation = found.full, found.model.n_components, found.validation
@@ -70,12 +81,15 @@ def doubt(found: Calibration, asked: int) -> str | None:
 
 
 def coefficients(found: Calibration) -> Table:
-    """In the file's units, below a row for the intercept."""
+    """In the file's units, between a row for the intercept and those for any covariates."""
     model, names = found.model, coefficient_names(found.model)
     values = np.vstack([model.intercept(), model.coef().reshape(-1, len(names))])
-    table: Table = [("column", ["(intercept)", *column_names(model)])]
-    table += zip(names, values.T.tolist(), strict=True)
-    return [*table, ("VIP", ["", *model.vip().tolist()])]
+    labels, vip = ["(intercept)", *column_names(model)], ["", *model.vip().tolist()]
+    if (coding := model._labels.covariates) is not None:
+        values = np.vstack([values, model._scaling.covariate_coefficients(values[1:].T)])
+        labels += coding.encoded_names()
+        vip += [""] * (len(labels) - len(vip))
+    return [("column", labels), *zip(names, values.T.tolist(), strict=True), ("VIP", vip)]
 
 
 def held_out(found: Calibration) -> Table:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
 from .._files.dataset import Contents
-from .._files.gaps import responses
+from .._files.gaps import covariates, responses
 from .._files.request import Request
 from .._files.sources import read_sources
 from .._inputs.matching import brief
@@ -28,6 +28,10 @@ class Training(NamedTuple):
     y: Array
     contents: Contents
     description: list[str]  # of what was read
+
+    @property
+    def covariates(self) -> dict[str, Array] | None:
+        return covariates(self.contents)
 
 
 class SharedOptions(TypedDict):

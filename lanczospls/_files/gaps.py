@@ -108,3 +108,7 @@ def responses(contents: Contents) -> Array | None:
         return None
     values = [column.values for column in contents.targets]
     return values[0] if len(values) == 1 else np.column_stack(values)
+
+
+def covariates(contents: Contents) -> dict[str, Array] | None:
+    return {column.name: column.values for column in contents.covariates} or None

@@ -66,7 +66,9 @@ def _responses_of_a_model(roles: Roles, sample: Sample, others: set[int], reques
         roles.targets = Finder(roles.names).present(request.unwanted)
 
 
-def _settled_features(roles: Roles, taken: set[int], request: Request) -> list[int] | None:
+def _settled_features(
+    roles: Roles, sample: Sample, taken: set[int], request: Request
+) -> list[int] | None:
     """The predictors, if the flags or the model say which they are."""
     if request.targets_only:
         return []
@@ -84,7 +86,9 @@ def _settled_features(roles: Roles, taken: set[int], request: Request) -> list[i
             )
         return features
     if allowed is None and not request.ignore and not roles.named:
-        return request.earlier.places(len(roles.names))
+        places = request.earlier.places(len(roles.names))
+        # Text in one of those places shows that the file is only by chance as wide as the fit's.
+        return None if places is None or any(map(sample.is_text, places)) else places
     return allowed
 
 
@@ -170,7 +174,7 @@ def assign_roles(sample: Sample, request: Request, notes: list[str]) -> Roles:
         roles.leave_out(responses, "a target")
         taken.update(responses)
 
-    features = _settled_features(roles, taken, request)
+    features = _settled_features(roles, sample, taken, request)
     taken.update(features or ())
     free = [j for j in range(len(names)) if j not in taken]
     if request.id is None and roles.id is None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from .._storage.containers.labels import plain_names
@@ -11,7 +13,8 @@ from .._support.numerics import Array
 from .values import check_length, read_labels
 
 _FEW_CLASSES = 20  # beyond this, labels that are mostly different are taken for a mistake
-_LABEL_TYPES = ("categor", "enum", "str", "utf8", "dictionary", "large_string")
+# Names of types in pandas, Polars and Arrow. An Arrow dictionary of numbers is only an encoding.
+_LABEL_TYPES = re.compile(r"(dictionary<values=)?(categor|enum|(large_)?str(?!uct)|utf8)", re.I)
 
 
 def holds_labels(y: object) -> bool:
@@ -24,11 +27,7 @@ def holds_labels(y: object) -> bool:
         kinds = [getattr(y, "dtype", None) if hasattr(y, "dtype") else getattr(y, "type", None)]
     if len(kinds) != 1:
         return False
-    if str(kinds[0]).lower().startswith(_LABEL_TYPES) or getattr(kinds[0], "kind", "") in (
-        "S",
-        "U",
-        "T",
-    ):
+    if _LABEL_TYPES.match(str(kinds[0])) or getattr(kinds[0], "kind", "") in ("S", "U", "T"):
         return True
     if is_lazy(y):
         return str(kinds[0]) == "object"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sized
+from itertools import count
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -26,6 +27,13 @@ class Coding(NamedTuple):
 
     def column(self, j: int) -> str:
         return f"covariate {j}" if self.names is None else f"covariate {self.names[j]!r}"
+
+    def encoded_names(self) -> list[str]:
+        """One for each numeric column, and ``NAME=CATEGORY`` for each indicator."""
+        found = []
+        for name, categories in zip(self.names or count(), self.categories, strict=False):
+            found += [str(name)] if categories is None else [f"{name}={c}" for c in categories]
+        return found
 
 
 class Covariates(NamedTuple):

@@ -94,10 +94,11 @@ def check_data(
         )
     if holds_labels(y) if classify is None else flag(classify, "classify"):
         return _class_data(matrix, y, sample_weight, preprocessing)
-    may_stay = is_lazy(y) and matrix.traits.access == "chunks" and lazy_from < math.inf
-    keep_lazy = may_stay and not matrix.shape[0] < lazy_from  # the number of rows may be NaN
+    if not (is_lazy(y) and matrix.traits.access == "chunks"):
+        lazy_from = math.inf
+    keep_lazy = lazy_from < math.inf and not matrix.shape[0] < lazy_from  # the rows may be NaN
     names = lazy_names(y) if keep_lazy else None
-    matrix, (y, sample_weight) = matrix.resolved(y, sample_weight, keep_lazy=keep_lazy)
+    matrix, (y, sample_weight) = matrix.resolved(y, sample_weight, lazy_from=lazy_from)
     n_rows = matrix.shape[0]
     check_shape(matrix.shape)
     if keep_lazy and n_rows >= lazy_from:

@@ -122,11 +122,16 @@ class Scaling:
             return self.y_mean
         return self.y_mean + self.adjustment.whitened(covariates) @ self.adjustment.y_effects
 
+    def covariate_coefficients(self, coefficients: Array) -> Array:
+        """γ (q, m): the least squares fit of what X and these coefficients leave of y."""
+        assert self.adjustment is not None
+        _, whitening, x_effects, y_effects = self.adjustment
+        return whitening.T @ (y_effects - x_effects @ coefficients.T)
+
     def intercept(self, coefficients: Array) -> Array:
         result: Array = self.y_mean - coefficients.dot(self.x_mean)
         if self.adjustment is not None:
-            mean, whitening, x_effects, y_effects = self.adjustment
-            result -= (whitening @ mean) @ (y_effects - x_effects @ coefficients.T)
+            result -= self.adjustment.mean @ self.covariate_coefficients(coefficients)
         return result
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -155,11 +156,12 @@ class Matrix(ABC):
         return self.sweep
 
     def resolved(
-        self, *vectors: object, keep_lazy: bool = False
+        self, *vectors: object, lazy_from: float = math.inf
     ) -> tuple[Matrix, tuple[object, ...]]:
         """The matrix with its shape settled, and lazy vectors that go with its rows, computed.
 
-        With ``keep_lazy``, those beside chunked data become dask arrays that are cut as its rows.
+        Beside chunked data that may have ``lazy_from`` rows, they become dask arrays that are cut
+        as its rows are. Those that prove short in the pass that finds their length are computed.
         """
         return self, vectors
 

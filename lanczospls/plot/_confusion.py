@@ -12,7 +12,7 @@ from .._model.model import PLSModel
 from .._resampling.result import CrossValidation
 from .._support.axes import get_axes, name_ticks
 from .._support.numerics import Array, reciprocals
-from .._support.types import MatrixLike, ValuesLike
+from .._support.types import CovariatesLike, MatrixLike, ValuesLike
 from ._subjects import model_of
 from ._text import SMALL_FONT, plain
 
@@ -29,6 +29,8 @@ def confusion(
     y: ValuesLike | None = None,
     k: int | None = None,
     ax: Axes | None = None,
+    *,
+    covariates: CovariatesLike = None,
 ) -> Axes:
     """Draw how many rows of each class were given each label.
 
@@ -47,6 +49,8 @@ def confusion(
         ``best()``.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
+    covariates : vector or table, optional
+        Those of X's rows, for a model that was fitted with covariates.
 
     Returns
     -------
@@ -80,7 +84,9 @@ def confusion(
         raise TypeError("X and y may be None only with a cross-validation. Pass rows and labels.")
     else:
         check_row_order(X=X, y=y)
-        counts = _tally(classes, read_labels(y, "y"), np.asarray(model.predict(X, k)))
+        counts = _tally(
+            classes, read_labels(y, "y"), np.asarray(model.predict(X, k, covariates=covariates))
+        )
         kind, k = "predicted", model._count(k)
     ax, shares = get_axes(ax), counts * reciprocals(counts.sum(axis=1))[:, None]
     image = ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")

@@ -14,7 +14,7 @@ from .._storage.containers.arrays import comes_from
 from .._storage.containers.labels import row_labels
 from .._support.axes import get_axes
 from .._support.numerics import Array
-from .._support.types import MatrixLike, ValuesLike
+from .._support.types import CovariatesLike, MatrixLike, ValuesLike
 from ._legend import add_legend
 from ._points import draw_points, in_memory
 from ._subjects import check_model
@@ -34,6 +34,8 @@ def outliers(
     ax: Axes | None = None,
     *,
     ids: ValuesLike | None = None,
+    covariates: CovariatesLike = None,
+    new_covariates: CovariatesLike = None,
 ) -> Axes:
     """Draw each row's Q residual against its Hotelling's T², with the control limits.
 
@@ -56,6 +58,8 @@ def outliers(
         Where to draw. The default is a new figure.
     ids : vector, optional
         A name for each row that is drawn. The default is the rows' own labels, else their numbers.
+    covariates, new_covariates : vector or table, optional
+        Those of X and of ``new_X``, for a model that was fitted with covariates.
 
     Returns
     -------
@@ -81,15 +85,12 @@ def outliers(
     t2_limit = model.t2_limit(k, confidence, new_rows=new_X is not None)
     if new_X is None:
         check_row_order(X=X, ids=ids)
-        rows = X
-        t2, q = in_memory(model.hotelling_t2(X, k), model.q_residuals(X, k))
+        rows, (t2, q) = X, distances(model, X, k, covariates)
         training_q = q
     else:
         check_row_order(new_X=new_X, ids=ids)
-        rows = new_X
-        t2, q, training_q = in_memory(
-            model.hotelling_t2(new_X, k), model.q_residuals(new_X, k), model.q_residuals(X, k)
-        )
+        rows, (t2, q) = new_X, distances(model, new_X, k, new_covariates)
+        (training_q,) = in_memory(model.q_residuals(X, k, covariates=covariates))
     limit, names = q_limit(training_q, confidence), _row_names(rows, ids)
     if names is not None and names.shape != q.shape:
         raise ValueError(f"ids must have one value for each of the {len(q)} rows that are drawn.")
@@ -97,13 +98,28 @@ def outliers(
     draw_points(ax, t2, q)
     ax.axvline(t2_limit, color="C3", linestyle="--", label=f"{100 * confidence:g}% limits")
     ax.axhline(limit, color="C3", linestyle="--")
-    excess = np.maximum(t2 / t2_limit, q / (limit or np.inf))
-    worst = np.argsort(-excess)[: min(_MOST_NAMED_ROWS, np.count_nonzero(excess > 1))]
+    worst = beyond_limits(t2, q, t2_limit, limit)[:_MOST_NAMED_ROWS]
     ax.scatter(t2[worst], q[worst], 20, color="C3", linewidths=0)
     name_points(ax, t2[worst], q[worst], names_at(names, worst))
     ax.set(xlabel=f"Hotelling's T², k = {model._count(k)}", ylabel="Q residual")
     add_legend(ax)
     return ax
+
+
+def distances(
+    model: PLSModel, X: MatrixLike, k: int | None, covariates: CovariatesLike
+) -> tuple[Array, Array]:
+    t2, q = in_memory(
+        model.hotelling_t2(X, k, covariates=covariates),
+        model.q_residuals(X, k, covariates=covariates),
+    )
+    return t2, q
+
+
+def beyond_limits(t2: Array, q: Array, t2_limit: float, q_limit: float) -> Array:
+    """The rows that lie beyond either limit, the farthest first."""
+    excess = np.maximum(t2 / t2_limit, q / (q_limit or np.inf))
+    return np.argsort(-excess)[: np.count_nonzero(excess > 1)]
 
 
 def _row_names(rows: object, ids: object) -> Array | None:

@@ -13,7 +13,7 @@ from .._model.model import PLSModel
 from .._resampling.result import CrossValidation
 from .._support.axes import get_axes
 from .._support.numerics import Array
-from .._support.types import MatrixLike, ValuesLike
+from .._support.types import CovariatesLike, MatrixLike, ValuesLike
 from ._choices import EVERY_RESPONSE, response_indices, response_labels, response_name
 from ._confusion import confusion
 from ._legend import MOST_COLORS, add_legend
@@ -31,6 +31,8 @@ def predicted(
     k: int | None = None,
     response: Hashable = EVERY_RESPONSE,
     ax: Axes | None = None,
+    *,
+    covariates: CovariatesLike = None,
 ) -> Axes:
     """Draw predicted against measured values, with their RMSE and R².
 
@@ -53,6 +55,8 @@ def predicted(
         are drawn.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
+    covariates : vector or table, optional
+        Those of X's rows, for a model that was fitted with covariates.
 
     Returns
     -------
@@ -78,7 +82,7 @@ def predicted(
     if fitted.classes is not None:
         if response is not EVERY_RESPONSE and response is not None:
             raise ValueError("Classes are drawn together, as a confusion matrix. Omit response.")
-        return confusion(model, X, y, k, ax)
+        return confusion(model, X, y, k, ax, covariates=covariates)
     chosen, count = response_indices(fitted, response), len(fitted.y_loadings)
     if isinstance(model, CrossValidation):
         k = max(1, model.best()) if k is None else k
@@ -88,7 +92,11 @@ def predicted(
     elif X is None:
         raise TypeError("X may be None only with a cross-validation. Pass the rows to predict.")
     else:
-        values, kind, k = np.asarray(model.predict(X, k)), "predicted", model._count(k)
+        values, kind, k = (
+            np.asarray(model.predict(X, k, covariates=covariates)),
+            "predicted",
+            model._count(k),
+        )
     check_row_order(X=X, y=y)
     measured, _, own_names = check_responses(y, len(values))
     if count > 1 and len(measured) == 1:

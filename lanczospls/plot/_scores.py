@@ -15,7 +15,7 @@ from .._model.model import PLSModel
 from .._support.axes import few_ticks, get_axes
 from .._support.checks import check_confidence
 from .._support.numerics import Array
-from .._support.types import MatrixLike, PerRow, ValuesLike
+from .._support.types import CovariatesLike, MatrixLike, PerRow, ValuesLike
 from ._choices import component_indices, component_label
 from ._legend import MOST_COLORS, add_legend, palette
 from ._points import draw_groups, draw_points, in_memory
@@ -38,6 +38,7 @@ def scores(
     ax: Axes | None = None,
     *,
     confidence: float | None = 0.95,
+    covariates: CovariatesLike = None,
 ) -> Axes:
     """Draw the rows in the plane of two components.
 
@@ -59,6 +60,8 @@ def scores(
     confidence : float or None, default 0.95
         Each class in ``color`` gets the ellipse that holds this share of a normal distribution
         with the class's mean and covariance. None leaves the ellipses out.
+    covariates : vector or table, optional
+        Those of X's rows, for a model that was fitted with covariates.
 
     Returns
     -------
@@ -91,18 +94,18 @@ def scores(
         check_confidence(confidence)
     check_row_order(X=X, color=color)
     if color is None and model.classes is not None:
-        T = _all_scores(model, X, None)
+        T = _all_scores(model, X, covariates, None)
         centered = T @ (model.y_loadings.T * model._scaling.y_scale)
         points, labels = in_memory(T[:, pair], model._most_probable(centered, None))
         ax = get_axes(ax)
         # Predicted classes are apart by construction, and ellipses would pass that off as a result.
         _draw_classes(ax, points, labels, "predicted class", None)
     elif color is None:
-        (points,) = in_memory(_all_scores(model, X, max(pair) + 1)[:, pair])
+        (points,) = in_memory(_all_scores(model, X, covariates, max(pair) + 1)[:, pair])
         ax = get_axes(ax)
         draw_points(ax, points[:, 0], points[:, 1])
     else:
-        (points,) = in_memory(_all_scores(model, X, max(pair) + 1)[:, pair])
+        (points,) = in_memory(_all_scores(model, X, covariates, max(pair) + 1)[:, pair])
         values, names = plain_array(color, "color"), series_name(color)
         if values.shape != (len(points),):
             raise ValueError(f"color must have one value for each of the {len(points)} rows.")
@@ -116,9 +119,11 @@ def scores(
     return ax
 
 
-def _all_scores(model: PLSModel, X: MatrixLike | None, k: int | None) -> PerRow:
+def _all_scores(
+    model: PLSModel, X: MatrixLike | None, covariates: CovariatesLike, k: int | None
+) -> PerRow:
     if X is not None:
-        return model.transform(X, k)
+        return model.transform(X, k, covariates=covariates)
     if model._factors.scores is None:
         raise AttributeError("This model holds no scores. Pass the rows: plot.scores(model, X).")
     return model.scores

@@ -20,24 +20,6 @@ X, y = regression(40, 9)
 FRAME = pd.DataFrame(X, columns=list("abcdefghi"), index=[f"s{i}" for i in range(40)]).assign(fat=y)
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(line, *more, fails=False):
-        try:
-            status = main([*line.split(), *map(str, more)])
-        except SystemExit as exit:
-            status = exit.code
-        out, err = capsys.readouterr()
-        assert bool(status) == fails, err
-        if fails:
-            assert len(err.splitlines()) == 1
-        return err if fails else out
-
-    return run
-
-
 def predictions(output):
     return pd.read_csv(io.StringIO(output), float_precision="round_trip").iloc[:, -1].to_numpy()
 
@@ -178,7 +160,7 @@ def test_a_target_in_both_files_does_not_predict_itself(run):
 def test_a_table_without_a_header(run):
     np.savetxt("t.csv", np.c_[X, y], delimiter=","), np.savetxt("new.csv", X, delimiter=",")
     FRAME.iloc[:, :9].to_csv("named.csv", header=False)
-    assert "9 columns; target 'column 10'; no header" in run(
+    assert "9 columns; target 'column 10'\n  no header" in run(
         "fit t.csv t.csv --target 10 -k 3 -o m"
     )
     for name in "t.csv", "new.csv", "named.csv":
@@ -200,7 +182,7 @@ def test_svmlight_rows_need_not_show_every_feature(run):
         ("fit t.csv -k 2 -o m", "--target"),
         ("fit t.csv --target oil -k 2 -o m", "no 'oil'"),
         ("fit t.csv --target fat -k 0 -o m", "positive whole number"),
-        ("fit t.csv --target fat -k 2", "--output"),
+        ("fit t.csv --target fat -k 2 --small", "--output"),
         ("fit t.csv --target fat -k 2 -o m --cv 41", "more folds"),
         ("fit t.csv --target fat -k 2 -o m --algorithm pca", "Unknown algorithm"),
         ("fit t.csv --target fat -k 2 -o ./t.csv", "would overwrite"),

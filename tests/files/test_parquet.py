@@ -66,11 +66,12 @@ def test_the_commands_give_the_same_model(tmp_path):
     assert error(out["fat"].to_numpy(), model.predict(X)) < 1e-12
 
 
-def test_folders_named_by_a_key_give_a_column():
+def test_the_key_that_names_the_folders_is_no_predictor():
     FRAME.assign(batch=np.arange(120) // 10 + 1).to_parquet("hive", partition_cols=["batch"])
     data = lp.read("hive", "fat")
-    assert data.column_names == [*NAMES, "batch"]
-    np.testing.assert_array_equal(data.X, np.c_[X, np.arange(120) // 10 + 1])
+    assert data.column_names == NAMES
+    assert "left out 'batch' (the names of folders)" in data.notes
+    np.testing.assert_array_equal(data.X, X)
 
 
 @pytest.mark.parametrize("column", ["901.0", "fat"])

@@ -104,8 +104,7 @@ def test_thousands_and_ids_that_look_like_numbers(read):
             (2, 4),
         ),
         ("a;b\n1,234;5,678\n2,345;6,789\n", "--decimal", {"decimal": ","}, (2, 2)),
-        ("id,b\nu,.4\nv,.7\nTotal,1.1\n", "--id", {"id": "id"}, (3, 1)),
-        ("id,b\nu,.4\nv,.7\nMean,.5\nSD,.2\n", "--id", {"id": "id"}, (4, 1)),
+        ("id,b\nu,.4\nv,.7\nSD,.2\n", "--id", {"id": "id"}, (3, 1)),
         ("n,id,b\n1,u,.4\n2,v,.7\n3,w,.1\n4,x,.2\n5,y,.9\n", "--ignore", {"ignore": "n"}, (5, 1)),
         ("400,500,600\n350,720,810\n640,300,550\n", "--header", {"header": True}, (2, 3)),
         ("85,3\n86,1\n", "--delimiter", {"delimiter": ","}, (2, 2)),
@@ -129,7 +128,6 @@ def test_what_is_ambiguous_is_asked(read, content, flag, settled, shape):
         ("a;b\n1,5;2,5\n3.5;4,5\n", "line 3, column 1"),
         ("1.5,NA,2\n1.3,4,2\n1.6,5,3\n", "line 1, column 2"),
         ("a,b\n1,2\n3,4,5\n6,7\n8,9\n", "line 3 has a value in column 3"),
-        ("a,kind\n1,u\n2,u\n", "--ignore 'kind'"),
         ("a,a\n1,2\n3,4\n", "several columns are called 'a'"),
         ("a,b,y\n3,.1,.2,7\n1,.3,.4,8\n2,.5,.9,6\n", "one name fewer"),
         ("a,b,y\n1.5,2,3,9\n2.5,1,4,8\n", "one name fewer"),
@@ -168,3 +166,17 @@ def test_numeric_ids_are_no_features(read, content):
 
 def test_the_name_of_the_ids_marks_a_header(read):
     assert read("id,400,500,650\ns1,350,720,810\ns2,640,300,550\n").ids == ["s1", "s2"]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("id,b\nu,.4\nv,.7\nTotal,1.1\n", "left out the rows 'Total'"),
+        ("id,b\nu,.4\nv,.7\nMean,.5\nSD,.2\n", "left out the rows 'Mean', 'SD'"),
+        ("b,kind\n.4,u\n.7,u\n", "left out 'kind' (text)"),
+    ],
+)
+def test_what_is_left_out_is_said(read, content, note):
+    data = read(content)
+    assert data.X.tolist() == [[0.4], [0.7]]
+    assert any(note in line for line in data.notes)

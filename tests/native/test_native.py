@@ -47,6 +47,8 @@ def test_without_a_working_numba_fits_warn_once(sabotage, cause, tmp_path):
         import os, sys, warnings
         {sabotage}
         import numpy as np, pandas as pd, lanczospls as lp
+        from lanczospls._support import tuning
+        tuning.LONGEST_PLAIN_FIT = tuning.LONGEST_PLAIN_PASS = tuning.LONGEST_SCIPY_JOB = 0
         X, y = lp.datasets.sparse_counts(600, 600, 400)
         assert X.nnz > 50_000
         dense = X.toarray()

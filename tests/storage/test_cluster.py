@@ -112,7 +112,7 @@ def test_a_shuffled_frame(client, move):
     expected = lp.pls(table[NAMES], table.y, 2).coef()
     for given in frame, frame.persist():
         assert error(lp.pls(given[NAMES], given.y, 2).coef(), expected) < 1e-10
-        matrix, (lazy,) = as_matrix(given[NAMES], Team()).resolved(given.y, keep_lazy=True)
+        matrix, (lazy,) = as_matrix(given[NAMES], Team()).resolved(given.y, lazy_from=0)
         found = matrix.reduce_rows(products, (lazy,), operator.add)
         assert error(found, table.y @ table[NAMES]) < 1e-12
     with pytest.raises(ValueError, match="Cannot pair"):
@@ -144,22 +144,13 @@ def test_the_cache_is_on_the_workers_and_outlives_one(client, tmp_path):
         time.sleep(0.02)
 
 
-def test_progress_within_a_pass(client, tmp_path):
-    gate, seen = tmp_path / "gate", []
-
-    def read(chunk, block_id=None):
-        deadline = time.monotonic() + 10
-        while block_id == (3, 0) and not gate.exists() and time.monotonic() < deadline:
-            time.sleep(0.01)
+def test_progress_within_a_pass(client):
+    def read(chunk):
+        time.sleep(0.1)
         return chunk
 
-    def report(fraction):
-        seen.append(fraction)
-        gate.touch()
-
-    client.wait_for_workers(2)
-    lazy = da.from_array(X, (30, -1)).map_blocks(read, meta=X[:0])
-    assert error(as_matrix(lazy, Team()).watched(report).multiply(X[0]), X @ X[0]) < 1e-12
+    lazy, seen = da.from_array(X, (10, -1)).map_blocks(read, meta=X[:0]), []
+    assert error(as_matrix(lazy, Team()).watched(seen.append).multiply(X[0]), X @ X[0]) < 1e-12
     assert seen == sorted(set(seen))
     assert 0 < seen[0] < seen[-1] == 1
 

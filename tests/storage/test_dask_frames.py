@@ -30,7 +30,7 @@ def test_rows_stay_paired(move):
     frame, table = MOVES[move](lazy), MOVES[move](pd.DataFrame)
     for algorithm in "bidiag1", "qr":
         assert error(fit(frame, algorithm), fit(table)) < 1e-10
-    matrix, (y, w) = as_matrix(frame[NAMES], Team()).resolved(frame.y, frame.w, keep_lazy=True)
+    matrix, (y, w) = as_matrix(frame[NAMES], Team()).resolved(frame.y, frame.w, lazy_from=0)
     assert y.chunks == w.chunks == matrix.array.chunks[:1]
     found = matrix.reduce_rows(products, (y * w,), operator.add)
     assert error(found, (table.y * table.w) @ table[NAMES]) < 1e-12

@@ -40,14 +40,14 @@ def test_each_task_gets_its_own_rows_of_every_kind_of_vector(tmp_path):
     counted = Counted(np.c_[X, y, y**2], ((0, 50, 70), 7), tmp_path)
     store = zarr.create_array(tmp_path / "y", data=y, chunks=(33,))
     given = (counted.array[:, 24:], store, y, None)
-    matrix, (Y, *others, nothing) = wrap(counted.array[:, :24]).resolved(*given, keep_lazy=True)
+    matrix, (Y, *others, nothing) = wrap(counted.array[:, :24]).resolved(*given, lazy_from=0)
     assert counted.reads == 0
     per_row = (Y.T, *others, range(120), nothing)
     found = matrix.centered(X[0]).reduce_rows(work, per_row, operator.add)
     assert error(found, (np.array([y**3, y**4]) * np.arange(120)) @ (X - X[0])) < 1e-12
     assert counted.reads == 1
     with pytest.raises(ValueError, match=r"120 rows.*119"):
-        matrix.resolved(da.ones(119), keep_lazy=True)
+        matrix.resolved(da.ones(119), lazy_from=0)
 
 
 def test_whole_rows_far_over_the_limit_are_refused_unread(tmp_path):

@@ -108,13 +108,14 @@ class ChunkedMatrix(Matrix):
                 check_paired(own, order)
 
     def resolved(
-        self, *vectors: object, keep_lazy: bool = False
+        self, *vectors: object, lazy_from: float = math.inf
     ) -> tuple[Matrix, tuple[object, ...]]:
         view, is_unknown = self.view(), math.isnan(self.shape[0])
         if any(map(has_rows, vectors)):
             self._check_pairing(vectors)
             view._is_paired = True
         scheduler = current_scheduler(self.team)
+        keep_lazy = lazy_from < math.inf and not self.shape[0] < lazy_from  # the rows may be NaN
         # An open HDF5 file cannot meet, in one task, what only other processes can reach.
         stay_lazy = [
             keep_lazy and not (scheduler.is_remote and (self.local_only or comes_from(v, "h5py")))
@@ -124,7 +125,9 @@ class ChunkedMatrix(Matrix):
         if is_unknown:
             view._ledger, view._passes = Ledger(), {}
         array = self.array if array is None else array
-        view.array, settled, has_read = settle(array, vectors, lazy, scheduler, view._ledger)
+        view.array, settled, has_read = settle(
+            array, vectors, lazy, lazy_from, scheduler, view._ledger
+        )
         view.shape = view.array.shape
         view.traits = self.traits._replace(
             reads_so_far=self.traits.reads_so_far + has_read,

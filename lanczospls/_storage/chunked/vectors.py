@@ -89,8 +89,25 @@ def _first_column(array: da.Array) -> list[Key]:
     return keys_of(array)[:: math.prod(array.numblocks[1:])]
 
 
-def _length(block: Chunk) -> int:
-    return int(block.shape[0])
+def _itself_or_its_length(most: float, block: Chunk) -> Chunk | int:
+    return block if block.shape[0] < most else int(block.shape[0])
+
+
+def _request(vector: Lazy, lazy_from: float) -> tuple[Callable[[Chunk], object] | None, list[Key]]:
+    """A short block comes whole, which spares a second pass if the whole vector is short."""
+    if vector.assemble is not None:
+        return None, keys_of(vector.array)
+    keys = _first_column(vector.array)
+    most = lazy_from / len(keys) if len(keys) == vector.array.npartitions else 0
+    return partial(_itself_or_its_length, most), keys
+
+
+def _from_results(vector: Lazy, results: list[Chunk]) -> object:
+    if vector.assemble is not None:
+        return vector.assemble(results)
+    if not any(isinstance(result, int) for result in results):
+        return _assembled(vector.array.numblocks, results)
+    return with_heights(vector.array, [r if isinstance(r, int) else r.shape[0] for r in results])
 
 
 def _shares_tasks(array: da.Array, others: list[da.Array]) -> bool:
@@ -101,14 +118,11 @@ def _shares_tasks(array: da.Array, others: list[da.Array]) -> bool:
 
 
 def _measure(
-    array: da.Array | None, pending: list[Lazy], scheduler: Scheduler
+    array: da.Array | None, pending: list[Lazy], scheduler: Scheduler, lazy_from: float = 0
 ) -> list[list[Chunk]]:
     """In one graph: a receipt for each of X's bands, and each vector's blocks or their lengths."""
     arrays = [vector.array for vector in pending]
-    requests: list[tuple[Callable[[Chunk], object] | None, list[Key]]] = [
-        (None, keys_of(v.array)) if v.assemble else (_length, _first_column(v.array))
-        for v in pending
-    ]
+    requests = [_request(vector, lazy_from) for vector in pending]
     suspects = []
     if array is not None:
         arrays.append(array)
@@ -142,6 +156,7 @@ def settle(
     array: da.Array,
     vectors: Sequence[object],
     lazy: dict[int, Lazy],
+    lazy_from: float,
     scheduler: Scheduler,
     ledger: Ledger,
 ) -> Settled:
@@ -150,17 +165,14 @@ def settle(
     pending = {i: v for i, v in lazy.items() if v.assemble or _has_unknown_rows(v.array)}
     reads_x = _has_unknown_rows(array) or _shares_tasks(array, [v.array for v in pending.values()])
     if pending or reads_x:
-        results = _measure(array if reads_x else None, list(pending.values()), scheduler)
+        results = _measure(array if reads_x else None, list(pending.values()), scheduler, lazy_from)
         if reads_x:
             receipts = results.pop()
             ledger.enter(zip((band[0] for band in places(array)), receipts, strict=True))
             if _has_unknown_rows(array):
                 array = with_heights(array, [receipt.n_rows for receipt in receipts])
         for (i, vector), values in zip(pending.items(), results, strict=True):
-            if vector.assemble is None:
-                settled[i] = with_heights(vector.array, values)
-            else:
-                settled[i] = vector.assemble(values)
+            settled[i] = _from_results(vector, values)
     others = [v if i in lazy else _computed_if_delayed(v) for i, v in enumerate(settled)]
     return Settled(array, others, reads_x)
 

@@ -1,0 +1,113 @@
+"""``fit --report``: what the page says."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .. import __version__, plot
+from .._model.diagnostics import q_limit
+from .._model.model import PLSModel
+from .._support.atomic import replacing
+from .._support.tables import counted
+from ..plot._outliers import beyond_limits, distances
+from . import page, results
+from .calibration import Calibration
+from .naming import coefficient_names, column_names, target_names
+
+_MOST_LISTED = 20  # outliers, and columns
+_CONFIDENCE = 0.95
+
+
+def _validation(found: Calibration) -> Iterator[str]:
+    yield page.heading("The number of components")
+    if found.validation is not None:
+        yield page.paragraph(
+            "Each row was predicted by a model that was fitted without it. "
+            "CV marks these cross-validated figures."
+        )
+        yield page.picture(partial(plot.validation, found.validation, found.rule), "validation")
+    yield page.table(*results.by_component(found), marked=found.model.n_components)
+    if found.test is not None:
+        yield page.heading("Better than chance?")
+        yield from map(page.paragraph, results.significance(found))
+        yield page.picture(partial(plot.permutations, found.test), "permutation test")
+
+
+def _predictions(found: Calibration) -> Iterator[str]:
+    data, model = found.data, found.model
+    name = "Predicted against measured" if model.classes is None else "Confusion matrix"
+    yield page.heading(name)
+    if found.validation is None:
+        yield page.paragraph(
+            "The model was fitted on these same rows, so new rows will be predicted less well."
+        )
+        draw = partial(plot.predicted, model, data.X, data.y, covariates=data.covariates)
+    else:
+        draw = partial(plot.predicted, found.validation, None, data.y, model.n_components)
+    yield page.picture(draw, name)
+    if confusion := results.confusion(found):
+        yield page.table(*confusion, n_labels=1)
+
+
+def _outliers(found: Calibration) -> Iterator[str]:
+    data, model, n = found.data, found.model, len(found.data.y)
+    yield page.heading("Outliers")
+    if model.n_components >= n - 1:
+        yield page.paragraph("There are too few rows to set limits for this many components.")
+        return
+    t2, q = distances(model, data.X, None, data.covariates)
+    limits = model.t2_limit(confidence=_CONFIDENCE), q_limit(q, _CONFIDENCE)
+    beyond, ids = beyond_limits(t2, q, *limits), [data.contents.name_of_row(i) for i in range(n)]
+    yield page.paragraph(
+        "Hotelling's T² is a row's distance from the centre within the model, and Q is its squared "
+        f"distance from the model. Their {_CONFIDENCE:.0%} limits are {limits[0]:.4g} and "
+        f"{limits[1]:.4g}, and {1 - _CONFIDENCE:.0%} of ordinary rows pass each by chance. Beyond "
+        f"either: {len(beyond)} of {counted(n, 'row')}. The table has the farthest."
+    )
+    draw = partial(plot.outliers, model, data.X, ids=ids, covariates=data.covariates)
+    yield page.picture(draw, "outliers")
+    rows = [[ids[i], f"{t2[i]:.4g}", f"{q[i]:.4g}"] for i in beyond[:_MOST_LISTED]]
+    yield page.table([data.contents.id_name or "row", "T²", "Q"], rows, n_labels=1)
+
+
+def _top_columns(found: Calibration) -> Iterator[str]:
+    model = found.model
+    names, vip = column_names(model), model.vip()
+    coef = model.coef().reshape(len(names), -1)
+    yield page.heading("The columns that matter most")
+    yield page.paragraph(
+        "VIP is the variable importance in projection, and an average column has 1. "
+        "Coefficients are in the units of the file."
+    )
+    labels = replace(model._labels, column_names=tuple(names))
+    named = PLSModel(model._factors, model._scaling, labels, model._record)
+    yield page.picture(partial(plot.top_columns, named, count=_MOST_LISTED, by="vip"), "VIP")
+    top = np.argsort(-vip, kind="stable")[: min(_MOST_LISTED, np.count_nonzero(vip))]
+    rows = [[names[j], f"{vip[j]:.3f}", *(f"{value:.4g}" for value in coef[j])] for j in top]
+    header = ["column", "VIP", *(f"coefficient, {name}" for name in coefficient_names(model))]
+    yield page.table(header, rows, n_labels=1)
+
+
+def _sections(found: Calibration, doubt: str | None) -> Iterator[str]:
+    yield from map(page.paragraph, results.findings(found))
+    if doubt is not None:
+        yield page.warning(doubt)
+    yield page.heading("What was read")
+    yield page.verbatim(found.data.description)
+    yield from _validation(found)
+    if found.model.n_components:
+        yield from _predictions(found)
+        yield from _outliers(found)
+        yield from _top_columns(found)
+    yield page.paragraph(f"Made by lanczospls {__version__}.")
+
+
+def write_report(path: str, found: Calibration, doubt: str | None) -> None:
+    title = f"PLS model of {', '.join(target_names(found.model))}"
+    text = page.document(title, _sections(found, doubt))
+    with replacing(path) as file:
+        file.write(text.encode("utf-8", "backslashreplace"))
