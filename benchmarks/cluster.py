@@ -1,7 +1,5 @@
 """Rows made lazily on a LocalCluster of two worker processes: time, and what the client bears.
 
-python benchmarks/cluster.py [--write]
-
 The client is a process of its own, so its memory and traffic leave out the scheduler's.
 """
 
@@ -16,7 +14,7 @@ import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
 from distributed.comm.tcp import TCP
-from harness import error, in_new_process, machine, memory, report, seconds, table
+from harness import chosen, error, in_new_process, machine, memory, report, seconds, table
 
 import lanczospls as lp
 
@@ -107,4 +105,5 @@ def main():
 
 
 if __name__ == "__main__":
+    chosen(__doc__)
     main()

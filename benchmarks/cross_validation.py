@@ -1,7 +1,4 @@
-"""Ten folds and the final model, against one fit and against ikpls's own cross-validation.
-
-python benchmarks/cross_validation.py [--write]
-"""
+"""Ten folds and the final model, against one fit and against ikpls's own cross-validation."""
 
 import contextlib
 import io
@@ -11,6 +8,7 @@ import dask.array as da
 import numpy as np
 import peers
 from harness import (
+    chosen,
     dense_problem,
     error,
     gasoline,
@@ -88,5 +86,6 @@ def rows():
 
 
 if __name__ == "__main__":
+    chosen(__doc__)
     text = table(["10 folds and the final model", "time", "against", "time", "ratio"], list(rows()))
     report("benchmarks.md", "cross-validation", f"{text}\n\n{machine('ikpls')}")

@@ -1,5 +1,6 @@
 """Timing, memory and reporting for the benchmark scripts."""
 
+import argparse
 import os
 import platform
 import re
@@ -15,24 +16,46 @@ import numpy as np
 import scipy.sparse
 from threadpoolctl import threadpool_info
 
-DOCS = Path(__file__).parents[1] / "docs"
-DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+DATA = Path(os.environ.get("LANCZOSPLS_DATA", ROOT / "data"))
 SETTLE = 0.15  # seconds for the last contender's idle threads to stop spinning
 SLOW = 10  # seconds beyond which a contender's first run is also its only one
 
 
+def chosen(description, cases=()):
+    """Read the command line: the cases that it names, or all of them."""
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--write", action="store_true", help="put the results in the manual")
+    if cases:
+        parser.add_argument("CASE", nargs="*", help=f"any of {', '.join(cases)} (default: all)")
+    names = getattr(parser.parse_args(), "CASE", [])
+    if unknown := [name for name in names if name not in cases]:
+        parser.error(f"there is no case {unknown[0]!r}. Choose from {', '.join(cases)}.")
+    return names or list(cases)
+
+
+def data_file(name):
+    if not (DATA / name).exists():
+        sys.exit(f"{DATA / name} is absent. Fetch it with: python benchmarks/get_data.py")
+    return DATA / name
+
+
 def gasoline():
-    table = np.loadtxt(DATA / "gasoline.csv", delimiter=",", skiprows=1)
+    table = np.loadtxt(data_file("gasoline.csv"), delimiter=",", skiprows=1)
     return table[:, 1:].copy(), table[:, 0].copy()
 
 
 def khan():
-    arrays = np.load(DATA / "khan.npz")
+    arrays = np.load(data_file("khan.npz"))
     return arrays["X"], arrays["y"].astype(float)
 
 
 def imdb():
-    return scipy.sparse.load_npz(DATA / "imdb_X.npz"), np.load(DATA / "imdb_y.npy").astype(float)
+    X = scipy.sparse.load_npz(data_file("imdb_X.npz"))
+    return X, np.load(data_file("imdb_y.npy")).astype(float)
 
 
 def dense_problem(n, p, m=None, seed=0):

@@ -1,7 +1,5 @@
 """What each risky part of the native layer gains over its plain alternative. Linux only.
 
-    python benchmarks/native.py [compile] [idle] [busy] [columns] [--write]
-
 Each contender is a process that runs the same fits with one part replaced. The first run compiles
 for a few minutes; `compile` does only that. TBB takes part if its library can be found.
 """
@@ -18,7 +16,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import dense_problem, imdb, interleave, machine, report, seconds, table
+from harness import chosen, dense_problem, imdb, interleave, machine, report, seconds, table
 
 import lanczospls as lp
 from lanczospls._native import team as _threads
@@ -172,7 +170,7 @@ def separate_columns():
 
 
 def main():
-    wanted = set(sys.argv[1:]) - {"--write"} or {"idle", "busy", "columns"}
+    wanted = set(chosen(__doc__, ["compile", "idle", "busy", "columns"]))
     if wanted - {"columns"}:
         has_tbb = ctypes.util.find_library("tbb") is not None
         fits = {name: start(name) for name in CONTENDERS if has_tbb or "TBB" not in name}

@@ -1,11 +1,8 @@
 """A Zarr store far larger than the memory used to fit it. Needs 7 GB of temporary disk space.
 
-python benchmarks/out_of_core.py [--write] [--scans]
-
-With --scans, only a smaller store of collinear columns is fitted, and nothing is written.
+The case "scans" is a smaller store of collinear columns.
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -14,6 +11,7 @@ import numpy as np
 import peers
 import zarr
 from harness import (
+    chosen,
     dense_problem,
     error,
     in_new_process,
@@ -61,10 +59,11 @@ def in_scans(folder, rounds=3):
             "scan": lambda: X.sum().compute(),
             "a fit": lambda: lp.pls(X, y, k),
             "5 folds and the final model": lambda: lp.cross_validate(X, y, k, 5),
+            '`"bidiag1"`, `cache="2 GiB"`': lambda: lp.pls(X, y, k, "bidiag1", cache="2 GiB"),
         },
         rounds,
     )
-    scan, (_, model, validation) = times.pop("scan"), results.values()
+    scan, (_, model, validation, cached) = times.pop("scan"), results.values()
     expected = lp.cross_validate(values, y, k, 5, algorithm="bidiag1")
     errors = [
         error(model.coef(), expected.model.coef()),
@@ -72,6 +71,7 @@ def in_scans(folder, rounds=3):
             error(validation.model.coef(), expected.model.coef()),
             error(validation.predictions, expected.predictions),
         ),
+        error(cached.coef(), expected.model.coef()),
     ]
     assert max(errors) < 1e-8, errors
     rows = [
@@ -83,14 +83,17 @@ def in_scans(folder, rounds=3):
             f"{distance:.0e}",
         )
         for (name, time), passes, distance in zip(
-            times.items(), (model.n_passes, validation.model.n_passes), errors, strict=True
+            times.items(),
+            [m.n_passes for m in (model, validation.model, cached)],
+            errors,
+            strict=True,
         )
     ]
     header = [f"spectra 60000 × 2000 in Zarr, Zstandard, {k} components", "time / one scan"]
     return table([*header, "ratio", "passes", 'distance from `"bidiag1"`'], rows)
 
 
-def main(folder):
+def large_store(folder):
     path = folder / "X.zarr"
     y = write_store(path)
     np.save(folder / "y.npy", y)
@@ -131,15 +134,11 @@ def main(folder):
             *ratio(fits, "dask", "ours"),
         ),
     ]
-    text = table([f"{ROWS} × {COLUMNS} float64 in Zarr, Zstandard", "measured", "ratio"], rows)
-    report(
-        "benchmarks.md", "out-of-core", f"{text}\n\n{in_scans(folder)}\n\n{machine('dask', 'zarr')}"
-    )
+    return table([f"{ROWS} × {COLUMNS} float64 in Zarr, Zstandard", "measured", "ratio"], rows)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        if "--scans" in sys.argv:
-            print(in_scans(Path(temporary)))
-        else:
-            main(Path(temporary))
+    for name in chosen(__doc__, ["large", "scans"]):
+        with tempfile.TemporaryDirectory() as temporary:
+            text = {"large": large_store, "scans": in_scans}[name](Path(temporary))
+        report("benchmarks.md", name, f"{text}\n\n{machine('dask', 'zarr')}")

@@ -1,13 +1,10 @@
-"""The tables and figure of Björck 2014 and Björck & Indahl 2017, theirs beside ours.
-
-python benchmarks/papers.py [--write] [--quick]      (--quick leaves out the 10000 × 30000 fit)
-"""
+"""The tables and figure of Björck 2014 and Björck & Indahl 2017, theirs beside ours."""
 
 import sys
 import warnings
 
 import numpy as np
-from harness import DOCS, error, gasoline, interleave, khan, machine, report, seconds, table
+from harness import DOCS, chosen, error, gasoline, interleave, khan, machine, report, seconds, table
 from matplotlib import pyplot
 
 import lanczospls as lp
@@ -143,10 +140,12 @@ def large_2017():
 
 
 if __name__ == "__main__":
+    names = chosen(__doc__, ["small", "large"])
     warnings.simplefilter("ignore", lp.EarlyStopWarning)
-    report("papers.md", "orthogonality", orthogonality_2014())
-    report("papers.md", "solves", solves_2014())
-    report("papers.md", "tables", tables_2017())
-    figure_2017()
-    if "--quick" not in sys.argv:
+    if "small" in names:
+        report("papers.md", "orthogonality", orthogonality_2014())
+        report("papers.md", "solves", solves_2014())
+        report("papers.md", "tables", tables_2017())
+        figure_2017()
+    if "large" in names:
         report("papers.md", "large", large_2017())

@@ -1,14 +1,11 @@
-"""Reading clean 200 MB CSV files, against pandas.
-
-python benchmarks/reading.py [--write]
-"""
+"""Reading clean 200 MB CSV files, against pandas."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import error, interleave, machine, report, seconds, table
+from harness import chosen, error, interleave, machine, report, seconds, table
 
 import lanczospls as lp
 
@@ -26,6 +23,7 @@ def measure(path, p, digits):
 
 
 if __name__ == "__main__":
+    chosen(__doc__)
     with tempfile.TemporaryDirectory() as folder:
         rows = [
             measure(Path(folder) / "X.csv", *shape) for shape in [(20, 6), (400, 17), (10_000, 6)]

@@ -1,18 +1,16 @@
 """Sparse data, many responses and a first fit: the cases that the recursion itself must win.
 
-python benchmarks/recursion.py [--write] [CASE ...]
-
 fastPLS joins in where it is installed. It builds against a system BLAS.
 """
 
 import importlib.util
 import statistics
-import sys
 import tempfile
 
 import numpy as np
 import peers
 from harness import (
+    chosen,
     dense_problem,
     error,
     imdb,
@@ -134,7 +132,7 @@ def first_fit():
 
 
 if __name__ == "__main__":
-    names = [word for word in sys.argv[1:] if word != "--write"] or [*CASES, "first"]
+    names = chosen(__doc__, [*CASES, "first"])
     rows = [first_fit() if name == "first" else race(name) for name in names]
     header = ["case", "our time", "peak memory", "against", "its time", FASTPLS]
     text = table([*header, "reading X and the bases"], rows)

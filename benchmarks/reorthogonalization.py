@@ -1,7 +1,4 @@
-"""Accuracy, time and memory of each reorthogonalization strategy.
-
-python benchmarks/reorthogonalization.py [--write]
-"""
+"""Accuracy, time and memory of each reorthogonalization strategy."""
 
 import sys
 import tracemalloc
@@ -12,6 +9,7 @@ import numpy as np
 from harness import (
     DATA,
     DOCS,
+    chosen,
     error,
     gasoline,
     imdb,
@@ -104,5 +102,6 @@ def main():
 
 
 if __name__ == "__main__":
+    chosen(__doc__)
     warnings.simplefilter("ignore", lp.EarlyStopWarning)
     main()

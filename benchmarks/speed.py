@@ -1,8 +1,6 @@
 """Us beside scikit-learn, ikpls, plskit and a plain Bidiag2, at every shape. Needs 16 GB of memory.
 
-python benchmarks/speed.py [--write] [CASE ...]
-
---write puts the results in docs/benchmarks.md; those of cases that are not run stay as they are.
+With --write, the results of cases that are not run stay as they are.
 """
 
 import json
@@ -16,6 +14,7 @@ import peers
 import scipy.sparse
 from harness import (
     DOCS,
+    chosen,
     dense_problem,
     error,
     gasoline,
@@ -230,9 +229,9 @@ def footprint(folder):
 
 
 def main():
-    chosen = [word for word in sys.argv[1:] if word != "--write"] or [*CASES, "footprint"]
+    names = chosen(__doc__, [*CASES, "footprint"])
     results = json.loads(RESULTS.read_text()) if "--write" in sys.argv and RESULTS.exists() else {}
-    for case in (case for case in chosen if case != "footprint"):
+    for case in (case for case in names if case != "footprint"):
         results[case] = CASES[case][1]()
         print(case, {name: seconds(time) for name, time in results[case].items()}, flush=True)
     results = {case: results[case] for case in CASES if case in results}
@@ -242,7 +241,7 @@ def main():
         if "--write" in sys.argv:
             RESULTS.write_text(json.dumps(results, indent=1) + "\n")
             draw(results)
-    if "footprint" in chosen:
+    if "footprint" in names:
         with tempfile.TemporaryDirectory() as folder:
             report(
                 "benchmarks.md", "footprint", table(["", "measured"], list(footprint(Path(folder))))

@@ -1,17 +1,14 @@
-"""Tall dense data, where a summary of the rows stands in for them, against ikpls's XᵀX.
-
-python benchmarks/tall.py [--write] [numbers of the rows to run]
-"""
+"""Tall dense data, where a summary of the rows stands in for them, against ikpls's XᵀX."""
 
 import contextlib
 import io
-import sys
 import warnings
 from functools import partial
 
 import numpy as np
 import peers
 from harness import (
+    chosen,
     dense_problem,
     error,
     in_new_process,
@@ -77,6 +74,7 @@ WORK = [
     validation("spectra 100000 × 256, 10 folds", partial(spectra, 100_000, 256), 20, 10),
     validation("spectra 2000 × 200, leave-one-out", partial(spectra, 2000, 200), 15, 2000),
 ]
+CASES = ["spectra", "components", "responses", "folds", "loo"]
 warnings.simplefilter("ignore", lp.EarlyStopWarning)
 warnings.filterwarnings("ignore", module="ikpls")
 
@@ -115,7 +113,7 @@ def row(number):
 
 
 if __name__ == "__main__":
-    numbers = [int(word) for word in sys.argv[1:] if word.isdecimal()] or range(len(WORK))
+    numbers = [CASES.index(name) for name in chosen(__doc__, CASES)]
     header = ["work", "ours", "against", "theirs", "ratio"]
     header += ["peak MB beside X, ours / theirs", "distance from the recursion, ours / theirs"]
     text = table(header, [row(number) for number in numbers])
