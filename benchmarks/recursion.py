@@ -3,6 +3,7 @@
 fastPLS joins in where it is installed. It builds against a system BLAS.
 """
 
+import compileall
 import importlib.util
 import statistics
 import tempfile
@@ -111,6 +112,7 @@ def race(name):
 
 def first_fit():
     """The clock starts once NumPy has made the data, so it includes importing the library."""
+    compileall.compile_dir(lp.__path__[0], quiet=1)  # to bytecode, as pip does when it installs
     runs = []
     for _ in range(5):
         with tempfile.TemporaryDirectory() as empty:

@@ -139,7 +139,8 @@ class PLSModel(Diagnostics):
 
     def _coef_rows(self, k: int | None) -> Array:
         """(m, p)"""
-        return self._scaling.coefficients(self._factors.last_coefficients(self._count(k)))
+        b = self._factors.last_coefficients(self._count(k))
+        return self._scaling.coefficients(b, out=b)
 
     def coef(self, k: int | None = None) -> Array:
         """``X @ coef + intercept`` is the prediction. (p,) for a 1-D y, else (p, m)."""

@@ -112,9 +112,9 @@ class Scaling:
         """Rows that multiply the scaled X, as rows that multiply the user's."""
         return vectors if self.x_scale is None else vectors / self.x_scale
 
-    def coefficients(self, b: Array) -> Array:
+    def coefficients(self, b: Array, out: Array | None = None) -> Array:
         """The recursion's (m, p) coefficients in the user's units."""
-        return self.unscale_x(b) * self.y_scale[:, None]
+        return np.multiply(self.unscale_x(b), self.y_scale[:, None], out)
 
     def baseline(self, covariates: Array | None) -> Array:
         """The prediction with no component: (m,), or (n, m) for covariates (q, n)."""
