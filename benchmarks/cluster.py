@@ -80,8 +80,8 @@ def main():
         tempfile.TemporaryDirectory() as name,
     ):
         folder, rows = Path(name), []
-        for folds in 0, 5:  # the workers load their kernels
-            measure(cluster, folder, 10**6, folds=folds)
+        for algorithm, folds in ("bidiag1", 0), ("auto", 0), ("auto", 5):  # to compile the kernels
+            measure(cluster, folder, 10**6, algorithm, folds)
         for label, n, algorithm, folds in [
             ('"bidiag1"', 10**6, "bidiag1", 0),
             ('"bidiag1"', 10**7, "bidiag1", 0),

@@ -1,6 +1,6 @@
 """Partial least squares regression for sparse, matrix-free and out-of-core data.
 
-    model = lanczospls.pls(X, y, n_components)
+Start with ``lanczospls.pls(X, y, n_components)``.
 
 Names are imported on first use, so that importing the package costs nothing.
 """

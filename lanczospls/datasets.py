@@ -28,8 +28,33 @@ def bjorck(
 ) -> tuple[Array, Array, Array]:
     """Björck's problem (2014, §5): singular values 1, 0.1, …, 10^(1−p), and y = X b exactly.
 
-    Returns X, y and b. b is all ones; further responses get standard normal coefficients.
     Fit it with ``center=False`` to follow the paper.
+
+    Parameters
+    ----------
+    n, p : int, default 50 and 8
+        The numbers of rows and columns.
+    n_responses : int, default 1
+        The first has coefficients of 1, and further ones standard normal coefficients.
+    seed : int, default 0
+        For the singular vectors.
+
+    Returns
+    -------
+    X, y, b : ndarray
+        The problem and its solution.
+
+    Raises
+    ------
+    ValueError
+        If n is less than p.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, b = lp.datasets.bjorck()
+    >>> bool(abs(lp.pls(X, y, 8, center=False).coef() - b).max() < 1e-8)
+    True
     """
     if positive_integer(n, "n") < positive_integer(p, "p"):
         raise ValueError(f"n must be at least p, but n = {n} and p = {p}.")
@@ -47,6 +72,29 @@ def ill_conditioned(X: MatrixLike, largest: float = 1e3, smallest: float = 1e-15
     """A dense X with its non-zero singular values replaced by a geometric sequence.
 
     The defaults are those of Björck & Indahl 2017, §6.
+
+    Parameters
+    ----------
+    X : array
+        A dense matrix, which is not changed.
+    largest, smallest : float, default 1e3 and 1e-15
+        The ends of the sequence.
+
+    Returns
+    -------
+    ndarray
+        A matrix with the singular vectors of X.
+
+    Raises
+    ------
+    TypeError
+        If X is sparse.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> lp.datasets.ill_conditioned([[2.0, 0.0], [0.0, 1.0]], 10, 0.1).diagonal().round(3).tolist()
+    [10.0, 0.1]
     """
     if hasattr(X, "toarray"):
         raise TypeError("The result is dense, so X must be too. If it fits, pass X.toarray().")
@@ -60,11 +108,40 @@ def ill_conditioned(X: MatrixLike, largest: float = 1e3, smallest: float = 1e-15
 def sparse_counts(
     n: int = 10_000, p: int = 30_000, words_per_row: int = 200, noise: float = 0.3, seed: int = 0
 ) -> tuple[csr_array, Array]:
-    """Text-like counts as an n × p CSR array of int32, and a response.
+    """Text-like counts, and a response.
 
-    A row draws ``words_per_row`` words, repeats included. Half come from a common Zipf law, and
-    half from two of 20 topics, each with its own order of the words. y is a sum over the words,
-    scaled to unit variance, plus normal noise with standard deviation ``noise``.
+    Half of a row's words come from a common Zipf law, and half from two of 20 topics, each with its
+    own order of the words. y is a sum over the words, scaled to unit variance, plus noise.
+
+    Parameters
+    ----------
+    n, p : int, default 10000 and 30000
+        The numbers of rows and columns.
+    words_per_row : int, default 200
+        How many words a row draws, repeats included.
+    noise : float, default 0.3
+        The standard deviation of the normal noise in y.
+    seed : int, default 0
+        For all the draws.
+
+    Returns
+    -------
+    X : scipy.sparse.csr_array
+        The counts, as int32.
+    y : ndarray
+        The response.
+
+    Raises
+    ------
+    ValueError
+        If a size is not a positive whole number.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> X.shape, int(X.sum())
+    ((100, 50), 20000)
     """
     import scipy.sparse
 

@@ -10,14 +10,21 @@ from lanczospls._cli import main
 from lanczospls._support import tuning
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[1] / "data")).resolve()
+
+
+class RealData:
+    """The folder of real data. A test that asks it for an absent file is skipped."""
+
+    def __truediv__(self, name):
+        if not (DATA / name).exists():
+            pytest.skip(f"{name} is not in {DATA}: see benchmarks/get_data.py")
+        return DATA / name
 
 
 @pytest.fixture(scope="session")
 def data():
-    if not (DATA / "gasoline.csv").exists():
-        pytest.skip("the real data sets are absent: set LANCZOSPLS_DATA to their folder")
-    return DATA
+    return RealData()
 
 
 @pytest.fixture(scope="session")

@@ -6,8 +6,9 @@ import numpy as np
 from lanczospls._fit import driver
 from lanczospls._problem import preconditioner, summary
 from lanczospls._resampling import leave_one_out, summarized
-from lanczospls._storage.dense import compiled, lookahead, panels
+from lanczospls._storage.dense import blas, compiled, lookahead, panels
 from lanczospls._storage.sparse import compressed, matrix, sliced, tiled
+from lanczospls.algorithms import _eigenvector, _residuals
 
 TALL = {"n": 70, "copies": 1500}
 LONG = {"k": 60, "entry": "pls"}
@@ -15,6 +16,9 @@ WELL_CONDITIONED = {"families": [hard_data.normal, hard_data.large_means], "sing
 SUMMARY = {"strategy": "full", "center": True, "k": 60, **TALL}
 ANY_SIZE = {"SHORTEST_RECURSION": 0, "PRODUCT_COST": 1e-6}
 ONE_OUT = {"storage": "c", "entry": "loo", "strategy": "full", "n": 40}
+MANY = {"storage": "c", "m": 5, "strategy": "full"}
+SHORT = {"LONGEST_PLAIN_FIT": 1 << 40}
+POSTPONE = {"SMALLEST_POSTPONED": 0}
 
 # name: ((owner, function), thresholds to lower, what to draw)
 FAST_PATHS = {
@@ -83,6 +87,33 @@ FAST_PATHS = {
         (compiled.LineProducts, "_product"),
         {},
         {"storage": "c", "entry": "folds", "k": 8, **TALL},
+    ),
+    "postponed": ((_residuals.Postponed, "_updated"), POSTPONE, MANY),
+    "reduced responses": (
+        (_residuals.Reduced, "deflate"),
+        POSTPONE,
+        MANY | {"n": 14, "m": 28, "k": 8, "families": [hard_data.normal, hard_data.one_hot]},
+    ),
+    "one singular vector": (
+        (_residuals, "_leading_alone"),
+        POSTPONE,
+        MANY | {"families": [hard_data.graded], "scale": False},
+    ),
+    "lanczos": ((_eigenvector, "_by_lanczos"), POSTPONE | {"LARGEST_SQUARED": 0}, MANY),
+    "blas in place": (
+        (blas.BlasMatrix, "sums_and_squares"),
+        SHORT,
+        {"storage": "fortran", "k": 8, "families": [hard_data.normal], "single": False, **TALL},
+    ),
+    "held copy": (
+        (panels.NumpyMatrix, "holding"),
+        SHORT,
+        {"storage": "columns", "k": 8, "sample_weight": None, **TALL},
+    ),
+    "first pass by blocks": (
+        (compiled, "sums_by_blocks"),
+        {"FEWEST_BLAS_VECTORS": 0},
+        {"storage": "c", "center": False, **TALL},
     ),
 }
 

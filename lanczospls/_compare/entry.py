@@ -39,16 +39,51 @@ def compare(
     progress: bool = False,
     reference: str | Algorithm | ArrayLike = "auto",
 ) -> Comparison:
-    """Measure the accuracy and cost of algorithms × reorthogonalizations, for each k.
+    """Measure the accuracy and cost of algorithms and reorthogonalizations, for each k.
 
-    By default it runs every algorithm that suits the data, and the default recursion with every
-    strategy. An algorithm that does not reorthogonalize runs once, listed under ``"none"``. One
-    that stops, breaks down or cannot take the data says so in its rows' ``status``.
+    An algorithm that does not reorthogonalize runs once, listed under ``"none"``. One that stops,
+    breaks down or cannot take the data says so in its rows' ``status``.
 
-    ``reference`` is what errors are measured against. ``"auto"`` is NIPALS in 32 digits where X is
-    small, and in float64 otherwise. It may also be an algorithm, or the coefficients for 1, 2, …
-    components as `PLSModel.coef_path` gives them. The report says how small an error it can
-    resolve. The other arguments are those of `pls`.
+    Parameters
+    ----------
+    X : matrix
+        The predictors, n × p, of any kind that `pls` takes.
+    y : vector or matrix
+        The responses.
+    n_components : int
+        The number of components.
+    algorithms : str, algorithm or iterable, optional
+        The default is every algorithm that suits the data.
+    reorthogonalizations : str, strategy or iterable, optional
+        Without either list, the default algorithm runs with every strategy.
+    reference : str, algorithm or array, default "auto"
+        What errors are measured against. ``"auto"`` is NIPALS in 32 digits where X is small, and in
+        float64 otherwise. An array holds coefficients as `PLSModel.coef_path` gives them.
+
+    Returns
+    -------
+    Comparison
+        A row for each method and k. It can be printed, drawn, or made a data frame.
+
+    Other Parameters
+    ----------------
+    center, scale, scale_y, sample_weight, n_threads, progress
+        As in `pls`.
+
+    Raises
+    ------
+    ValueError
+        If the data or the options cannot be used. The message names the cause and the remedy.
+    TypeError
+        If X is of a kind that the library, or the chosen algorithm, does not take.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> report = lp.compare(X, y, 6, ["bidiag1", "simpls"], "full", center=False)
+    >>> len(report.rows), report.rows[5].coef_error < 1e-9
+    (12, True)
     """
     n_components = positive_integer(n_components, "n_components")
     subject = Subject(

@@ -83,7 +83,20 @@ class Comparison:
         return "\n".join([title, table, *self._notes()])
 
     def to_frame(self) -> DataFrame:
-        """The rows as a pandas data frame."""
+        """The rows as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each method and k.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> len(lp.compare(X, y, 2, "bidiag1", "full").to_frame())
+        2
+        """
         frame = require("pandas", "pandas", "to_frame()").DataFrame(self.rows, columns=Row._fields)
         frame["coef_resolved"] = [row.coef_resolved for row in self.rows]
         frame["fit_resolved"] = [row.fit_resolved for row in self.rows]
@@ -93,8 +106,22 @@ class Comparison:
     def plot(self, axes: Sequence[Axes] | Array | None = None) -> Sequence[Axes] | Array:
         """Draw the cost, both errors and both losses of orthogonality, a few methods to a row.
 
-        Returns the Axes of the errors and losses, four for each row, in a flat array. Given four
-        Axes, it draws all methods on those, and returns them.
+        Parameters
+        ----------
+        axes : four Axes, optional
+            Where to draw all the methods. The default is a new figure.
+
+        Returns
+        -------
+        array of Axes
+            Those of the errors and losses, four for each row, in a flat array.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> len(lp.compare(X, y, 2, "bidiag1", "full").plot())
+        4
         """
         pyplot = require("matplotlib.pyplot", "plot", "plot()")
         if axes is None:

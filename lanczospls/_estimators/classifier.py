@@ -105,12 +105,40 @@ class _Classifier(ClassifierMixin, BasePLS):
 
 
 class PLSClassifier(_Classifier):
-    """PLS-DA: regress indicators of the classes on X, and classify by the result.
+    """PLS discriminant analysis: regress indicators of the classes on X, and classify by that.
 
-    ``decision="indicator"`` predicts the class with the largest indicator. ``"lda"`` runs linear
-    discriminant analysis on the scores, which gives `predict_proba` and takes ``priors``.
-    Two classes make one response, −1 or +1. ``coef_``, ``intercept_``, ``x_weights_``,
-    ``x_loadings_``, ``y_loadings_`` and ``x_rotations_`` are as in `PLSRegression`.
+    Two classes make one response, which is −1 or +1.
+
+    Parameters
+    ----------
+    n_components : int, default 2
+        The number of components.
+    scale : bool or vector, default True
+        Whether to divide the columns by their standard deviations, or the divisors. A
+        ``LinearOperator`` needs False or a vector.
+    decision : {"indicator", "lda"}, default "indicator"
+        ``"indicator"`` predicts the class with the largest indicator. ``"lda"`` runs linear
+        discriminant analysis on the scores, which gives ``predict_proba`` and takes ``priors``.
+    priors : sequence of float, optional
+        The classes' prior probabilities, in sorted order. The default is their shares.
+    keep, missing
+        As in `pls`.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The sorted labels.
+    coef_, intercept_, x_weights_, x_loadings_, y_loadings_, x_rotations_
+        As in `PLSRegression`.
+    model_ : PLSModel
+        The underlying model.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> lp.PLSClassifier(3, decision="lda").fit(X, y > 0).predict_proba(X).shape
+    (100, 2)
     """
 
     decision = "indicator"
@@ -135,6 +163,27 @@ class PLSClassifier(_Classifier):
     def fit(
         self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
     ) -> PLSClassifier:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : matrix
+            The predictors, n × p, of any kind that `pls` takes.
+        y : vector
+            The class labels.
+        sample_weight : vector, optional
+            As in `pls`.
+
+        Returns
+        -------
+        PLSClassifier
+            This estimator.
+
+        Raises
+        ------
+        ValueError
+            If the data or the options cannot be used. The message names the cause and the remedy.
+        """
         if self.decision not in ("indicator", "lda"):
             raise ValueError(f'decision must be "indicator" or "lda", not {self.decision!r}.')
         matrix, labels, weights = self._read(X, y, sample_weight)
@@ -161,11 +210,45 @@ class PLSClassifier(_Classifier):
 
 
 class PLSClassifierCV(_Classifier, ValidatingPLS):
-    """PLS-DA that chooses its number of components, and calibrates its probabilities.
+    """A classifier that chooses its number of components, and calibrates its probabilities.
 
-    It tries 1 to ``n_components`` on stratified folds, and takes the best by ``scoring``:
-    ``"accuracy"`` or ``"neg_log_loss"``. The choice is ``n_components_``, and ``cv_results_`` holds
-    the rest. Otherwise it is `PLSClassifier` with ``decision="lda"``.
+    It is `PLSClassifier` with ``decision="lda"``, cross-validated on stratified folds.
+
+    Parameters
+    ----------
+    n_components : int, default 20
+        It tries from 1 to this many.
+    cv : int, "loo", splitter or iterable, default 5
+        The folds, as in `cross_validate`.
+    scoring : {"accuracy", "neg_log_loss"}, default "accuracy"
+        What the choice makes best.
+    scale : bool or vector, default True
+        Whether to divide the columns by their standard deviations, or the divisors. A
+        ``LinearOperator`` needs False or a vector.
+    priors : sequence of float, optional
+        The classes' prior probabilities, in sorted order. The default is their shares.
+    keep, missing
+        As in `pls`.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The sorted labels.
+    n_components_ : int
+        The number that was chosen.
+    cv_results_ : CrossValidation
+        The held-out results for every number.
+    coef_, intercept_, x_weights_, x_loadings_, y_loadings_, x_rotations_
+        As in `PLSRegression`.
+    model_ : PLSModel
+        The underlying model.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> lp.PLSClassifierCV(5).fit(X, y > 0).score(X, y > 0) > 0.8
+    True
     """
 
     def __init__(
@@ -195,6 +278,31 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
         groups: ValuesLike | None = None,
         **params: object,
     ) -> PLSClassifierCV:
+        """Choose the number of components, and fit all rows.
+
+        Parameters
+        ----------
+        X : matrix
+            The predictors, n × p, of any kind that `pls` takes.
+        y : vector
+            The class labels.
+        sample_weight : vector, optional
+            As in `pls`.
+        groups : vector, optional
+            As in `cross_validate`.
+        **params
+            Metadata that the splitter has requested.
+
+        Returns
+        -------
+        PLSClassifierCV
+            This estimator.
+
+        Raises
+        ------
+        ValueError
+            If the data or the options cannot be used. The message names the cause and the remedy.
+        """
         if self.scoring not in ("accuracy", "neg_log_loss"):
             raise ValueError(f'scoring must be "accuracy" or "neg_log_loss", not {self.scoring!r}.')
         matrix, labels, weights = self._read(X, y, sample_weight)

@@ -58,11 +58,40 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
 class PLSRegression(_Regressor):
     """scikit-learn's ``PLSRegression``, also for sparse, matrix-free and dask X.
 
-    Arguments, attributes, shapes and signs are the same, but for one thing: ``intercept_`` is the
-    true intercept, so ``X @ coef_.T + intercept_`` is the prediction. ``max_iter``, ``tol`` and
-    ``copy`` are accepted and have no effect: there is no inner iteration, and X is never changed.
-    ``scale`` may also be an array of column scales, which a ``LinearOperator`` needs.
-    ``model_`` is the underlying `PLSModel`.
+    Arguments, attributes, shapes and signs are the same, except that ``intercept_`` is the true
+    intercept.
+
+    Parameters
+    ----------
+    n_components : int, default 2
+        The number of components.
+    scale : bool or vector, default True
+        Whether to divide the columns by their standard deviations, or the divisors. A
+        ``LinearOperator`` needs False or a vector.
+    max_iter, tol, copy
+        They have no effect: there is no inner iteration, and X is never changed.
+    keep, missing
+        As in `pls`.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray
+        (m, p) and (m,). ``X @ coef_.T + intercept_`` is the prediction.
+    x_weights_, x_loadings_, x_rotations_ : ndarray
+        (p, k).
+    y_weights_, y_loadings_, y_rotations_ : ndarray
+        (m, k).
+    x_scores_, y_scores_ : ndarray
+        (n, k).
+    model_ : PLSModel
+        The underlying model.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> lp.PLSRegression(3).fit(X, y).coef_.shape
+    (1, 50)
     """
 
     def __init__(
@@ -87,6 +116,27 @@ class PLSRegression(_Regressor):
     def fit(
         self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
     ) -> PLSRegression:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : matrix
+            The predictors, n × p, of any kind that `pls` takes.
+        y : vector or matrix
+            The responses.
+        sample_weight : vector, optional
+            As in `pls`.
+
+        Returns
+        -------
+        PLSRegression
+            This estimator.
+
+        Raises
+        ------
+        ValueError
+            If the data or the options cannot be used. The message names the cause and the remedy.
+        """
         matrix = self._wrap(X, reset=True)
         matrix, resolved = matrix.resolved(y, sample_weight)
         y, weights = cast("tuple[ValuesLike, ValuesLike | None]", resolved)
@@ -182,10 +232,38 @@ class PLSRegression(_Regressor):
 class PLSRegressionCV(_Regressor, ValidatingPLS):
     """PLS regression that chooses its number of components by `cross_validate`.
 
-    It tries 1 to ``n_components``, and takes the best by ``rule``: ``"min"`` or ``"one-sigma"``.
-    The choice is ``n_components_``, and ``cv_results_`` holds the errors. ``coef_``,
-    ``intercept_``, ``x_weights_``, ``x_loadings_``, ``y_loadings_`` and ``x_rotations_`` are as in
-    `PLSRegression`.
+    Parameters
+    ----------
+    n_components : int, default 10
+        It tries from 1 to this many.
+    cv : int, "loo", splitter or iterable, default 5
+        The folds, as in `cross_validate`.
+    rule : {"min", "one-sigma"}, default "min"
+        ``"min"`` takes the least error. ``"one-sigma"``, as in R's pls, takes the fewest components
+        whose error, less its standard error, reaches that.
+    scale : bool or vector, default True
+        Whether to divide the columns by their standard deviations, or the divisors. A
+        ``LinearOperator`` needs False or a vector.
+    keep, missing
+        As in `pls`.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number that was chosen.
+    cv_results_ : CrossValidation
+        The held-out results for every number.
+    coef_, intercept_, x_weights_, x_loadings_, y_loadings_, x_rotations_
+        As in `PLSRegression`.
+    model_ : PLSModel
+        The underlying model.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> 1 <= lp.PLSRegressionCV(5).fit(X, y).n_components_ <= 5
+    True
     """
 
     def __init__(
@@ -213,6 +291,31 @@ class PLSRegressionCV(_Regressor, ValidatingPLS):
         groups: ValuesLike | None = None,
         **params: object,
     ) -> PLSRegressionCV:
+        """Choose the number of components, and fit all rows.
+
+        Parameters
+        ----------
+        X : matrix
+            The predictors, n × p, of any kind that `pls` takes.
+        y : vector or matrix
+            The responses.
+        sample_weight : vector, optional
+            As in `pls`.
+        groups : vector, optional
+            As in `cross_validate`.
+        **params
+            Metadata that the splitter has requested.
+
+        Returns
+        -------
+        PLSRegressionCV
+            This estimator.
+
+        Raises
+        ------
+        ValueError
+            If the data or the options cannot be used. The message names the cause and the remedy.
+        """
         check_rule(self.rule)
         matrix = self._wrap(X, reset=True)
         self.cv_results_ = self._validate(X, matrix, y, sample_weight, groups, params)

@@ -18,6 +18,30 @@ class PLSTransformer(BasePLS):
 
     y may be numbers, or text or categorical labels. The scores and the attributes are those of
     `PLSRegression`, or for labels of `PLSClassifier`.
+
+    Parameters
+    ----------
+    n_components : int, default 2
+        The number of components.
+    scale : bool or vector, default True
+        Whether to divide the columns by their standard deviations, or the divisors. A
+        ``LinearOperator`` needs False or a vector.
+    keep, missing
+        As in `pls`.
+
+    Attributes
+    ----------
+    coef_, intercept_, x_weights_, x_loadings_, y_loadings_, x_rotations_
+        As in `PLSRegression`.
+    model_ : PLSModel
+        The underlying model.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> lp.PLSTransformer(3).fit_transform(X, y).shape
+    (100, 3)
     """
 
     def __init__(
@@ -41,6 +65,27 @@ class PLSTransformer(BasePLS):
     def fit(
         self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
     ) -> PLSTransformer:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : matrix
+            The predictors, n × p, of any kind that `pls` takes.
+        y : vector or matrix
+            The responses or class labels.
+        sample_weight : vector, optional
+            As in `pls`.
+
+        Returns
+        -------
+        PLSTransformer
+            This estimator.
+
+        Raises
+        ------
+        ValueError
+            If the data or the options cannot be used. The message names the cause and the remedy.
+        """
         matrix = self._wrap(X, reset=True)
         self._check_size(matrix, bounded=True)
         scale_y = self._scale_y and not holds_labels(y)

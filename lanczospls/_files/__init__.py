@@ -40,46 +40,71 @@ def read(
     missing: Literal["drop", "mean", "nipals"] | None = None,
     classify: bool = False,
 ) -> Dataset:
-    """Read a data file, as the command line does. Sparse data stay sparse.
+    r"""Read a data file, as the command line does.
 
-    Stores stay on disk, and so does a Parquet table whose X would take more than 256 MiB.
-
-    Returns an object with ``X``, ``y``, ``column_names``, ``response_names``, ``ids``, ``id_name``
-    and ``notes``. What is left as None is detected; where the file is ambiguous, the error names
-    the flag that settles it, and the argument here has the same name.
+    Sparse data stay sparse. Stores stay on disk, and so does a Parquet table whose X would take
+    more than 256 MiB. What is left as None is detected.
 
     Parameters
     ----------
-    target
-        The column or columns that are y, by name or by number from 1; in a file of several
-        arrays, the array; in AnnData, columns of ``obs``. A target of text gives class labels.
-    header
+    path : path
+        A file or folder, in a format from the manual's page on files.
+    target : str or sequence of str, optional
+        The column or columns that are y, by name or by number from 1; in a file of several arrays,
+        the array; in AnnData, columns of ``obs``. A target of text gives class labels.
+    header : bool, optional
         Whether the first row names the columns.
-    id
+    id : str or False, optional
         The column that labels the rows, or False for none.
-    ignore
+    ignore : str or sequence of str, optional
         Columns to leave out.
-    delimiter, decimal, encoding
+    delimiter, decimal, encoding : str, optional
         Of a text file. A space as delimiter stands for any run of blanks.
-    skip_rows
+    skip_rows : int, optional
         How many lines stand above the table.
-    key
+    key : str, optional
         The sheet, or the array that is X.
-    format
+    format : str, optional
         The usual file ending, for a file that has another.
-    index_base
-        Whether an svmlight file counts its features from 0 or 1.
-    transpose
+    index_base : {0, 1}, optional
+        The number of an svmlight file's first feature.
+    transpose : bool, default False
         Whether the file has a column for each sample.
-    columns
+    columns : str, optional
         The predictors, as ``"FIRST:LAST"`` with both ends included.
-    y_key
+    y_key : str, optional
         The sheet or array of the same file that holds the responses.
-    missing
+    missing : {"drop", "mean", "nipals"}, optional
         Each value leaves out the rows that lack a target. ``"mean"`` and ``"nipals"`` also read
         gaps in X as NaN, for `pls` with the same argument.
-    classify
+    classify : bool, default False
         Whether a target that mixes numbers and words, or has few repeats, holds classes.
+
+    Returns
+    -------
+    Dataset
+        It has ``X``, ``y``, ``column_names``, ``response_names``, ``ids``, ``id_name`` and
+        ``notes``. Pass it as X to keep its names.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or ambiguous. The message names the flag that settles it, and the
+        argument here has the same name.
+    FileNotFoundError
+        If there is no such file.
+    ImportError
+        If the format needs the ``files`` extra, and that is not installed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import lanczospls as lp
+    >>> lines = ["sample,a,b,fat", "s1,0.1,0.4,3", "s2,0.2,0.3,5", "s3,0.6,0.1,9"]
+    >>> _ = Path("meat.csv").write_text("\n".join(lines))
+    >>> data = lp.read("meat.csv", target="fat")
+    >>> data.ids, lp.pls(data, data.y, 1).column_names
+    (['s1', 's2', 's3'], ['a', 'b'])
     """
     request = Request(
         target=_names(target),

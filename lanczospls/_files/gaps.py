@@ -92,7 +92,8 @@ def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False
             names = [contents.name_of_row(i) for i in np.flatnonzero(gaps).tolist()]
             what = "a target or covariate" if contents.covariates else "a target"
             contents.notes.append(
-                f"left out {counted(len(names), 'row')} without {what}: {brief(names)}"
+                f"left out {counted(len(names), 'row')} without {what}, which leaves "
+                f"{len(gaps) - len(names)}: {brief(names)}"
             )
             keep_rows(contents, ~gaps)
     elif request.missing == "drop":

@@ -28,7 +28,19 @@ from .run import Run
 
 @dataclass(frozen=True)
 class Step:
-    """The model with k components, in the user's units."""
+    """The model with k components, in the user's units.
+
+    Attributes
+    ----------
+    k : int
+        The number of components.
+    coef : ndarray
+        (p,), or (p, m) for several responses.
+    intercept : float or ndarray
+        What is added to ``X @ coef``.
+    residual_norm : float
+        The norm of y less its fitted values.
+    """
 
     k: int
     coef: Array
@@ -61,46 +73,85 @@ def pls(
 
     Parameters
     ----------
-    X
-        n × p: an array, data frame, sparse matrix, ``LinearOperator``, dask array, or an array
-        in Zarr or HDF5. It is never changed, densified or loaded whole.
-    y
-        n values, or n × m for several responses. Text or categorical values are class labels.
-    n_components
-        If fewer exist, the fit stops at the least squares solution, with an `EarlyStopWarning`.
-    algorithm
-        A name from docs/algorithms.md, or an object from `lanczospls.algorithms`.
+    X : matrix
+        The predictors, n × p: an array, data frame, sparse matrix, ``LinearOperator``, dask array
+        or frame, an array in Zarr or HDF5, or what `read` returns. It is never changed, densified
+        or loaded whole.
+    y : vector or matrix
+        n values, or n × m for several responses. Text and categorical values are class labels.
+    n_components : int
+        How many components to fit. If fewer exist, the fit stops at the least squares solution.
+    algorithm : str or algorithm, default "auto"
+        A name from the manual's page on algorithms, or an object from `lanczospls.algorithms`.
         ``"auto"`` picks a stable one.
-    reorthogonalization
+    reorthogonalization : str or strategy, default "full"
         ``"full"``, ``"selective"``, ``"one-sided"``, ``"one-sided-scores"``, ``"none"``, or a
-        strategy object. Methods that have no such step ignore it.
-    center
+        strategy object. Algorithms that have no such step ignore it.
+    center : bool, default True
         Whether to subtract the means of X and y.
-    scale
-        True divides X's columns by their standard deviations (n − 1); an array gives the divisors.
-    scale_y
-        Whether to divide the responses by theirs. It matters only for several.
-    sample_weight
-        A row with weight 2 counts as that row twice.
-    n_threads
-        By default, all the cores that the process may use.
-    progress
+    scale : bool or vector, default False
+        True divides X's columns by their standard deviations (with n − 1). A vector gives the
+        divisors.
+    scale_y : bool, default False
+        Whether to divide the responses by theirs. It matters only if there are several.
+    sample_weight : vector, optional
+        A row with weight 2 counts as that row twice, and one with weight 0 not at all. Weights that
+        total under 2 are taken as shares.
+    n_threads : int, optional
+        The default is all the cores that the process may use.
+    progress : bool, default False
         Whether to show a progress bar on standard error.
-    checkpoint
-        A file that records each pass. The same call then resumes after a crash, or extends a
+    checkpoint : path, optional
+        A file that records each pass over X. The same call then resumes after a crash, or extends a
         finished fit to more components.
-    column_names
+    column_names : sequence, optional
         A name for each column of an X that has none.
-    classify
+    classify : bool, optional
         True takes numbers as class labels, and False refuses text.
-    keep
-        Sparse PLS: how many columns each component's weight may use, or a count for each.
-    covariates
-        Columns such as batch or age, whose effects are removed from X and y. Text is categories.
-    missing
-        What NaN in X is: an ``"error"``; its column's ``"mean"``; or skipped, by ``"nipals"``.
-    cache
-        Bytes, or a size such as ``"2 GiB"``, for keeping chunks of X between passes.
+    keep : int or sequence of int, optional
+        For sparse PLS, how many columns each component's weight may use, or a count for each
+        component.
+    covariates : vector or table, optional
+        Columns such as batch or age, whose effects are removed from X and y. A column of text holds
+        categories.
+    missing : {"error", "mean", "nipals"}, default "error"
+        What becomes of NaN in X: it is refused, taken as the mean of its column, or skipped.
+        ``"nipals"`` needs a dense X.
+    cache : int or str, optional
+        Bytes, or a size such as ``"2 GiB"``, for keeping chunks of an X on disk between passes.
+
+    Returns
+    -------
+    PLSModel
+        The models with 1, 2, … components, in one object.
+
+    Raises
+    ------
+    ValueError
+        If the data or the options cannot be used. The message names the cause and the remedy.
+    TypeError
+        If X is of a kind that the library, or the chosen algorithm, does not take.
+
+    Warns
+    -----
+    EarlyStopWarning
+        If fewer components exist than were asked for.
+    AccuracyWarning
+        If the fit may have kept fewer than eight digits.
+
+    Notes
+    -----
+    With k components, the coefficients minimize ‖y − X b‖ over the span of Xᵀy, (XᵀX) Xᵀy, …,
+    (XᵀX)ᵏ⁻¹ Xᵀy. Several responses give the model of NIPALS PLS2. The norms of X's columns and of y
+    must lie between 1e-140 and 1e140, or be 0.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> model = lp.pls(X, y, 3, scale=True)
+    >>> model.coef().shape, model.predict(X[:4], k=2).shape
+    ((50,), (4,))
     """
     options = Options.checked(
         n_components, algorithm, reorthogonalization, progress, keep, missing, cache
@@ -163,9 +214,45 @@ def iter_pls(
 ) -> Iterator[Step]:
     """Yield the models with 1, 2, … components, making each pass over X only when asked.
 
-    A step has ``k``, ``coef``, ``intercept`` and ``residual_norm``. Without ``n_components`` the
-    steps go on while components exist. Only what the reorthogonalization needs is stored:
-    O(n + p) numbers with ``"none"``. The arguments are those of `pls`.
+    Only what the reorthogonalization needs is stored, which is O(n + p) numbers with ``"none"``.
+
+    Parameters
+    ----------
+    X : matrix
+        The predictors, n × p, of any kind that `pls` takes.
+    y : vector or matrix
+        The responses or class labels, as in `pls`.
+    n_components : int, optional
+        Without it, the steps go on while components exist.
+
+    Yields
+    ------
+    Step
+        It has ``k``, ``coef``, ``intercept`` and ``residual_norm``.
+
+    Other Parameters
+    ----------------
+    algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads, progress
+        As in `pls`.
+    column_names, classify, keep, covariates, missing, cache
+        As in `pls`.
+
+    Raises
+    ------
+    ValueError
+        If the data or the options cannot be used. The message names the cause and the remedy.
+    TypeError
+        If X is of a kind that the library, or the chosen algorithm, does not take.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> for step in lp.iter_pls(X, y):
+    ...     if step.k == 3:
+    ...         break
+    >>> step.coef.shape
+    (50,)
     """
     options = Options.checked(
         n_components,

@@ -30,6 +30,16 @@ class RowSummary:
 
     It holds (p + m)² numbers however many rows there were, and is as accurate as a fit on the
     rows themselves. Summaries can be pickled, so they can be built in parallel and merged.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> summary = lp.RowSummary()
+    >>> for start in range(0, 50, 10):
+    ...     _ = summary.update(X[start : start + 10], y[start : start + 10])
+    >>> summary.n_rows, summary.fit(3).n_components
+    (50, 3)
     """
 
     def __init__(self) -> None:
@@ -48,7 +58,34 @@ class RowSummary:
     def update(
         self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
     ) -> RowSummary:
-        """Add rows, of any kind that `pls` takes, and return self. An error changes nothing."""
+        """Add rows. An error changes nothing.
+
+        Parameters
+        ----------
+        X : matrix
+            The predictors, n × p, of any kind that `pls` takes.
+        y : vector or matrix
+            Their responses.
+        sample_weight : vector, optional
+            As in `pls`.
+
+        Returns
+        -------
+        RowSummary
+            This summary.
+
+        Raises
+        ------
+        ValueError
+            If the columns or responses differ from the summary's in number or in name.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y, _ = lp.datasets.bjorck()
+        >>> lp.RowSummary().update(X, y)
+        RowSummary(50 rows, 8 columns)
+        """
         matrix = as_matrix(X, Team(), allow_no_rows=True)
         check_row_order(X=matrix, y=y, sample_weight=sample_weight)
         matrix, (given_y, given_weights) = matrix.resolved(y, sample_weight)
@@ -63,7 +100,31 @@ class RowSummary:
         return self
 
     def merge(self, other: RowSummary) -> RowSummary:
-        """Add the rows of another summary, which is left as it is, and return self."""
+        """Add the rows of another summary.
+
+        Parameters
+        ----------
+        other : RowSummary
+            It is left as it is.
+
+        Returns
+        -------
+        RowSummary
+            This summary.
+
+        Raises
+        ------
+        ValueError
+            If the columns or responses differ from the summary's in number or in name.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y, _ = lp.datasets.bjorck()
+        >>> first = lp.RowSummary().update(X[:20], y[:20])
+        >>> first.merge(lp.RowSummary().update(X[20:], y[20:])).n_rows
+        50
+        """
         if not isinstance(other, RowSummary):
             raise TypeError(f"Only a RowSummary can be merged, not a {type(other).__name__}.")
         if other._summary is not None:
@@ -113,7 +174,32 @@ class RowSummary:
         scale: ScaleLike = False,
         scale_y: bool = False,
     ) -> PLSModel:
-        """The model that `pls` gives for these rows, without scores. Rows can still be added."""
+        """Fit the rows so far. More can be added afterwards.
+
+        Parameters
+        ----------
+        n_components : int
+            The number of components.
+        center, scale, scale_y
+            As in `pls`.
+
+        Returns
+        -------
+        PLSModel
+            What `pls` gives for these rows, without scores.
+
+        Raises
+        ------
+        ValueError
+            If the summary has no rows.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y, _ = lp.datasets.bjorck()
+        >>> lp.RowSummary().update(X, y).fit(3).coef().shape
+        (8,)
+        """
         n_components = positive_integer(n_components, "n_components")
         if self._summary is None or self.n_rows == 0:
             raise ValueError("The summary has no rows yet. Call update(X, y) first.")

@@ -38,11 +38,53 @@ def pls_svd(
     sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
 ) -> CrossProductSVD:
-    """The SVD of XᵀY for the centred and scaled data, in one pass over any X that `pls` takes.
+    """The singular value decomposition of XᵀY for the centred and scaled data, in one pass.
 
-    U's columns are directions in X, and Vh's rows in Y, each signed so that its largest entry in
-    Vh is positive. The first direction is PLS's first weight. Later ones differ, because this
-    deflates X and Y alike. There are min(p, m), or ``n_components`` if that is fewer.
+    The first direction is PLS's first weight. Later ones differ, because this deflates X and Y
+    alike.
+
+    Parameters
+    ----------
+    X : matrix
+        The predictors, n × p, of any kind that `pls` takes.
+    Y : vector or matrix
+        The responses, n × m.
+    n_components : int, optional
+        How many directions to return. The default, and the most, is min(p, m).
+
+    Returns
+    -------
+    U : ndarray
+        Directions in X, as columns.
+    S : ndarray
+        The singular values.
+    Vh : ndarray
+        Directions in Y, as rows, each with its largest entry positive.
+
+    Other Parameters
+    ----------------
+    center, scale, scale_y, sample_weight, n_threads
+        As in `pls`.
+
+    Raises
+    ------
+    ValueError
+        If the data or the options cannot be used. The message names the cause and the remedy.
+    TypeError
+        If X is of a kind that the library, or the chosen algorithm, does not take.
+
+    References
+    ----------
+    S. de Jong and C. J. F. ter Braak, Comments on the PLS kernel algorithm, J. Chemometrics 8
+    (1994), §4.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, Y, _ = lp.datasets.bjorck(n_responses=3)
+    >>> U, S, Vh = lp.pls_svd(X, Y)
+    >>> U.shape, Vh.shape
+    ((8, 3), (3, 3))
     """
     count = None if n_components is None else positive_integer(n_components, "n_components")
     options = Options(1, Nondeflating())

@@ -33,7 +33,31 @@ class Diagnostics(Predictions, ABC):
     def _orthonormal_weights(self) -> Array: ...
 
     def vip(self, k: int | None = None) -> Array:
-        """Variable importance in projection: (p,). Its squares average 1."""
+        """Variable importance in projection: each column's share in what explains y.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+
+        Returns
+        -------
+        ndarray
+            (p,). The squares average 1.
+
+        Raises
+        ------
+        ValueError
+            If k is more than was asked for in the fit.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> round(float((model.vip() ** 2).mean()), 9)
+        1.0
+        """
         k = self._count(k)
         W, gains = self._factors.all_weights()[:k], row_norms(self._factors.y_loadings[:k])
         shares = (gains * reciprocal(gains.max(initial=0.0))) ** 2
@@ -58,9 +82,36 @@ class Diagnostics(Predictions, ABC):
         *,
         covariates: CovariatesLike = None,
     ) -> PerRow:
-        """1/n + ‖t‖² for each row of X, or of the training data; per unit of sample weight.
+        """How much each row could pull the fit: 1/n + ‖t‖², per unit of sample weight.
 
         Covariates add their own part, so such a model needs X and them for its training rows too.
+
+        Parameters
+        ----------
+        X : matrix, optional
+            The rows. The default is the training rows.
+        k : int, optional
+            How many components to use. The default is all of them.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        array
+            (n,).
+
+        Raises
+        ------
+        ValueError
+            If X's columns or the covariates do not match the fit's, or k is out of range.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> round(float(model.leverage().sum()), 9)
+        4.0
         """
         if X is None and self._scaling.adjustment is not None:
             raise ValueError("With covariates, leverage needs X and covariates=. Pass both.")
@@ -90,7 +141,35 @@ class Diagnostics(Predictions, ABC):
         *,
         covariates: CovariatesLike = None,
     ) -> PerRow:
-        """Hotelling's T² for each row of X, or of the training data: its distance in the scores."""
+        """Hotelling's T²: each row's squared distance from the centre, within the model.
+
+        Parameters
+        ----------
+        X : matrix, optional
+            The rows. The default is the training rows.
+        k : int, optional
+            How many components to use. The default is all of them.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        array
+            (n,), equal to (n − 1)‖t‖² for the scores t.
+
+        Raises
+        ------
+        ValueError
+            If X's columns or the covariates do not match the fit's, or k is out of range.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> (model.hotelling_t2() > model.t2_limit()).shape
+        (100,)
+        """
         scores = self._scores_of(None if X is None else self._new_rows(X, covariates), k)
         freedom = degrees_of_freedom(self._scaling.weight, self._scaling.count)
         return (scores**2).sum(axis=1) * freedom
@@ -98,7 +177,35 @@ class Diagnostics(Predictions, ABC):
     def t2_limit(
         self, k: int | None = None, confidence: float = 0.95, new_rows: bool = False
     ) -> float:
-        """The control limit of T² for normal scores: a beta quantile, or F for new rows."""
+        """The value of T² that ordinary rows stay under, if their scores are normal.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+        confidence : float, default 0.95
+            The level, between 0 and 1.
+        new_rows : bool, default False
+            Whether it is for new rows (an F quantile) or for training rows (a beta quantile).
+
+        Returns
+        -------
+        float
+            The limit.
+
+        Raises
+        ------
+        ValueError
+            If k is not between 1 and n − 2.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.t2_limit() < model.t2_limit(new_rows=True)
+        True
+        """
         from scipy.special import betaincinv, fdtri
 
         check_confidence(confidence)
@@ -124,9 +231,36 @@ class Diagnostics(Predictions, ABC):
     def q_residuals(
         self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
     ) -> PerRow:
-        """‖x − P t‖² for each centred and scaled row of X, in one pass: its distance to the model.
+        """Q: each row's squared distance from the model, ‖x − P t‖², in the scaled units.
 
-        A ``LinearOperator`` cannot give the lengths of its rows.
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        k : int, optional
+            How many components to use. The default is all of them.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        array
+            (n,).
+
+        Raises
+        ------
+        TypeError
+            If X is a ``LinearOperator``, which cannot give the lengths of its rows.
+        ValueError
+            If X's columns or the covariates do not match the fit's, or k is out of range.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.q_residuals(X[:4]).shape
+        (4,)
         """
         W = self._orthonormal_weights()[: self._count(k)]
         return q_residuals(self._new_rows(X, covariates), self._factors, W)
@@ -139,10 +273,37 @@ class Diagnostics(Predictions, ABC):
         *,
         covariates: CovariatesLike = None,
     ) -> float:
-        """The control limit of Q: a scaled χ² with the mean and variance of Q over the rows of X.
+        """The value of Q that ordinary rows stay under: a scaled χ² with Q's mean and variance.
 
-        Give the training rows; or, for new rows when n is small, normal rows that were held out,
-        because a model fits its own rows too well.
+        Parameters
+        ----------
+        X : matrix
+            Ordinary rows, as a rule the training rows. A model fits those too well when n is small,
+            so for new rows it is then better to give rows that were held out.
+        k : int, optional
+            How many components to use. The default is all of them.
+        confidence : float, default 0.95
+            The level, between 0 and 1.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        float
+            The limit.
+
+        Raises
+        ------
+        ValueError
+            If X has fewer than two rows.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.q_limit(X) > float(model.q_residuals(X).mean())
+        True
         """
         return q_limit(np.asarray(self.q_residuals(X, k, covariates=covariates)), confidence)
 

@@ -26,14 +26,27 @@ if TYPE_CHECKING:
 
 
 class PLSModel(Diagnostics):
-    """A PLS regression with all its numbers of components at once. Made by `pls`.
+    """A PLS model with all its numbers of components at once. `pls` makes it.
 
-    Wherever a method takes ``k``, it uses the first k components; the default is all of them.
-    A model that stopped early answers with its last coefficients up to the k that was asked for.
+    A method that takes ``k`` uses the first k components. A model that stopped early answers with
+    its last coefficients up to the k that was asked for. A method that takes X reads it once, and
+    gives a lazy result for a dask array or a store.
 
-    Coefficients and predictions are in the user's units. The factors (``weights``, ``scores``,
-    ``loadings``, ``rotations``, ``y_loadings``) describe the centred and scaled data, one column
-    a component, and are read-only.
+    Coefficients and predictions are in the units of X and y. The factors (``weights``, ``scores``,
+    ``loadings``, ``rotations``, ``y_loadings``) describe the centred and scaled data, have a column
+    for each component, and are read-only. A member that a model does not hold raises
+    ``AttributeError``, and says how to get it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> model = lp.pls(X, y, 3)
+    >>> np.allclose(model.predict(X, 2), X @ model.coef(2) + model.intercept(2))
+    True
+    >>> model.weights.shape, model.scores.shape
+    ((50, 3), (100, 3))
     """
 
     def __repr__(self) -> str:
@@ -94,7 +107,31 @@ class PLSModel(Diagnostics):
         return None if classes is None else label_array(classes)
 
     def truncate(self, k: int) -> PLSModel:
-        """The model with only its first k components, which is what a fit with k gives."""
+        """The model with only its first k components.
+
+        Parameters
+        ----------
+        k : int
+            How many to keep.
+
+        Returns
+        -------
+        PLSModel
+            What a fit with k components gives.
+
+        Raises
+        ------
+        ValueError
+            If k is more than was asked for in the fit.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.truncate(2).n_components
+        2
+        """
         count = self._count(k)
         if count == self.n_components:
             return self
@@ -102,18 +139,95 @@ class PLSModel(Diagnostics):
         return PLSModel(self._factors.first(count), self._scaling, self._labels, record)
 
     def selected(self, k: int | None = None) -> Array:
-        """A mask of the columns that the first k components use: (p,)."""
+        """Which columns the first k components use.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+
+        Returns
+        -------
+        ndarray
+            A mask of p booleans.
+
+        Raises
+        ------
+        ValueError
+            If k is more than was asked for in the fit.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> int(lp.pls(X, y, 3, keep=5).selected(1).sum())
+        5
+        """
         return np.asarray(self._factors.directions[: self._count(k)].any(axis=0))
 
     def to_frame(self, k: int | None = None) -> pandas.DataFrame:
-        """``coef`` and ``vip`` by column name. Several responses each get ``coef NAME``."""
+        """The coefficients and VIP as a table.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by column name, with ``coef`` and ``vip``. Several responses each get a column
+            ``coef NAME``.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> list(model.to_frame())
+        ['coef', 'vip']
+        """
         pandas, coef = require("pandas", "pandas", "to_frame()"), self._coef_rows(k)
         names = [f"coef {name}" for name in self._labels.response_names or range(len(coef))]
         frame = pandas.DataFrame(coef.T, self.column_names, names if len(coef) > 1 else ["coef"])
         return frame.assign(vip=self.vip(k))
 
     def opls(self, k: int | None = None) -> OPLS:
-        """The first k components as one that predicts y and k − 1 that are orthogonal to it."""
+        """Rotate k components into one that predicts y, and k − 1 that are orthogonal to it.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+
+        Returns
+        -------
+        OPLS
+            The predictive and the orthogonal weights, scores and loadings. X is not read again.
+
+        Raises
+        ------
+        ValueError
+            If there are several responses, or the fit had ``keep`` or ``missing="nipals"``.
+
+        References
+        ----------
+        J. Trygg and S. Wold, Orthogonal projections to latent structures, J. Chemometrics 16
+        (2002).
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.opls().orthogonal_scores.shape
+        (100, 2)
+        """
         count = self._count(k)
         if len(self._scaling.y_mean) > 1:
             raise ValueError("OPLS needs one response, or two classes. Fit each one separately.")
@@ -129,9 +243,30 @@ class PLSModel(Diagnostics):
         return rotate(W, T, P, self.bidiagonal[:count, :count])
 
     def save(self, path: PathLike, scores: bool = True) -> None:
-        """Write the model to exactly this path, atomically, for `load` to read.
+        """Write the model to a file, for `load` to read.
 
-        ``scores=False`` leaves out the training scores, the only part that grows with the rows.
+        Parameters
+        ----------
+        path : path
+            The exact path. A file that is there is replaced only once the new one is whole.
+        scores : bool, default True
+            False leaves out the training scores, the only part that grows with the rows.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+        ValueError
+            If the scores are lazy and would take more than 1 GiB.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.save("model.pls")
+        >>> lp.load("model.pls").n_components
+        3
         """
         from .file import write_model
 
@@ -143,15 +278,77 @@ class PLSModel(Diagnostics):
         return self._scaling.coefficients(b, out=b)
 
     def coef(self, k: int | None = None) -> Array:
-        """``X @ coef + intercept`` is the prediction. (p,) for a 1-D y, else (p, m)."""
+        """The coefficients, so that ``X @ coef + intercept`` is the prediction.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+
+        Returns
+        -------
+        ndarray
+            (p,) for a 1-D y, else (p, m).
+
+        Raises
+        ------
+        ValueError
+            If k is more than was asked for in the fit.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.coef(2).shape
+        (50,)
+        """
         return self._labels.responses_last(self._coef_rows(k).T)
 
     def intercept(self, k: int | None = None) -> float | Array:
-        """A number for a 1-D y, else (m,)."""
+        """The prediction for a row of zeros, and covariates of zero.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+
+        Returns
+        -------
+        float or ndarray
+            A number for a 1-D y, else (m,).
+
+        Raises
+        ------
+        ValueError
+            If k is more than was asked for in the fit.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> bool(abs(model.intercept() - model.predict(0 * X)[0]) < 1e-12)
+        True
+        """
         return self._labels.per_response(self._scaling.intercept(self._coef_rows(k)))
 
     def coef_path(self) -> Array:
-        """The coefficients for 1, 2, … components: (k, p) or (k, p, m)."""
+        """The coefficients for 1, 2, … components.
+
+        Returns
+        -------
+        ndarray
+            (k, p) for a 1-D y, else (k, p, m).
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.coef_path().shape
+        (3, 50)
+        """
         scaling, k = self._scaling, self.n_components
         path = np.empty((k + 1, len(scaling.x_mean), len(scaling.y_mean)))
         for j, b in enumerate(self._factors.coefficients(k)):
@@ -210,10 +407,35 @@ class PLSModel(Diagnostics):
     def x_residuals(
         self, X: MatrixLike, k: int | None = None, truncation: str = "scores"
     ) -> LinearOperator:
-        """What k components leave of the centred and scaled X, as a ``LinearOperator``.
+        """What k components leave of the centred and scaled X.
 
-        ``"scores"`` gives X − TPᵀ, as in NIPALS. ``"weights"`` gives X(I − WWᵀ), as in a
-        bidiagonalization. Each product with it is one pass over X.
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        k : int, optional
+            How many components to use. The default is all of them.
+        truncation : {"scores", "weights"}, default "scores"
+            ``"scores"`` gives X − TPᵀ, as in NIPALS. ``"weights"`` gives X(I − WWᵀ), as in a
+            bidiagonalization.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            Each product with it is one pass over X.
+
+        Raises
+        ------
+        ValueError
+            If the fit had covariates or ``missing="nipals"``.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.x_residuals(X).shape
+        (100, 50)
         """
         from .geometry import residual_operator
 
@@ -255,7 +477,32 @@ class PLSModel(Diagnostics):
 
 
 def load(path: PathLike) -> PLSModel:
-    """Read a model that `PLSModel.save` wrote. Nothing in the file is executed."""
+    """Read a model that `PLSModel.save` wrote. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : path
+        A model file from this release or an earlier one.
+
+    Returns
+    -------
+    PLSModel
+        The model.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no model, or is from a later release.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> model = lp.pls(X, y, 3)
+    >>> model.save("model.pls", scores=False)
+    >>> lp.load("model.pls").predict(X).shape
+    (100,)
+    """
     from .file import read_model
 
     return PLSModel(*read_model(path))

@@ -46,7 +46,35 @@ class Predictions:
     def transform(
         self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
     ) -> PerRow:
-        """The scores of X's rows: (n, k)."""
+        """The scores of X's rows: their coordinates along the components.
+
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        k : int, optional
+            How many components to use. The default is all of them.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        array
+            (n, k).
+
+        Raises
+        ------
+        ValueError
+            If X's columns or the covariates do not match the fit's, or k is out of range.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.transform(X[:4], 2).shape
+        (4, 2)
+        """
         return self._new_rows(X, covariates).scores(self._factors, self._count(k))
 
     @overload
@@ -60,9 +88,34 @@ class Predictions:
     def predict(
         self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
     ) -> PerRow:
-        """(n,) or (n, m), in one pass over any supported X; lazy for a dask array.
+        """Predict y, or each row's most probable class.
 
-        For classes it is each row's most probable label.
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        k : int, optional
+            How many components to use. The default is all of them.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        array
+            (n,) for a 1-D y or classes, else (n, m).
+
+        Raises
+        ------
+        ValueError
+            If X's columns or the covariates do not match the fit's, or k is out of range.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.predict(X[:4]).shape
+        (4,)
         """
         rows = self._new_rows(X, covariates)
         centered = rows.centered_predictions(self._factors, self._count(k))
@@ -75,7 +128,33 @@ class Predictions:
     @overload
     def predict_path(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> Array: ...
     def predict_path(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> PerRow:
-        """The predictions with 1, 2, … components: (k, n) or (k, n, m)."""
+        """The predictions with 1, 2, … components.
+
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        array
+            (k, n) for a 1-D y or classes, else (k, n, m).
+
+        Raises
+        ------
+        ValueError
+            If X's columns or the covariates do not match the fit's, or k is out of range.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y, 3)
+        >>> model.predict_path(X[:4]).shape
+        (3, 4)
+        """
         rows, gains = self._new_rows(X, covariates), self._gains(None)
         scores, accumulate = (
             rows.scores(self._factors),
@@ -128,7 +207,41 @@ class Predictions:
         *,
         covariates: CovariatesLike = None,
     ) -> tuple[PerRow, PerRow]:
-        """(lower, upper): ŷ ± t · s · √(1 + leverage), where s is the cross-validated RMSE."""
+        """The range in which each new row's y is expected.
+
+        It is ŷ ± t · s · √(1 + leverage), where s is the cross-validated RMSE and t is Student's
+        quantile.
+
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        k : int, optional
+            How many components to use. The default is all of them.
+        confidence : float, default 0.95
+            The level, between 0 and 1.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        lower, upper : array
+            Shaped as the predictions are.
+
+        Raises
+        ------
+        ValueError
+            If the model is of classes, or did not come from `cross_validate`.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.cross_validate(X, y, 3).best_model()
+        >>> lower, upper = model.predict_interval(X[:4])
+        >>> bool((lower < model.predict(X[:4])).all())
+        True
+        """
         from scipy.special import stdtrit
 
         check_confidence(confidence)
@@ -177,9 +290,36 @@ class Predictions:
     def predict_proba(
         self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
     ) -> PerRow:
-        """(n, classes), by linear discriminant analysis on the scores.
+        """Each class's probability, by linear discriminant analysis on the scores.
 
         A model from `cross_validate` is calibrated on its held-out rows.
+
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        k : int, optional
+            How many components to use. The default is all of them.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        array
+            (n, classes), in the order of ``classes``.
+
+        Raises
+        ------
+        ValueError
+            If the model is a regression.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.pls(X, y > 0, 3, classify=True)
+        >>> model.predict_proba(X[:4]).shape
+        (4, 2)
         """
         if self._labels.classes is None:
             raise ValueError(

@@ -64,7 +64,26 @@ class Bootstrap:
             return np.where(coef == 0, 0.0, coef / self.standard_error)
 
     def interval(self, confidence: float = 0.95) -> tuple[Array, Array]:
-        """(lower, upper): each coefficient ± a normal quantile times its standard error."""
+        """Each coefficient ± a normal quantile times its standard error.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The level, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            Shaped as ``coef`` is.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> lower, upper = lp.bootstrap(X, y, 2, resamples=20).interval()
+        >>> bool((lower <= upper).all())
+        True
+        """
         check_confidence(confidence)
         half = NormalDist().inv_cdf((1 + confidence) / 2) * self.standard_error
         return self.coef - half, self.coef + half
@@ -133,16 +152,47 @@ def bootstrap(
 
     Parameters
     ----------
-    resamples
+    X : matrix
+        The predictors, n × p, of any kind that `pls` takes.
+    y : vector or matrix
+        The responses or class labels, as in `pls`.
+    n_components : int
+        The number of components.
+    resamples : int or array, default 200
         How many to draw; or an integer array with one row of row indices for each.
-    groups
+    groups : vector, optional
         A label for each row. Whole groups are then drawn in place of rows.
-    seed
+    seed : int, Generator or None, default 0
         For the draws. None gives different ones at each call.
-    memory_budget
+    memory_budget : int, default 2 GiB
         Bytes for the fits that run together. Further batches cost further passes.
 
-    The other arguments are those of `pls`.
+    Returns
+    -------
+    Bootstrap
+        It has ``model``, ``standard_error``, ``ratio`` and ``interval``.
+
+    Other Parameters
+    ----------------
+    algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads, progress
+        As in `pls`.
+    column_names, classify, keep, covariates, missing, cache
+        As in `pls`.
+
+    Raises
+    ------
+    ValueError
+        If there are fewer than two resamples, or both ``groups`` and an array. The errors of `pls`
+        apply too.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> result = lp.bootstrap(X, y, 2, resamples=50)
+    >>> lower, upper = result.interval(0.9)
+    >>> lower.shape, result.ratio.shape
+    ((50,), (50,))
     """
     options = Options.checked(
         n_components, algorithm, reorthogonalization, progress, keep, missing, cache

@@ -54,23 +54,57 @@ def cross_validate(
     missing: str = "error",
     cache: int | str | None = None,
 ) -> CrossValidation:
-    """Cross-validate 0 to ``n_components`` components, and fit the final model, in shared passes.
+    """Cross-validate 0 to ``n_components`` components, and fit the final model.
 
-    Each fold is centred and scaled on its own training rows. No rows are copied out of X.
+    All the fits share their passes over X. Each fold is centred, scaled, adjusted and filled in
+    from its own training rows.
 
     Parameters
     ----------
-    cv
-        A number of consecutive folds; ``"loo"`` to leave one out; a scikit-learn splitter; or
-        pairs of (training rows, test rows). Shuffle with a splitter if the rows are sorted.
-    groups
+    X : matrix
+        The predictors, n × p, of any kind that `pls` takes.
+    y : vector or matrix
+        The responses or class labels, as in `pls`.
+    n_components : int
+        The most components to try.
+    cv : int, "loo", splitter or iterable, default 5
+        A number of consecutive folds, which are stratified for classes; ``"loo"`` to leave one row
+        out; a scikit-learn splitter; or pairs of (training rows, test rows). If the rows are
+        sorted, use a splitter that shuffles.
+    groups : vector, optional
         A label for each row. With a number or ``"loo"``, groups take the place of rows.
-    memory_budget
-        Bytes for the bases of the folds that run together. Further batches cost further passes.
-    checkpoint
+    memory_budget : int, default 2 GiB
+        Bytes for the fits that run together. Further batches cost further passes.
+    checkpoint : path, optional
         A file that records each pass of the folds, so that the same call resumes after a crash.
 
-    The other arguments are those of `pls`.
+    Returns
+    -------
+    CrossValidation
+        The held-out errors and predictions, and the model of all rows.
+
+    Other Parameters
+    ----------------
+    algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads, progress
+        As in `pls`.
+    column_names, classify, keep, covariates, missing, cache
+        As in `pls`.
+
+    Raises
+    ------
+    ValueError
+        If the folds cannot be made, or a class or a covariate's category is in none of some fold's
+        training rows. The errors of `pls` apply too.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> cv = lp.cross_validate(X, y, 6, cv=5)
+    >>> cv.rmse.shape
+    (7,)
+    >>> cv.best_model("one-sigma").n_components == cv.best("one-sigma")
+    True
     """
     options = Options.checked(
         n_components, algorithm, reorthogonalization, progress, keep, missing, cache

@@ -124,23 +124,52 @@ def permutation_test(
 ) -> PermutationTest:
     """Test whether X predicts y better than chance, by cross-validating shuffled responses.
 
-    The statistic is Q² with ``n_components`` components, or the accuracy for classes. The folds of
-    all permutations share their passes over X.
+    The statistic is Q², or the accuracy for classes. The folds of all permutations share their
+    passes over X.
 
     Parameters
     ----------
-    permutations
+    X : matrix
+        The predictors, n × p, of any kind that `pls` takes.
+    y : vector or matrix
+        The responses or class labels, as in `pls`.
+    n_components : int
+        The number of components.
+    permutations : int or array, default 199
         How many to draw; or an integer array with a row for each, so that ``y[row]`` is fitted.
-    cv
+    cv : int, "loo", splitter or iterable, default 5
         The folds, as in `cross_validate`.
-    groups
+    groups : vector, optional
         A label for each row. Whole groups then trade their responses, and are held out together.
-    seed
+    seed : int, Generator or None, default 0
         For the draws. None gives different ones at each call.
-    memory_budget
+    memory_budget : int, default 2 GiB
         Bytes for the fits that run together. Further batches cost further passes.
 
-    The other arguments are those of `pls`.
+    Returns
+    -------
+    PermutationTest
+        It has ``statistic``, ``null`` and ``p_value``.
+
+    Other Parameters
+    ----------------
+    algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads, progress
+        As in `pls`.
+    column_names, classify, keep, covariates, missing, cache
+        As in `pls`.
+
+    Raises
+    ------
+    ValueError
+        If a given row is no permutation, or no two groups can trade. The errors of `cross_validate`
+        apply too.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y = lp.datasets.sparse_counts(100, 50)
+    >>> lp.permutation_test(X, y, 2, permutations=19).p_value
+    0.05
     """
     options = Options.checked(
         n_components, algorithm, reorthogonalization, progress, keep, missing, cache

@@ -79,11 +79,33 @@ class CrossValidation:
         self._standard_errors = np.sqrt(variances / max(n - 1, 1))
 
     def best(self, rule: str = "min") -> int:
-        """The number of components to use, which may be 0.
+        """The number of components to use.
 
-        ``"min"`` has the least error. ``"one-sigma"``, as in R's pls, is the fewest whose error,
-        less the standard error of its residuals, is below that. Several responses are pooled.
-        For classes the error is 1 − ``accuracy``.
+        Several responses are pooled. For classes the error is 1 − ``accuracy``.
+
+        Parameters
+        ----------
+        rule : {"min", "one-sigma"}, default "min"
+            ``"min"`` takes the least error. ``"one-sigma"``, as in R's pls, takes the fewest
+            components whose error, less its standard error, reaches that.
+
+        Returns
+        -------
+        int
+            It is 0 if no component improves on the mean.
+
+        Raises
+        ------
+        ValueError
+            If the rule is unknown.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> cv = lp.cross_validate(X, y, 3)
+        >>> cv.best("one-sigma") <= cv.best("min")
+        True
         """
         check_rule(rule)
         if self._classified is None:
@@ -95,7 +117,26 @@ class CrossValidation:
         return least if rule == "min" else int((errors - margins <= errors[least]).argmax())
 
     def best_model(self, rule: str = "min") -> PLSModel:
-        """``model`` with just the components that `best` chooses."""
+        """The model of all rows, with just the components that `best` chooses.
+
+        Parameters
+        ----------
+        rule : {"min", "one-sigma"}, default "min"
+            As in `best`.
+
+        Returns
+        -------
+        PLSModel
+            It can give intervals, or calibrated probabilities.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> cv = lp.cross_validate(X, y, 3)
+        >>> cv.best_model().n_components == cv.best()
+        True
+        """
         return self.model.truncate(self.best(rule))
 
     def _count(self, k: int | None) -> int:
@@ -103,9 +144,25 @@ class CrossValidation:
         return min(k, len(self.rmse) - 1)
 
     def predicted(self, k: int | None = None) -> Array:
-        """Each row's held-out prediction or label with k components, by default ``best()``.
+        """Each row's prediction or label when it was held out.
 
-        A row that was never held out has NaN, or the label None.
+        Parameters
+        ----------
+        k : int, optional
+            The number of components. The default is ``best()``.
+
+        Returns
+        -------
+        array
+            (n,) or (n, m). A row that was never held out has NaN, or the label None.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> cv = lp.cross_validate(X, y, 3)
+        >>> cv.predicted().shape
+        (100,)
         """
         k, classes = self._count(k), self.model.classes
         if self._classified is not None and classes is not None:
@@ -135,7 +192,30 @@ class CrossValidation:
         return np.trace(confusion, axis1=1, axis2=2) / confusion[0].sum()
 
     def confusion(self, k: int | None = None) -> Array:
-        """How many held-out rows of each class (rows) were given each label (columns)."""
+        """How many held-out rows of each class were given each label.
+
+        Parameters
+        ----------
+        k : int, optional
+            The number of components. The default is ``best()``.
+
+        Returns
+        -------
+        ndarray
+            A row for each true class, and a column for each predicted one.
+
+        Raises
+        ------
+        AttributeError
+            If the model is a regression.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> int(lp.cross_validate(X, y > 0, 3, classify=True).confusion().sum())
+        100
+        """
         counts = self._of_classes("confusion").confusion[self._count(k)]
         return counts.astype(np.int64) if (counts == counts.round()).all() else counts.copy()
 
@@ -144,6 +224,24 @@ class CrossValidation:
 
         For g folds that each leave out d of n rows it is (n − d)/(d g) · Σ (b_fold − mean)², which
         is R's (g − 1)/g where the folds partition the rows.
+
+        Parameters
+        ----------
+        k : int, optional
+            How many components to use. The default is all of them.
+
+        Returns
+        -------
+        ndarray
+            Shaped as ``model.coef(k)`` is.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> cv = lp.cross_validate(X, y, 3)
+        >>> cv.coef_variance(2).shape
+        (50,)
         """
         k = component_count(k, self.model._record.n_requested)
         return self._labels.responses_last(self._jackknife.variance(k).T)

@@ -19,6 +19,8 @@ from ._base import Algorithm, Component, Steps, Workspace
 
 @dataclass(frozen=True)
 class Bidiag1(Algorithm):
+    """k components take k + 1 passes over X, and room for k (n + p) numbers."""
+
     name = "bidiag1"
     reorthogonalizes = True
     bases_of_length_p = 1
@@ -44,6 +46,8 @@ class Bidiag1(Algorithm):
 
 @dataclass(frozen=True)
 class Lsqr(Bidiag1):
+    """k components take k + 1 passes over X, and room for k (n + p) numbers."""
+
     name = "lsqr"
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:

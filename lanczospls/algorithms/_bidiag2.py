@@ -16,9 +16,31 @@ from ._base import Algorithm, Component, Steps, Workspace
 
 @dataclass(frozen=True)
 class Bidiag2(Algorithm):
-    """``deflate_y=False`` takes η from the original y, as the paper does.
+    """Golub-Kahan upper bidiagonalization, started from Xᵀy, for one response.
 
-    That is only accurate with full reorthogonalization.
+    Parameters
+    ----------
+    deflate_y : bool, default True
+        False takes η from the original y, as the paper does. That is accurate only with full
+        reorthogonalization.
+
+    Notes
+    -----
+    Step k gives the b that minimizes ‖y − X b‖ over the span of Xᵀy, …, (XᵀX)ᵏ⁻¹ Xᵀy. A fit of k
+    components takes k + 1 passes over any X, and about k² (n + p) operations for full
+    reorthogonalization. It stores k (n + p) numbers.
+
+    References
+    ----------
+    Å. Björck and U. G. Indahl, Fast and stable partial least squares modelling, J. Chemometrics 31
+    (2017), §3.3.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> lp.pls(X, y, 4, lp.algorithms.Bidiag2(deflate_y=False)).algorithm
+    'bidiag2'
     """
 
     deflate_y: bool = True

@@ -16,6 +16,8 @@ from ._directions import unit
 
 @dataclass(frozen=True)
 class Bidiag2Deflating(Algorithm):
+    """k components take 3k + 3 passes over X, and room for n p numbers."""
+
     name = "bidiag2-deflating"
     stability = UNSTABLE
     access = "copy"

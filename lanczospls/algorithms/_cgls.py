@@ -22,6 +22,8 @@ _CANCELLATION = 1000  # by which an update may shrink Xᵀr before it is worth a
 
 @dataclass(frozen=True)
 class Cgls(Algorithm):
+    """k components take k + 1 to 2k + 1 passes over X, and room for 4 k p numbers."""
+
     name = "cgls"
     stability = COLUMNWISE
     several_responses = True

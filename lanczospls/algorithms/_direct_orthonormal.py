@@ -15,6 +15,8 @@ from ._directions import unit
 
 @dataclass(frozen=True)
 class DirectOrthonormal(Algorithm):
+    """k components take k + 1 passes over X, and room for k (n + 3p) numbers."""
+
     name = "direct-orthonormal"
     stability = UNSTABLE
 

@@ -16,6 +16,8 @@ from ._directions import unit
 
 @dataclass(frozen=True)
 class Dspls(Algorithm):
+    """k components take k + 1 passes over X, and room for k (n + 4p) numbers."""
+
     name = "dspls"
     stability = UNSTABLE
 

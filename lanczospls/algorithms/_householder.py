@@ -38,6 +38,8 @@ def _basis_vector(reflectors: list[Array]) -> Array:
 
 @dataclass(frozen=True)
 class Householder(Algorithm):
+    """k components take 4k + 3 passes over X, and room for n p numbers."""
+
     name = "householder"
     access = "copy"
 

@@ -16,6 +16,8 @@ from ._directions import leading_direction, unit
 
 @dataclass(frozen=True)
 class Ikpls(Algorithm):
+    """k components take k + 1 passes over X, and room for k (n + 4p) numbers."""
+
     name = "ikpls"
     stability = UNSTABLE
     several_responses = True

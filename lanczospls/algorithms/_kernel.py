@@ -36,6 +36,8 @@ def less_explained(residual_norms: Array, c: Array) -> Array:
 
 @dataclass(frozen=True)
 class Kernel(Algorithm):
+    """k components take 1 pass over X, and room for a few times p² numbers."""
+
     name = "kernel"
     stability = UNSTABLE
     several_responses = True

@@ -17,6 +17,8 @@ from ._directions import gram_schmidt, unit
 
 @dataclass(frozen=True)
 class Martens(Algorithm):
+    """k components take 4k + 2 passes over X, and room for n p numbers."""
+
     name = "martens"
     stability = UNSTABLE
     access = "copy"

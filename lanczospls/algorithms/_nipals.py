@@ -20,9 +20,37 @@ from ._directions import leading_direction, unit
 
 @dataclass(frozen=True)
 class Nipals(Algorithm):
-    """``deflate_y=False`` is the common shortcut that squares the condition number.
+    """NIPALS, which deflates a dense copy of X.
 
-    ``solve`` says which part of PᵀW to use. It is bidiagonal in exact arithmetic, for one response.
+    Parameters
+    ----------
+    deflate_y : bool, default True
+        False is the common shortcut that squares the condition number.
+    solve : {"triangular", "full", "bidiagonal"}, default "triangular"
+        Which part of PᵀW gives the coefficients. For one response it is bidiagonal in exact
+        arithmetic.
+
+    Raises
+    ------
+    ValueError
+        If ``solve`` is none of those.
+
+    Notes
+    -----
+    Step k gives the b that minimizes ‖y − X b‖ over the span of Xᵀy, …, (XᵀX)ᵏ⁻¹ Xᵀy. A fit of k
+    components takes 4k + 2 passes, one in four of which rewrites the copy. It stores n p numbers.
+
+    References
+    ----------
+    Å. Björck, Stability of two direct methods for bidiagonalization and partial least squares, SIAM
+    J. Matrix Anal. Appl. 35 (2014), §4–5.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> lp.pls(X, y, 4, lp.algorithms.Nipals(solve="full")).algorithm
+    'nipals'
     """
 
     deflate_y: bool = True

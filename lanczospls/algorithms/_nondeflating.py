@@ -17,6 +17,8 @@ from ._residuals import residuals_for
 
 @dataclass(frozen=True)
 class Nondeflating(Algorithm):
+    """k components take k + 1 passes over X, and room for k (n + 2p) numbers."""
+
     name = "nondeflating"
     stability = COLUMNWISE
     several_responses = True

@@ -17,6 +17,8 @@ from ._base import Algorithm, Component, Steps, Workspace
 
 @dataclass(frozen=True)
 class Plshy(Algorithm):
+    """k components take 2k + 1 passes over X, and room for k (n + p) numbers."""
+
     name = "plshy"
     reorthogonalizes = True
     bases_of_length_p = 1

@@ -14,6 +14,8 @@ def stable_recursion(n_responses: int, is_graded: bool = False) -> Algorithm:
 
 @dataclass(frozen=True)
 class Qr(Algorithm):
+    """k components take 2 or 3 passes over X, and room for a few times p² numbers."""
+
     name = "qr"
     stability = COLUMNWISE
     several_responses = True

@@ -17,6 +17,8 @@ from ._directions import gram_schmidt, leading_direction, unit
 
 @dataclass(frozen=True)
 class Simpls(Algorithm):
+    """k components take k + 1 passes over X, and room for k (n + 4p) numbers."""
+
     name = "simpls"
     stability = UNSTABLE
     several_responses = True

@@ -30,6 +30,8 @@ def _row_products(problem: Problem) -> Array:
 
 @dataclass(frozen=True)
 class WideKernel(Algorithm):
+    """It takes 2 passes for each 64 MB of dense rows, and room for a few times n² numbers."""
+
     name = "wide-kernel"
     stability = UNSTABLE
     several_responses = True

@@ -11,7 +11,21 @@ BOTH_SIDES: tuple[Side, ...] = ("weights", "scores")
 
 
 class Candidate(NamedTuple):
-    """A new vector, before it is cleaned and normalized. Do not change its arrays."""
+    """A new vector, before it is cleaned and normalized. Do not change its arrays.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> sides = set()
+    >>> class Watcher:
+    ...     def select(self, candidate):
+    ...         sides.add(candidate.side)
+    ...         return slice(None)
+    >>> model = lp.pls(X, y, 3, reorthogonalization=Watcher())
+    >>> sorted(sides)
+    ['scores', 'weights']
+    """
 
     side: Side
     """``"scores"`` means the vectors of length n; in Bidiag1 and LSQR these are the u."""
@@ -31,6 +45,16 @@ class Strategy(Protocol):
     Two members are optional. ``sides`` names the sides to be asked about (default: both); the
     other's basis need not be stored. ``start()`` returns the object to use for one fit, for a
     strategy that keeps state.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> class LastTwo:
+    ...     def select(self, candidate):
+    ...         return slice(-2, None)
+    >>> lp.pls(X, y, 3, reorthogonalization=LastTwo()).n_components
+    3
     """
 
     def select(self, candidate: Candidate) -> Selection:

@@ -27,7 +27,31 @@ _HARMLESS_CONDITION = 100  # up to here, the estimates exceed the true loss by m
 class Selective:
     """Clean only when the estimated loss of orthogonality would pass ``tolerance``.
 
-    Methods other than bidiagonalizations have no such estimate, and are cleaned in full.
+    Its name is ``"selective"``. Methods other than bidiagonalizations have no such estimate, and
+    are cleaned in full.
+
+    Parameters
+    ----------
+    tolerance : float, default √ε
+        The largest inner product between two vectors of a basis that is let pass.
+
+    Raises
+    ------
+    ValueError
+        If ``tolerance`` is not between 0 and 1.
+
+    References
+    ----------
+    H. D. Simon and H. Zha, Low-rank matrix approximation using the Lanczos bidiagonalization
+    process, SIAM J. Sci. Comput. 21 (2000).
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> strategy = lp.reorthogonalization.Selective(1e-10)
+    >>> lp.pls(X, y, 2, reorthogonalization=strategy).n_components
+    2
     """
 
     tolerance: float = math.sqrt(EPS)

@@ -9,7 +9,25 @@ EVERYTHING = slice(None)
 
 @dataclass(frozen=True)
 class Full:
-    """Clean every new vector against all earlier ones (Björck & Indahl 2017, §3.3)."""
+    """Make every new vector orthogonal to all earlier ones. Its name is ``"full"``.
+
+    Notes
+    -----
+    k components take about k² inner products, and both bases are stored.
+
+    References
+    ----------
+    Å. Björck and U. G. Indahl, Fast and stable partial least squares modelling, J. Chemometrics 31
+    (2017), §3.3.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> strategy = lp.reorthogonalization.Full()
+    >>> lp.pls(X, y, 2, reorthogonalization=strategy).n_components
+    2
+    """
 
     def select(self, candidate: Candidate) -> Selection:
         return EVERYTHING
@@ -17,7 +35,30 @@ class Full:
 
 @dataclass(frozen=True)
 class OneSided:
-    """Clean only the weights, or only the scores."""
+    """Clean only the weights (``"one-sided"``), or only the scores (``"one-sided-scores"``).
+
+    Parameters
+    ----------
+    side : {"weights", "scores"}, default "weights"
+        The side to clean.
+
+    Raises
+    ------
+    ValueError
+        If ``side`` is neither.
+
+    Notes
+    -----
+    k components take about k²/2 inner products.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> strategy = lp.reorthogonalization.OneSided("weights")
+    >>> lp.pls(X, y, 2, reorthogonalization=strategy).n_components
+    2
+    """
 
     side: Side = "weights"
 
@@ -35,7 +76,18 @@ class OneSided:
 
 @dataclass(frozen=True)
 class NoReorthogonalization:
-    """Trust the recurrences. Orthogonality is lost as soon as a singular value converges."""
+    """Trust the recurrences. Its name is ``"none"``.
+
+    Orthogonality is lost as soon as a singular value converges. A stream stores no basis.
+
+    Examples
+    --------
+    >>> import lanczospls as lp
+    >>> X, y, _ = lp.datasets.bjorck()
+    >>> strategy = lp.reorthogonalization.NoReorthogonalization()
+    >>> lp.pls(X, y, 2, reorthogonalization=strategy).n_components
+    2
+    """
 
     @property
     def sides(self) -> tuple[Side, ...]:

@@ -154,19 +154,3 @@ def test_a_report_of_a_model_with_no_component(run):
     TABLE.assign(fat=np.random.default_rng(1).normal(size=48)).to_csv("t.csv")
     assert "Chosen k = 0" in run("fit t.csv --target fat -k 2 --cv 4 --report r.html")
     assert any("predicts a constant" in text for text in Page("r.html").texts)
-
-
-@pytest.mark.parametrize(
-    ("line", "said"),
-    [
-        ("{}/spreadsheets/tecator.xlsx --key X --y-key Y --target fat", "178 rows, 100 columns"),
-        (
-            "{0}/spreadsheets/sacurine_dataMatrix.tsv {0}/spreadsheets/sacurine_sampleMetadata.tsv "
-            "--transpose --target gender",
-            "183 rows, 109 columns",
-        ),
-        ("{}/pbmc68k_reduced.h5ad --key raw/X --target bulk_labels", "700 rows, 765 columns"),
-    ],
-)
-def test_real_files(run, data, line, said):
-    assert said in run(f"fit {line.format(data)} -k 3 --cv 3")

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from exact import exact_path
-from helpers import operator, separate_columns
+from helpers import error, operator, separate_columns
 from paths import FAST_PATHS
 
 import lanczospls as lp
@@ -162,6 +162,51 @@ def test_any_fit(seed, tmp_path, request):
     if seed % 2:
         request.getfixturevalue("compiled")
     check(draw(rng), rng, tmp_path)
+
+
+def explicitly(X, Y, Z, train, missing):
+    """X and Y filled in and adjusted by the training rows, and what was taken from Y."""
+    if missing:
+        X = np.where(np.isnan(X), np.nanmean(X[train], axis=0), X)
+    design = np.ones((len(X), 1)) if Z is None else np.c_[np.ones(len(X)), Z]
+    effects = np.linalg.lstsq(design[train], np.c_[X - X[0], Y][train])[0]
+    of_x, of_y = np.hsplit(design @ effects, [X.shape[1]])
+    return X - X[0] - of_x, Y - of_y, of_y
+
+
+@pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
+@pytest.mark.parametrize("seed", range(DRAWS // 5))
+def test_covariates_gaps_and_replicates(seed):
+    rng, n, k = np.random.default_rng(seed), 60, 2
+    storage = list(STORAGES)[seed % len(STORAGES)]
+    families = [hard_data.one_hot, hard_data.counts, hard_data.duplicates, hard_data.large_means]
+    X = np.hstack([hard_data.normal(rng, n), families[rng.integers(4)](rng, n)])
+    Y = hard_data.responses(rng, X, rng.choice([1, 3]))
+    Z = np.c_[rng.integers(20, 80, n), np.arange(n) % 2] if rng.random() < 0.7 else None
+    options = {"covariates": Z}
+    if missing := storage != "operator" and rng.random() < 0.6:
+        X, options["missing"] = np.where(rng.random(X.shape) < 0.05, np.nan, X), "mean"
+    given = STORAGES[storage](X)
+
+    def truth(train, Y=Y):
+        A, B, taken = explicitly(X, Y, Z, train, missing)
+        coefficients, predictions = exact_path(A[train], B[train], k, A)
+        return coefficients[-1], predictions[-1] + taken
+
+    def held_out(Y):
+        first, second = np.split(np.arange(n), 2)
+        return np.r_[truth(second, Y)[1][first], truth(first, Y)[1][second]]
+
+    validation = lp.cross_validate(given, Y, k, 2, **options)
+    assert error(validation.model.coef(), truth(np.arange(n))[0]) < 1e-7
+    assert error(validation.predicted(k) - Y.mean(0), held_out(Y) - Y.mean(0)) < 1e-7
+    resamples = rng.integers(n, size=(3, n))
+    spread = np.std([truth(rows)[0] for rows in resamples], axis=0, ddof=1)
+    assert error(lp.bootstrap(given, Y, k, resamples, **options).standard_error, spread) < 1e-6
+    if Z is None:
+        order = rng.permutation(n)
+        q2 = 1 - np.mean(((held_out(Y[order]) - Y[order]) ** 2).mean(axis=0) / Y.var(axis=0))
+        assert abs(lp.permutation_test(given, Y, k, [order], 2, **options).null[0] - q2) < 1e-7
 
 
 @pytest.mark.parametrize("seed", range(DRAWS // 100))

@@ -1,6 +1,5 @@
 """What all pictures share: plain names, room for them, refusals and examples."""
 
-import doctest
 import pickle
 from itertools import combinations
 from pathlib import Path
@@ -121,11 +120,3 @@ def test_a_refusal_says_why_and_leaves_no_figure(kind, message, call):
     with pytest.raises(kind, match=message):
         call()
     assert not pyplot.get_fignums()
-
-
-@pytest.mark.parametrize("name", plot.__all__)
-def test_the_example_in_each_docstring(name):
-    (example,) = doctest.DocTestFinder().find(getattr(plot, name), globs={})
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted
-    assert not failed
