@@ -18,7 +18,8 @@ from threadpoolctl import threadpool_info
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-DATA = Path(os.environ.get("LANCZOSPLS_DATA", ROOT / "data"))
+FOLDERS = [folder for folder in (ROOT.parent / "shared" / "data", ROOT / "data") if folder.exists()]
+DATA = Path(os.environ.get("LANCZOSPLS_DATA", [*FOLDERS, ROOT / "data"][0])).resolve()
 SETTLE = 0.15  # seconds for the last contender's idle threads to stop spinning
 SLOW = 10  # seconds beyond which a contender's first run is also its only one
 

@@ -10,7 +10,9 @@ from lanczospls._cli import main
 from lanczospls._support import tuning
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-DATA = Path(os.environ.get("LANCZOSPLS_DATA", Path(__file__).parents[1] / "data")).resolve()
+ROOT = Path(__file__).parents[1]
+FOLDERS = [folder for folder in (ROOT.parent / "shared" / "data", ROOT / "data") if folder.exists()]
+DATA = Path(os.environ.get("LANCZOSPLS_DATA", [*FOLDERS, ROOT / "data"][0])).resolve()
 
 
 class RealData:

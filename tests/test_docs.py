@@ -2,10 +2,13 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+import tutorials
 from helpers import regression
 from matplotlib import pyplot
 
@@ -39,7 +42,30 @@ def test_examples(page, tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def rounding_aside(text):
+    """Errors such as 3e-14 are rounding, and differ from one machine to another."""
+    return re.sub(r" *<?\d(\.\d+)?e-\d\d *", " ", text).split()
+
+
+@pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.name)
+def test_tutorials_print_and_draw_what_they_show(page, data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shown = page.read_text("utf-8")
+    assert rounding_aside(tutorials.with_output(page, data)) == rounding_aside(shown)
+    drawn = {picture.name for picture in tmp_path.glob("*.png")}
+    assert drawn == set(re.findall(r"\]\(images/(.*?)\)", shown))
+
+
+SCRIPTS = [path for path in (ROOT / "benchmarks").glob("*.py") if "__main__" in path.read_text()]
+
+
+@pytest.mark.parametrize("script", sorted(SCRIPTS), ids=lambda path: path.name)
+def test_benchmarks_answer_help(script):
+    answer = subprocess.run([sys.executable, script, "--help"], capture_output=True, text=True)
+    assert answer.stdout.startswith("usage:"), answer.stderr
+
+
+@pytest.mark.parametrize("page", PAGES + tutorials.PAGES, ids=lambda page: page.name)
 def test_links(page):
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target
