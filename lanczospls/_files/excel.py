@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from .._inputs.matching import brief
 from .._support.extras import require
-from .cells import as_text, detect_numbers
+from .cells import as_text, detect_numbers, is_quantity
 from .dataset import Contents
 from .grid import first_rows, plan
 from .names import Finder
@@ -36,6 +36,12 @@ def _lines(sheet: Worksheet) -> Iterator[tuple[int, tuple[object, ...]]]:
             yield line, row
 
 
+def _has_numbers(sheet: Worksheet) -> bool:
+    """As against a sheet of notes. Numbers may be typed as text."""
+    top = islice(_lines(sheet), _ROWS_FOR_THE_MARK)
+    return any(is_quantity(as_text(value)) for _, row in top for value in row)
+
+
 def _choose_sheet(book: Workbook, request: Request) -> Worksheet:
     sheets = []
     for sheet in book.worksheets:
@@ -50,6 +56,8 @@ def _choose_sheet(book: Workbook, request: Request) -> Worksheet:
     if request.earlier.key and (places := finder.present([request.earlier.key])):
         return sheets[places[0]]
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    if len(visible) > 1 and not request.targets_only:  # targets may be words
+        visible = list(filter(_has_numbers, visible)) or visible
     if len(visible) > 1:
         raise ValueError(
             f"it has the sheets {brief(finder.names)}. Choose with {request.flag('key')}."

@@ -191,6 +191,7 @@ FITS = {
     "a sheet with a title": lambda: (
         workbook(NIR=[["Wheat of 2024"], [], *cells(CLEAN), []]) + " --target PROTEIN"
     ),
+    "a sheet of notes": lambda: f"{workbook(Notes=[['Dried first']], NIR=cells(CLEAN))} {TARGET}",
     "numbers typed with commas": lambda: f"{workbook(NIR=with_commas(cells(CLEAN)))} {TARGET}",
 } | {
     make.__name__: make
