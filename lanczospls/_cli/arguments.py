@@ -30,12 +30,22 @@ _FORMATS = (
     "Parquet, Zarr, HDF5, .h5ad or a 10x matrix."
 )
 _COVARIATES = "columns whose effect is removed, such as batch or age; text is a category"
+_CATEGORICAL = "covariates whose numbers are categories, such as batch 1, 2 and 3"
 _MISSING = "leave out rows without a target; mean and nipals also take gaps in X"
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"lanczospls: error: {message} (see {self.prog} --help)\n")
+
+
+class _Once(argparse.Action):
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: object, flag: str | None = None
+    ) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"{flag} takes one range. Leave out parts of it with --ignore FIRST:LAST")
+        setattr(namespace, self.dest, value)
 
 
 def _epilog(examples: list[str]) -> str:
@@ -76,7 +86,11 @@ _READING: dict[str, dict[str, Any]] = {
     "no-header": {"action": "store_const", "const": False, "help": "the first row is data"},
     "id": {"metavar": "NAME", "help": "the column that labels the rows"},
     "no-id": {"action": "store_const", "const": False, "help": "no column does"},
-    "columns": {"metavar": "FIRST:LAST", "help": "the predictors, with both ends included"},
+    "columns": {
+        "metavar": "FIRST:LAST",
+        "action": _Once,
+        "help": "the predictors, with both ends included",
+    },
     "ignore": {"metavar": "NAME", "action": "append", "help": "leave out a column or FIRST:LAST"},
     "transpose": {"action": "store_const", "const": True, "help": "each column is a sample"},
     "no-transpose": {"action": "store_const", "const": False, "help": "each row is"},
@@ -152,6 +166,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--classify", action="store_true", help="the target's numbers are classes, as text is")
     add("--keep", metavar="N[,N...]", type=_counts, help="columns that each component may use")
     add("--covariates", metavar="NAME[,NAME...]", type=_names, action="extend", help=_COVARIATES)
+    add("--categorical", metavar="NAME[,NAME...]", type=_names, action="extend", help=_CATEGORICAL)
     add("--missing", choices=("drop", "mean", "nipals"), help=_MISSING)
     add("--permutations", metavar="N", type=_count, help="test against N shuffled targets")
     add("--report", metavar="FILE", help="write a self-contained HTML page")

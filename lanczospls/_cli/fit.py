@@ -33,6 +33,11 @@ def _check_flags(arguments: Namespace) -> None:
     as_strategy(arguments.reorthogonalization)
     if arguments.report is not None:
         require("matplotlib", "plot", "--report")
+    if isinstance(arguments.keep, list) and len(arguments.keep) != arguments.components:
+        raise ValueError(
+            f"--keep has {len(arguments.keep)} counts for {arguments.components} components. "
+            "Give one for each, or one for all."
+        )
     if arguments.small and arguments.output is None:
         raise ValueError("--small describes the saved model. Add --output MODEL.")
     if arguments.cv is None:
@@ -67,10 +72,12 @@ def _draw(found: Calibration, figure: Figure) -> None:
 def run(arguments: Namespace) -> None:
     _check_flags(arguments)
     figure = new_figure(arguments.plot, figsize=(11, 4.5))
+    categorical = arguments.categorical or []
     request = Request(
         missing=arguments.missing,
         classify=arguments.classify,
-        covariates=arguments.covariates or (),
+        covariates=list(dict.fromkeys((arguments.covariates or []) + categorical)),
+        categorical=categorical,
     )
     data = read_training(arguments, request)
     with cluster(arguments.scheduler, data.contents):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import compress
 
 from .._files.dataset import Contents
-from .._files.names import is_numbered, locate_wanted, numbered
+from .._files.names import is_made_up, locate_wanted, loosely, numbered
 from .._files.reading import Reading
 from .._files.request import Request
 from .._files.sources import Source, read_sources
@@ -16,6 +16,7 @@ from .._model.model import PLSModel
 from .._native.team import Team
 from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
+from .._support.tables import counted
 from .inputs import sources
 from .naming import known_targets, target_names
 
@@ -42,8 +43,8 @@ def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
         covariates=earlier.covariates,
         earlier=Reading(id=earlier.id, labels=earlier.labels),
     )
-    # A place in the fit's Y file says nothing of the columns of X.
-    own = [name for name in names if not (earlier.has_y_file and is_numbered(name))]
+    # A place or a made-up name in the fit's Y file says nothing of the columns of X.
+    own = [name for name in names if not (earlier.has_y_file and is_made_up(name))]
     for_x = replace(
         for_y,
         target=(),
@@ -58,8 +59,12 @@ def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
 def read_new_rows(arguments: Namespace, model: PLSModel) -> tuple[Contents, list[str]]:
     """The data, and lines that say what was read."""
     for_x, for_y = _requests(model, arguments.target or [])
+    # The fit's sheet or array of measured values does not belong to other rows.
+    has_same_key = loosely(arguments.key or "") in ("", loosely(for_x.earlier.key or ""))
+    if not has_same_key and for_x.earlier.family == "arrays" and for_x.earlier.id is None:
+        for_x = replace(for_x, unwanted=())
     x, y = sources(arguments, for_x, for_y)
-    if y is None and for_x.earlier.y_key is not None:
+    if y is None and for_x.earlier.y_key is not None and has_same_key:
         with suppress(ValueError):  # new samples need not have the sheet of measured values
             beside = replace(for_y, key=for_x.earlier.y_key, format=x.request.format)
             return read_sources(x, Source(x.path, beside))
@@ -83,11 +88,12 @@ def as_model_columns(contents: Contents, model: PLSModel, path: str) -> Matrix:
     if p != (width := len(model._scaling.x_mean)):
         remedy = "Choose the columns with --columns FIRST:LAST or --ignore NUMBER."
         if contents.X.shape[0] == width:
-            remedy = f"It has {width} rows, so use --transpose or --no-transpose."
+            flag = "--no-transpose" if contents.reading.transpose else "--transpose"
+            remedy = f"It has {width} rows; if those are the predictors, use {flag}."
         elif p < width:
             remedy = "Give all the columns that the fit had."
         raise ValueError(
-            f"{path} has {p} columns, but the model was fitted on {width}, and there are no "
-            f"names on both sides to match them by. {remedy}"
+            f"{path} has {counted(p, 'column')}, but the model was fitted on {width}, and "
+            f"there are no names on both sides to match them by. {remedy}"
         )
     return matrix

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from .._support.atomic import replacing
 from .._support.extras import require
-from .messages import tell
+from .messages import say, tell
 
 if TYPE_CHECKING:
     from _typeshed import SupportsWrite
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_OTHER_FORMATS = (".xlsx", ".xls", ".tsv", ".parquet", ".npy", ".json", ".gz")
 
 Table = list[tuple[str, Sequence[object]]]  # each column's name and cells
 
@@ -72,6 +73,8 @@ def write_table(name: str | None, table: Table) -> None:
             sys.stdout.reconfigure(encoding="utf-8")
         _write_rows(sys.stdout, table)
         return
+    if Path(name).suffix.lower() in _OTHER_FORMATS:
+        say("warning", f"{name} is written as CSV, whatever its ending. Name it .csv.")
     is_stream = Path(name).exists() and not Path(name).is_file()
     with open(name, "wb") if is_stream else replacing(name) as file:
         _write_rows(codecs.getwriter("utf-8")(file), table)

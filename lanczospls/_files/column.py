@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._support.numerics import Array
-from .cells import Numbers, is_missing, is_quantity
+from .cells import Numbers, as_text, is_missing, is_quantity
 from .request import Request
 
 _NO_LABEL = {"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"}  # "none" and "-" can be classes
+_PADDED = re.compile(r"0\d+")  # a code such as 01
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Column:
             return self
         return replace(self, values=self.values.astype(np.int64))
 
+    def as_labels(self) -> Column:
+        if self.is_labels:
+            return self
+        return replace(self, values=_labels(list(map(as_text, self.values.tolist()))))
+
     def take(self, rows: Array) -> Column:
         cells = None if self.cells is None else [self.cells[i] for i in rows]
         return Column(self.name, self.values[rows], lambda i: self.place(int(rows[i])), cells)
@@ -45,6 +52,20 @@ class Column:
 
 def _labels(cells: Sequence[str]) -> Array:
     return np.array(["" if cell.casefold() in _NO_LABEL else cell for cell in cells], dtype=str)
+
+
+def column_of_labels(name: str, cells: Sequence[str], place: Callable[[int], str]) -> Column:
+    return Column(name, _labels(cells), place, cells)
+
+
+def _spelling_matters(distinct: dict[str, float | None]) -> bool:
+    """Whether classes would lose something as numbers, as 01, TRUE, and 1.1 beside 1.10 would."""
+    fractions = [value for value in distinct.values() if value is not None and value % 1]
+    return len(set(fractions)) < len(fractions) or any(
+        _PADDED.fullmatch(cell) or cell.isalpha() or value is None
+        for cell, value in distinct.items()
+        if not is_missing(cell)
+    )
 
 
 def column_of_cells(
@@ -57,15 +78,18 @@ def column_of_cells(
         for cell, value in distinct.items()
         if value is None and not is_missing(cell) and not is_quantity(cell)
     }
+    is_covariate = name.casefold() in map(str.casefold, request.covariates)
     if request.is_for_a_model:
         is_labels = name.casefold() in map(str.casefold, request.earlier.labels)
-    elif request.classify and name.casefold() not in map(str.casefold, request.covariates):
-        is_labels = any(v is None and not is_missing(cell) for cell, v in distinct.items())
+    elif request.classify and not is_covariate:
+        is_labels = _spelling_matters(distinct)
+    elif is_covariate and any(map(_PADDED.fullmatch, distinct)):
+        is_labels = True
     else:
         filled = [cell for cell in cells if not is_missing(cell)]
         is_labels = 2 * sum(cell in words for cell in filled) > len(filled)
     if is_labels:
-        return Column(name, _labels(cells), place, cells)
+        return column_of_labels(name, cells, place)
     values = np.array([distinct[cell] for cell in cells], dtype=np.float64)
     return Column(name, values, place, cells)
 

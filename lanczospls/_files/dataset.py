@@ -60,6 +60,7 @@ class Contents:
     reading: Reading = field(default_factory=Reading)
     spare_names: list[str] = field(default_factory=list)  # of columns that could be a Y file's ID
     possible_id: str | None = None  # a first column that is the ID if the other file has it too
+    has_default_index: bool = False  # pandas saved it with the row labels 0, 1, 2, …
     may_have_gaps: bool = False  # NaN was let into X, in rows that may yet be left out
     is_local: bool = True  # no other process could read X
     kept: Array | None = None  # which of the file's rows these are, if some were left out

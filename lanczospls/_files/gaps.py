@@ -16,6 +16,7 @@ from .dataset import Contents
 from .request import FILLINGS, Request
 
 _FEWEST_TO_JUDGE = 6  # rows; among fewer, most labels may differ by chance
+_MOST_CODES = 12  # different whole numbers that may well stand for classes
 
 
 def check_complete(column: Column, remedy: str) -> None:
@@ -51,6 +52,18 @@ def _check_classes(contents: Contents, request: Request) -> None:
         contents.notes += [
             f"{brief(alike)} are different classes" for alike in spellings.values() if alike[1:]
         ]
+
+
+def _note_codes(contents: Contents, columns: list[Column], remedy: str) -> None:
+    """Two values need no note: as numbers they give the same fit."""
+    for column in columns:
+        values = np.unique(column.values)
+        are_few = 2 < len(values) <= min(_MOST_CODES, len(column.values) / 2)
+        if are_few and not column.is_labels and not (values % 1).any():
+            contents.notes.append(
+                f"{column.name or 'y'!r} has only {len(values)} different values, which are taken "
+                f"as quantities ({remedy})"
+            )
 
 
 def check_predictors(contents: Contents, request: Request) -> None:
@@ -101,6 +114,9 @@ def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False
     _check_classes(contents, request)
     if request.classify:
         contents.targets = [column.as_whole_numbers() for column in contents.targets]
+    elif len(contents.targets) == 1:
+        _note_codes(contents, contents.targets, "--classify makes them classes")
+    _note_codes(contents, contents.covariates, "--categorical makes them categories")
 
 
 def responses(contents: Contents) -> Array | None:

@@ -70,6 +70,8 @@ def _is_header(rows: list[Row], values: Array, request: Request) -> bool:
         return True
     if any(cells[j] and names_an_id(cells[j]) for j in np.flatnonzero(~numeric)):
         return True
+    if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))] and numeric[0]:
+        return True  # pandas's own names, after its index
     if request.wanted and set(map(str, request.wanted)) <= set(cells):
         return True
     if not words and request.earlier.header is False:

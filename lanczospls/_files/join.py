@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from .._support.types import PathLike
 from .cut import keep_rows
 from .dataset import Contents
 from .formats import read_contents
-from .names import is_numbered, loosely
+from .names import is_made_up, loosely
 from .request import Request
 
 
@@ -32,7 +33,7 @@ def read_pair(
     if not (responses.targets or x_request.is_for_a_model):
         raise ValueError(f"No response in {y_path}: name it with --target.")
     # A response that X's file also holds must not predict itself.
-    names = [column.name for column in responses.targets if not is_numbered(column.name)]
+    names = [column.name for column in responses.targets if not is_made_up(column.name)]
     x_request = replace(
         x_request,
         features_only=True,
@@ -45,14 +46,46 @@ def read_pair(
     shared = any(_same_name(features.id_name, name) for name in responses.spare_names)
     if shared and y_request.id is None and not _same_name(features.id_name, responses.id_name):
         responses = read_contents(y_path, replace(y_request, likely_id=features.id_name))
+    elif features.ids is not None and responses.ids is None and responses.possible_id:
+        # Under another name, a first column of codes is the ID if it has all of X's.
+        other = read_contents(y_path, replace(y_request, likely_id=responses.possible_id))
+        if other.targets and set(map(_plain, features.ids)) <= set(map(_plain, other.ids or ())):
+            responses = other
+    _use_implied_ids(features, responses)
+    _use_implied_ids(responses, features)
     return features, responses
+
+
+def _plain(label: str) -> str:
+    """An ID without what programs change in it: case, and the zeros of 007 and 7.0."""
+    number = re.fullmatch(r"0*(\d+)(\.0*)?", label)
+    return label.casefold() if number is None else number[1]
+
+
+def _use_implied_ids(contents: Contents, other: Contents) -> None:
+    if contents.ids is None and contents.has_default_index and other.ids is not None:
+        implied = list(map(str, contents.numbers() - 1))
+        if sorted(implied) == sorted(other.ids):
+            contents.ids, contents.id_name = implied, other.id_name
+
+
+def _check_no_target_predicts(features: Contents, x: str) -> None:
+    """Those with made-up names were left in X, so their values must tell."""
+    X, names = features.X, list(features.column_names or ())
+    for column in features.targets if isinstance(X, np.ndarray) else ():
+        if column.name in names and np.array_equal(X[:, names.index(column.name)], column.values):
+            raise ValueError(
+                f"{x} holds the target {column.name!r} too. Leave it out with --ignore "
+                f"{column.name!r}."
+            )
 
 
 def _rows_by_id(features: Contents, ours: list[str], theirs: list[str], x: str, y: str) -> Array:
     if not set(ours) <= set(theirs):
-        folded = [name.casefold() for name in theirs]
-        if len(set(folded)) == len(set(theirs)) and {n.casefold() for n in ours} <= set(folded):
-            ours, theirs = [name.casefold() for name in ours], folded
+        plain = list(map(_plain, theirs))
+        are_distinct = all(len(set(map(_plain, ids))) == len(set(ids)) for ids in (ours, theirs))
+        if are_distinct and set(map(_plain, ours)) <= set(plain):
+            ours, theirs = list(map(_plain, ours)), plain
     counts = Counter(theirs)
     if repeated := [name for name in dict.fromkeys(ours) if counts[name] > 1]:
         raise ValueError(
@@ -65,7 +98,8 @@ def _rows_by_id(features: Contents, ours: list[str], theirs: list[str], x: str, 
         if any(str(name) in counts for name in features.column_names or ()):
             remedy = f"Its IDs are the names of columns in {x}, so use --transpose."
         raise ValueError(
-            f"{y} has no row for {len(missing)} of the IDs in {x}: {brief(missing)}. {remedy}"
+            f"{y} has no row for {len(missing)} of the IDs in {x}: {brief(missing)}. "
+            f"Its own are {brief(theirs, 3)}. {remedy}"
         )
     places = {name: i for i, name in enumerate(theirs)}
     return np.array([places[name] for name in ours])
@@ -80,12 +114,14 @@ def join(features: Contents, responses: Contents, x: str, y: str, may_drop: bool
             remedy = "Give both an ID column, or the same rows in the same order."
             if n_responses == p:
                 remedy = f"{x} has {p} columns; if those are its samples, use --transpose."
+            elif n_responses == n + 1 and "no header" in responses.notes:
+                remedy = f"If the first row of {y} names its columns, use --y-header."
             raise ValueError(f"{x} has {n} rows but {y} has {n_responses}. {remedy}")
         rows = np.arange(n)
         how = "by their order" if ours is None or theirs is None else "by ID"
     else:
-        known = {name.casefold() for name in theirs}
-        matched = np.array([name.casefold() in known for name in ours])
+        known = set(map(_plain, theirs))
+        matched = np.array([_plain(name) in known for name in ours])
         if may_drop and matched.any() and not matched.all():
             absent = [name for name, found in zip(ours, matched, strict=True) if not found]
             keep_rows(features, matched)
@@ -97,6 +133,7 @@ def join(features: Contents, responses: Contents, x: str, y: str, may_drop: bool
             how += f", {unused} of them not in {x}"
     responses.notes.append(f"rows matched {how}")
     features.targets = [column.take(rows) for column in responses.targets] or features.targets
+    _check_no_target_predicts(features, x)
     held = {loosely(column.name) for column in responses.covariates}
     features.covariates = [c for c in features.covariates if loosely(c.name) not in held]
     features.covariates += [column.take(rows) for column in responses.covariates]

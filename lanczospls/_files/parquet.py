@@ -16,12 +16,13 @@ from .._support import tuning
 from .._support.numerics import Array, blocks
 from .._support.types import DaskArray
 from .cells import Numbers, as_text, bad_cell, detect_numbers, is_missing
-from .column import Column, column_of_cells
+from .column import Column, column_of_cells, column_of_labels
 from .cut import keep_rows
 from .dataset import Contents
 from .grid import sample_size
 from .identifiers import Sample
 from .limits import MOST_IN_MEMORY, check_shape
+from .names import loosely
 from .parts import Group, Survey, columns_of, first_values, survey
 from .request import Request
 from .roles import assign_roles
@@ -149,6 +150,8 @@ def _cells(pieces: list[pyarrow.ChunkedArray]) -> list[str]:
 def _beside(table: Survey, j: int, decoder: _Decoder, numbers: Numbers) -> Column:
     name, pieces = table.names[j].strip(), _whole_column(table, j)
     place = partial(_place, table.groups, j, name)
+    if str(pieces[0].type).startswith("dictionary") and "string" in str(pieces[0].type):
+        return column_of_labels(name, _cells(pieces), place)  # a categorical
     if "string" in str(pieces[0].type):
         return column_of_cells(name, _cells(pieces), place, numbers, decoder.request)
     values = np.concatenate([decoder.numbers(piece) for piece in pieces])
@@ -172,10 +175,17 @@ def read_parquet(path: Path, request: Request) -> Contents:
     n_rows = _height(table.groups)
     check_shape((n_rows, len(table.names)))
     sample, numbers = _sample(table, request)
-    roles = assign_roles(sample, request, ["decimal commas"] if numbers.mark == "," else [])
+    index_name, index = table.counted_index or (None, None)
+    names_index = isinstance(request.id, str) and loosely(request.id) == loosely(index_name or "")
+    for_columns = replace(request, id=False) if names_index else request
+    roles = assign_roles(sample, for_columns, ["decimal commas"] if numbers.mark == "," else [])
     decoder = _Decoder(numbers.mark, replace(request, wanted=None))
     beside = [_beside(table, j, decoder, numbers) for j in roles.beside]
     ids = None if roles.id is None else _cells(_whole_column(table, roles.id))
+    has_default_index = index == range(n_rows) and index_name is None
+    is_index_wanted = names_index or (request.id is None and not has_default_index)
+    if ids is None and index is not None and is_index_wanted:
+        ids = list(map(str, index))
     is_small = 8 * len(roles.features) * n_rows <= MOST_IN_MEMORY
     blank = _blank_rows(ids, beside, n_rows) & is_small
     suspects = [i for i, name in enumerate(ids or ()) if name and may_be_summary(name)]
@@ -191,5 +201,8 @@ def read_parquet(path: Path, request: Request) -> Contents:
     else:
         contents = roles.contents(_on_disk(decoder, *wanted), beside, ids)
         contents.notes.append("X left on disk")
+    contents.has_default_index = has_default_index and request.id is None
+    if ids is not None and roles.id is None:
+        contents.id_name = index_name or "index"
     drop_summaries(contents, request)
     return contents

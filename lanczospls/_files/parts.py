@@ -84,6 +84,7 @@ class Survey(NamedTuple):
     groups: list[Group]  # those that have rows
     index_columns: list[str]  # those that hold the index of a pandas frame
     keys: list[str]  # those that folders stand for
+    counted_index: tuple[str | None, range] | None  # a pandas RangeIndex, which is no column
 
 
 def survey(path: Path) -> Survey:
@@ -102,7 +103,12 @@ def survey(path: Path) -> Survey:
     names = whole.schema.names
     listed = (whole.schema.pandas_metadata or {}).get("index_columns", ())
     keyed = {name for group in groups for name, _ in group.part.keys}
-    return Survey(names, groups, [name for name in listed if name in names], sorted(keyed))
+    index_columns, counted = [name for name in listed if name in names], None
+    if listed and isinstance(index := listed[0], dict) and len(whole.files) == 1:
+        labels = range(index["start"], index["stop"], index["step"])
+        if len(labels) == sum(group.n_rows for group in groups):  # other tools leave it stale
+            counted = index["name"], labels
+    return Survey(names, groups, index_columns, sorted(keyed), counted)
 
 
 def first_values(groups: list[Group], names: list[str], most: int) -> list[list[object]]:

@@ -32,6 +32,7 @@ class Request:
     classify: bool = False
 
     covariates: Sequence[str] = ()  # read if they are there, since the other file may hold them
+    categorical: Sequence[str] = ()  # those of them whose numbers are categories
     targets_only: bool = False  # the file holds Y
     features_only: bool = False  # another file does
     unwanted: Sequence[str] = ()  # responses that are no predictors, if they are there

@@ -59,11 +59,24 @@ class Roles:
 
 
 def _responses_of_a_model(roles: Roles, sample: Sample, others: set[int], request: Request) -> None:
-    """Without names, a column is the target only if there are more than the model needs."""
+    """Without names, a column is the target only in a file that is as wide as the fit's."""
     usable = np.asarray(np.isfinite(sample.values).any(axis=0))
     usable[list(others)] = False
-    if roles.named or usable.sum() != request.width or request.targets_only:
+    is_laid_out_alike = request.earlier.file_width in (None, len(roles.names))
+    if roles.named or request.targets_only or (is_laid_out_alike and usable.sum() != request.width):
         roles.targets = Finder(roles.names).present(request.unwanted)
+
+
+def _places_of_the_fit(
+    roles: Roles, sample: Sample, taken: set[int], request: Request
+) -> list[int] | None:
+    """Unless they hold labels, which shows that the file is only by chance as wide as the fit's."""
+    places = request.earlier.places(len(roles.names))
+    if places is None or any(j in taken or sample.is_text(j) for j in places):
+        return None
+    if request.id is None:
+        check_no_label_among(places, roles.names, sample, request)
+    return places
 
 
 def _settled_features(
@@ -86,9 +99,7 @@ def _settled_features(
             )
         return features
     if allowed is None and not request.ignore and not roles.named:
-        places = request.earlier.places(len(roles.names))
-        # Text in one of those places shows that the file is only by chance as wide as the fit's.
-        return None if places is None or any(map(sample.is_text, places)) else places
+        return _places_of_the_fit(roles, sample, taken, request)
     return allowed
 
 

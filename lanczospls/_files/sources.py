@@ -12,7 +12,7 @@ from .dataset import Contents
 from .formats import read_contents
 from .gaps import check_complete, check_predictors, settle_targets
 from .join import join, read_pair
-from .names import Finder
+from .names import Finder, loosely
 from .request import Request
 
 
@@ -37,6 +37,11 @@ def _order_covariates(contents: Contents, request: Request) -> None:
             f"there is no {brief(absent)} among the columns, to be a covariate.{where}"
         )
     contents.covariates = [contents.covariates[j] for j in finder.present(request.covariates)]
+    labels = {loosely(name) for name in (*request.categorical, *request.earlier.labels)}
+    contents.covariates = [
+        column.as_labels() if loosely(column.name) in labels else column
+        for column in contents.covariates
+    ]
     targets = {column.name for column in contents.targets}
     if both := [column.name for column in contents.covariates if column.name in targets]:
         raise ValueError(f"{brief(both)} cannot be both a target and a covariate.")

@@ -94,6 +94,21 @@ def named_index():
     return f"t.parquet {TARGET}"
 
 
+def counted_index(index):
+    CLEAN[WAVES].set_axis(index).to_parquet("x.parquet")
+    CLEAN[["protein"]].set_axis(index).sample(frac=1, random_state=0).to_parquet("y.parquet")
+    return "x.parquet y.parquet"
+
+
+def default_names(prefix):
+    x, responses = (pd.DataFrame(values).add_prefix(prefix) for values in (X, y))
+    return f"{write('x.csv', x.to_csv())} {write('y.csv', responses.to_csv())}"
+
+
+def joined(y_index, flags=""):
+    return f"{write('x.csv', CLEAN[WAVES].set_axis(CODES).to_csv())} {shuffled_y(y_index)} {flags}"
+
+
 def layers():
     obs, var = CLEAN[["protein"]].rename_axis(None), pd.DataFrame(index=WAVES)
     anndata.AnnData(X**2, obs, var, layers={"counts": sp.csr_matrix(X)}).write_h5ad("t.h5ad")
@@ -165,9 +180,14 @@ FITS = {
     "R's row numbers": lambda: f"{r_table(CLEAN, range(3, 53, 2))} {TARGET}",
     "savetxt": lambda: f"{savetxt()} {TARGET}",
     "numeric ID": lambda: f"{write('t.csv', CLEAN.set_axis(CODES).to_csv())} {TARGET}",
-    "joined on a code": lambda: (
-        f"{write('x.csv', CLEAN[WAVES].set_axis(CODES).to_csv())} {shuffled_y(CODES)}"
-    ),
+    "joined on a code": lambda: joined(CODES),
+    "a code under another name": lambda: joined(CODES.rename("animal"), TARGET),
+    "a code as floats": lambda: joined(CODES.astype(float)),
+    "a RangeIndex": lambda: counted_index(pd.RangeIndex(101, 126, name="ID")),
+    "a RangeIndex by name": lambda: counted_index(pd.RangeIndex(101, 126, name="n")) + " --id n",
+    "the default index": lambda: counted_index(pd.RangeIndex(25)),
+    "pandas's names": lambda: default_names(""),
+    "R's names": lambda: default_names("V"),
     "another response": lambda: (
         f"{write('t.csv', CLEAN.assign(moisture=-y).to_csv())} {TARGET} --columns 1100:1122"
     ),
@@ -243,6 +263,55 @@ def test_the_predictions_of_the_clean_table(run, kind):
     assert error(predictions(run(f"predict m {NEW_ROWS[kind]()}")), REFERENCE.predict(X)) < 1e-10
 
 
+def test_a_target_with_a_made_up_name_cannot_predict_itself(run):
+    table = pd.DataFrame(np.c_[y, X]).add_prefix("V")
+    files = f"{write('x.csv', table.to_csv())} {write('y.csv', table.V0.to_csv())}"
+    assert "--ignore 'V0'" in run(f"fit {files} -k 3", fails=True)
+
+
+def test_columns_without_names_never_shift(run):
+    np.savetxt("t.txt", np.c_[y, X]), np.savetxt("new.txt", X)
+    run("fit t.txt --target 1 --columns 2:12 -k 3 -o m")
+    assert "12 columns" in run("predict m new.txt", fails=True)
+    np.savetxt("t.txt", np.c_[X, y]), np.savetxt("new.txt", np.c_[1:26, X])
+    run("fit t.txt --target 13 -k 3 -o m")
+    assert "--id" in run("predict m new.txt", fails=True)
+    assert error(predictions(run("predict m new.txt --id 1")), REFERENCE.predict(X)) < 1e-10
+
+
+def test_other_rows_are_not_scored_against_the_fits_target(run):
+    sheets = {"X": CLEAN[WAVES], "Y": CLEAN[["protein"]], "new": CLEAN[WAVES][::-1]}
+    workbook(**{key: [row[1:] for row in cells(table)] for key, table in sheets.items()})
+    scipy.io.savemat("t.mat", {key: table.to_numpy() for key, table in sheets.items()})
+    for line in "t.xlsx --key X --y-key Y", "t.mat --key X --target Y":
+        run(f"fit {line} -k 3 -o m")
+        run(f"predict m {line.split()[0]}")
+        assert "RMSE" in run.err
+        run(f"predict m {line.split()[0]} --key new")
+        assert "RMSE" not in run.err
+
+
+@pytest.mark.parametrize("classes", [["01", "02"], ["FALSE", "TRUE"], ["1.1", "1.10"]])
+def test_classes_keep_their_spelling(run, classes):
+    table = CLEAN.assign(protein=np.where(y > np.median(y), *classes))
+    table.astype({"protein": "category"}).to_parquet("t.parquet")
+    for line in f"{write('t.csv', table.to_csv())} --classify", "t.parquet":
+        run(f"fit {line} {TARGET} -k 3 -o m")
+        assert lp.load("m").classes.tolist() == classes
+
+
+def test_batch_numbers(run):
+    batch = np.arange(25) % 3 + 1
+    CLEAN.assign(batch=batch).to_parquet("t.parquet")
+    write("t.csv", CLEAN.assign(batch=[f"0{number}" for number in batch]).to_csv())
+    assert "--categorical" in run(f"fit t.parquet {TARGET} -k 3 --covariates batch")
+    Z = np.eye(3)[batch - 1]
+    expected = lp.pls(X, y, 3, covariates=Z).predict(X, covariates=Z)
+    for name, flag in ("t.parquet", "--categorical"), ("t.csv", "--covariates"):
+        run(f"fit {name} {TARGET} -k 3 {flag} batch -o m")
+        assert error(predictions(run(f"predict m {name}")), expected) < 1e-10
+
+
 def test_another_response_among_wavelengths_is_named(run):
     out = run(f"fit {write('t.csv', CLEAN.assign(moisture=-y).to_csv())} {TARGET} -k 3")
     assert "'moisture', beside the wavelengths (--columns 1100:1122" in out
@@ -250,7 +319,12 @@ def test_another_response_among_wavelengths_is_named(run):
 
 @pytest.mark.parametrize(
     ("flag", "message"),
-    [("--key X", "does not apply"), ("--y-header", "there is none"), ("--ignore 990", "990")],
+    [
+        ("--key X", "does not apply"),
+        ("--y-header", "there is none"),
+        ("--ignore 990", "990"),
+        ("--columns 1100:1104 --columns 1110:1122", "one range"),
+    ],
 )
 def test_a_flag_that_cannot_apply_is_refused(run, flag, message):
     assert message in run(f"fit {write('t.csv', CLEAN.to_csv())} {TARGET} -k 3 {flag}", fails=True)
