@@ -13,8 +13,9 @@ from .._inputs.matching import check_row_order
 from .._inputs.values import check_weights
 from .._model.model import PLSModel
 from .._native.team import Team
+from .._storage.containers.arrays import comes_from
 from .._storage.contract import Matrix
-from .._storage.wrap import as_matrix
+from .._storage.wrap import as_matrix, warn_if_moved
 from .._support.checks import BOOLS, positive_integer
 from .._support.numerics import Array
 from .._support.types import (
@@ -49,6 +50,7 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         if reset:
             return as_matrix(X, Team())
         check_is_fitted(self, "model_")
+        warn_if_moved(X)
         matrix = as_matrix(X, Team(), allow_no_rows=True)
         check_features(self, matrix)
         return matrix
@@ -102,6 +104,8 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     ) -> float:
         """y and the weights are read as in a fit. Lazy predictions may not know their length."""
         check_row_order(X=X, y=y, sample_weight=sample_weight)
+        if comes_from(X, "dask"):  # so that the rows of a frame stay paired
+            X, (y, sample_weight) = as_matrix(X, Team()).resolved(y, sample_weight)
         predictions = np.asarray(self.predict(X))
         n = len(predictions)
         truth, weights = self._truth(y, n), check_weights(sample_weight, n)

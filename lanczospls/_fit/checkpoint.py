@@ -240,7 +240,9 @@ class Checkpoint:
             sizes = np.abs(ours[0]) + np.abs(ours[-1]) * scaling.count**0.5 + with_y
         tolerance = _SAME_DATA * sizes + 16 * EPS * np.abs(ours[0])
         if not (np.abs(ours[rows] - theirs[rows]) <= tolerance).all():
-            raise self._refuse("it is from other data (the values of X differ)")
+            lazy = [name for name in ("y", "sample_weight") if self.description[name] == "lazy"]
+            differing = " or ".join(["X", *lazy])
+            raise self._refuse(f"it is from other data (the values of {differing} differ)")
         recorded = self.description["algorithm"]
         algorithm = next(
             (a for a in self._candidates if _entry(a) == recorded), self._plan.algorithm

@@ -79,12 +79,22 @@ def _columns(covariates: object, n_rows: float) -> tuple[Names | None, list[obje
     return names, columns
 
 
+def _quantities(column: object, name: str) -> Array:
+    try:
+        return finite_floats(column, name)[0]
+    except TypeError as error:
+        raise TypeError(
+            f"The {name} holds neither numbers nor text. Give dates as numbers of days for a "
+            "drift, or as text for batches."
+        ) from error
+
+
 def _encoded(coding: Coding, columns: list[object]) -> Array:
     rows = []
     for j, (column, categories) in enumerate(zip(columns, coding.categories, strict=True)):
         name = coding.column(j)
         if categories is None:
-            rows.append(finite_floats(column, name)[0].reshape(1, -1))
+            rows.append(_quantities(column, name).reshape(1, -1))
             continue
         labels, places = (
             plain_names(read_labels(column, name)),

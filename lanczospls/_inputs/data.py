@@ -13,7 +13,7 @@ from .._storage.containers.arrays import check_shape, comes_from
 from .._storage.containers.labels import plain_names
 from .._storage.contract import Matrix, Names
 from .._storage.counted import Counted
-from .._storage.wrap import as_matrix, is_lazy
+from .._storage.wrap import as_matrix, is_lazy, warn_if_moved
 from .._support.checks import BOOLS, flag
 from .._support.numerics import Array
 from .classes import holds_labels, read_classes
@@ -187,6 +187,7 @@ def _check_not_transposed(matrix: Matrix, fitted: Names) -> None:
 
 def new_rows(X: object, labels: Labels, n_columns: int) -> tuple[Matrix, Array | None]:
     """Wrap data for a fitted model. If its columns are in another order, say which each is."""
+    warn_if_moved(X)
     matrix = as_matrix(X, Team(), allow_no_rows=True)
     fitted, given = labels.column_names, matrix.traits.column_names
     if fitted is not None and fitted != given:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._storage.containers.labels import row_labels
 from .._storage.contract import Names, RowLabels
+from .._storage.wrap import check_stored_order
 from .._support.numerics import Array
 from .._support.warnings import warn_caller
 
@@ -114,7 +115,9 @@ def _check_dims(first: str, ours: Names, name: str, theirs: Names) -> None:
 
 
 def check_row_order(**arguments: object) -> None:
-    """Warn of arguments that have the same row labels in different orders."""
+    """Warn of arguments that have the same row labels in different orders. X comes first."""
+    first_value, *others = arguments.values()
+    check_stored_order(first_value, others)
     earlier: list[tuple[str, RowLabels]] = []
     for name, value in arguments.items():
         if (theirs := row_labels(value)) is None:

@@ -258,7 +258,7 @@ class Predictions:
         if freedom < 1:
             raise ValueError(
                 f"{count} components leave no degree of freedom for an interval from {n:g} rows. "
-                "Use fewer components."
+                "Use fewer components; sample weights count as numbers of rows."
             )
         rows = self._new_rows(X, covariates)
         scores = rows.scores(self._factors, count)

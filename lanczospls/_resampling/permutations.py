@@ -29,6 +29,7 @@ from .shuffled import Shuffled, statistics
 from .splits import Fold, check_groups, make_folds
 
 _TIE = 1e-12  # statistics closer than this are equal, but for rounding
+_DRAWS_LOOKED_AT, _MOST_KEPT = 20, 0.5  # the mean correlation of y with its permutations
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,6 +96,19 @@ def _part_that_stays(data: Data, orders: Draws, are_given: bool) -> Array | None
             "covariates alone. Give a number of permutations, or shuffle within the categories."
         )
     return None
+
+
+def _warn_if_groups_are_alike(Y: Array, orders: Draws) -> None:
+    """As when each subject has a row before and a row after: trading them changes nothing."""
+    centered = Y - Y.mean(axis=1, keepdims=True)
+    some = range(min(orders.size, _DRAWS_LOOKED_AT))
+    kept = np.mean([np.vdot(centered, centered[:, orders.rows(number)]) for number in some])
+    if kept > _MOST_KEPT * np.vdot(centered, centered):
+        warn_caller(
+            "y runs alike through each group, so trading whole groups hardly changes it, and the "
+            "p-value will be large whatever X holds. Shuffle within the groups, and pass those "
+            "permutations as an array of indices."
+        )
 
 
 def permutation_test(
@@ -197,6 +211,8 @@ def permutation_test(
         orders = seeded(permutations, "permutations", seed, shuffler(data.Y, labels, data.weights))
     stays = _part_that_stays(data, orders, are_given)
     moves = data.Y if stays is None else data.Y - stays
+    if labels is not None and not are_given:
+        _warn_if_groups_are_alike(moves, orders)
 
     def responses(number: int) -> Array:
         if number == 0:

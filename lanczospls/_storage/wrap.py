@@ -1,11 +1,13 @@
 """Choosing the `Matrix` for any X. Packages are imported only for their own data."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .._native.team import Team
 from .._support.numerics import spacing
+from .._support.warnings import warn_caller
 from .containers.arrays import check_real, check_shape, comes_from
 from .containers.labels import is_anndata, is_xarray, plain_names, row_labels
 from .containers.wrappers import Selection, backed_selection, unwrap
@@ -58,6 +60,30 @@ def in_order_of(X: object, vector: object) -> object:
 
     check_paired(order_of(X), order_of(vector))
     return computed(vector, current_scheduler(Team()))
+
+
+def check_stored_order(X: object, vectors: Iterable[object]) -> None:
+    """Beside rows that lie still, refuse vectors whose rows dask may give in any order."""
+    if comes_from(X, "dask") or (isinstance(X, Matrix) and X.traits.access == "chunks"):
+        return  # these are paired as they are read
+    for vector in vectors:
+        if comes_from(vector, "dask"):
+            from .chunked.pairing import Order, check_paired, order_of
+
+            check_paired(Order(), order_of(vector))
+
+
+def warn_if_moved(X: object) -> None:
+    """A result for each row has no index, so its order must be one that the user can get too."""
+    if comes_from(X, "dask"):
+        from .chunked.pairing import MOVES, order_of
+
+        if order_of(X).shuffles:
+            warn_caller(
+                f"X comes from {MOVES} of a dask frame, so the results may be in another order "
+                "than its rows are when you compute them. Fix the order first, with "
+                "frame = frame.persist()."
+            )
 
 
 def _labelled(X: Any, team: Team, allow_no_rows: bool) -> Matrix:

@@ -10,7 +10,7 @@ from .._model.model import PLSModel
 from .._model.opls import rotate
 from .._problem.scaling import Columns, degrees_of_freedom, is_constant
 from .._support.axes import few_ticks, get_axes
-from .._support.numerics import Array, norm, reciprocals
+from .._support.numerics import Array, norm, reciprocals, row_norms
 from ._choices import response_name
 from ._points import scatter_area
 from ._subjects import check_model
@@ -18,6 +18,7 @@ from ._text import name_points, names_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+_LEAST_LEFT = 1e-6  # of a column: less cannot be told from a difference of squares
 _NAMED_AT_EACH_END = 6  # the tips of the S are crowded
 _MOST_VECTOR_POINTS = 5000  # more make a PDF or SVG slow to open
 
@@ -114,6 +115,10 @@ def _with_predictive_score(model: PLSModel, k: int) -> tuple[Array, Array]:
     products = opls.predictive_loadings * length**2
     deviations = scaling.x_spread * scaling.weight**0.5
     constant = is_constant(Columns(scaling.x_mean, deviations), scaling.weight)
+    if scaling.adjustment is not None:  # the scores are those of what the covariates leave
+        explained = row_norms(scaling.adjustment.x_effects.T)
+        left = np.sqrt(np.maximum(deviations**2 - explained**2, 0))
+        constant, deviations = constant | (left < _LEAST_LEFT * deviations), left
     norms = np.where(constant, 0.0, scaling.unscale_x(deviations))
     covariances = products / degrees_of_freedom(scaling.weight, scaling.count)
     return covariances, np.clip(products * reciprocals(norms * length), -1, 1)

@@ -140,3 +140,12 @@ def test_s_plot(stored, scale, weighted, tmp_path):
 def test_a_constant_column_lies_at_the_origin_of_the_s_plot():
     ax = plot.s_plot(lp.pls(np.c_[X, np.full(60, 0.1)], y, 2), ax=axes())
     np.testing.assert_allclose(points(ax)[-1], 0, atol=1e-12)
+
+
+def test_the_s_plot_is_of_what_the_covariates_leave():
+    (X, y), batch = regression(), np.arange(60) % 2
+    X = X + 30 * np.outer(batch, np.arange(14) < 3)
+    left = np.eye(60) - np.equal.outer(batch, batch) / 30
+    found = plot.s_plot(lp.pls(X, y, 3, covariates=batch))
+    expected = plot.s_plot(lp.pls(left @ X, left @ y, 3))
+    assert error(points(found), points(expected)) < 1e-10

@@ -216,3 +216,8 @@ def test_weights_that_are_shares_give_the_same_intervals():
     shares = lp.cross_validate(X, y, 3, sample_weight=np.full(60, 1 / 60)).model
     expected = lp.cross_validate(X, y, 3).model.predict_interval(X)
     assert error(shares.predict_interval(X), expected) < 1e-12
+
+
+def test_groups_whose_trade_changes_nothing_are_warned_of():
+    with pytest.warns(UserWarning, match="within the groups"):
+        lp.permutation_test(regression()[0], ["pre", "post"] * 30, 2, 5, 3, np.arange(60) // 2)

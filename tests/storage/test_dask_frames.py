@@ -134,3 +134,19 @@ def test_a_missing_value_is_located():
     table.loc[120, "a"] = pd.NA
     with pytest.raises(ValueError, match="NaN at row 120, column 0"):
         fit(lazy(table))
+
+
+def test_x_in_memory_is_not_paired_with_a_moved_y():
+    frame = MOVES["merge"](lazy)
+    for fit in lambda X, y: lp.pls(X, y, 2), lp.PLSRegression().fit, lp.PLSClassifier().fit:
+        with pytest.raises(ValueError, match="Cannot pair"):
+            fit(frame[NAMES].compute(), frame.group)
+
+
+def test_results_for_moved_rows_are_paired_or_warned_of():
+    frame, estimator = MOVES["merge"](lazy), lp.PLSRegression(2).fit(TABLE[NAMES], TABLE.y)
+    for predict in estimator.predict, estimator.model_.predict:
+        with pytest.warns(UserWarning, match="persist"):
+            predict(frame[NAMES])
+    expected = estimator.score(TABLE[NAMES], TABLE.y)
+    assert estimator.score(frame[NAMES], frame.y) == pytest.approx(expected, rel=1e-12)

@@ -22,7 +22,7 @@ _SHUFFLES = (
     "broadcastjoin-",
 )
 
-_MOVES = "a merge, set_index, sort_values, groupby or shuffle"
+MOVES = "a merge, set_index, sort_values, groupby or shuffle"
 _REMEDY = (
     "Keep X, y, weights and groups as columns of one dask frame, and pass them as they are, as in "
     "(frame[names], frame['y']). Or fix the order first, with frame = frame.persist() or by "
@@ -69,13 +69,13 @@ def check_paired(of_x: Order, of_vector: Order) -> None:
     if of_x == of_vector and of_x.is_repeatable:
         return
     if of_x == of_vector or not (of_x.is_repeatable or of_vector.is_repeatable):
-        cause = f"they were turned into arrays after {_MOVES}"
+        cause = f"they were turned into arrays after {MOVES}"
     elif not of_vector.shuffles:
-        cause = f"X comes from {_MOVES} of a dask frame, and they do not"
+        cause = f"X comes from {MOVES} of a dask frame, and they do not"
     elif not of_x.shuffles:
-        cause = f"they come from {_MOVES} of a dask frame, and X does not"
+        cause = f"they come from {MOVES} of a dask frame, and X does not"
     else:
-        cause = f"they do not come from the same result of {_MOVES} as X"
+        cause = f"they do not come from the same result of {MOVES} as X"
     raise ValueError(
         f"Cannot pair X's rows with those of y, the weights or the groups: {cause}. Dask may "
         f"give such rows in another order each time. {_REMEDY}"
