@@ -72,3 +72,12 @@ def test_signatures_only_grow(name):
     assert all(entry in now for entry in then)
     added = [entry for entry in now if entry not in then]
     assert all("_empty" not in default or "VAR" in kind for _, kind, default in added)
+
+
+@pytest.mark.parametrize("name", ["regression", "classes"])
+def test_model_files_of_version_2(name):
+    folder, rows = STORED.parent / "model-v2", np.where(np.eye(*X.shape), np.nan, X)
+    model, options = lp.load(folder / f"{name}.pls"), {"covariates": np.resize(list("ab"), len(X))}
+    method = model.predict_proba if name == "classes" else model.predict_interval
+    expected = np.load(folder / f"{name}.npy")
+    np.testing.assert_allclose(method(rows, **options), expected, rtol=1e-10)

@@ -138,6 +138,7 @@ def test_a_stored_model_keeps_its_covariates(tmp_path):
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*frame.persist")
 def test_covariates_from_the_same_merged_dask_frame():
     X, y, Z, design = study()
     table = pd.DataFrame(X).add_prefix("x").assign(id=range(60))
