@@ -107,7 +107,7 @@ def test_classes_are_told_apart_by_the_adjusted_scores():
     X, y, Z, _ = study()
     labels = np.array(list("uvw"))[np.digitize(y, np.quantile(y, [0.3, 0.6]))]
     model = lp.pls(X, labels, 3, covariates=Z)
-    lda = LinearDiscriminantAnalysis().fit(model.scores, labels)
+    lda = LinearDiscriminantAnalysis(solver="lsqr").fit(model.scores, labels)
     assert error(model.predict_proba(X, covariates=Z), lda.predict_proba(model.scores)) < 1e-9
 
 

@@ -36,6 +36,7 @@ def test_rows_stay_paired(move):
     assert error(found, (table.y * table.w) @ table[NAMES]) < 1e-12
 
 
+@pytest.mark.filterwarnings("ignore:.*frame.persist")
 def test_a_shuffle_on_disk_gives_the_order_of_a_shuffle_in_memory():
     with dask.config.set({"dataframe.shuffle.method": "tasks"}):
         expected = lazy().shuffle("group").compute()

@@ -38,7 +38,7 @@ def test_each_task_gets_its_own_rows_of_every_kind_of_vector(tmp_path):
         return products(matrix, Y * stored * eager * np.array(rows))
 
     counted = Counted(np.c_[X, y, y**2], ((0, 50, 70), 7), tmp_path)
-    store = zarr.create_array(tmp_path / "y", data=y, chunks=(33,))
+    store = zarr.array(y, store=str(tmp_path / "y"), chunks=(33,))
     given = (counted.array[:, 24:], store, y, None)
     matrix, (Y, *others, nothing) = wrap(counted.array[:, :24]).resolved(*given, lazy_from=0)
     assert counted.reads == 0
@@ -72,7 +72,7 @@ PASSES = {
 
 @pytest.mark.parametrize("name", PASSES)
 def test_rows_that_change_places_between_passes(name, tmp_path):
-    store = zarr.create_array(tmp_path / "X", data=X, chunks=(30, 12))
+    store = zarr.array(X, store=str(tmp_path / "X"), chunks=(30, 12))
     matrix = wrap(da.from_zarr(store))
     matrix.multiply(X[0])
     store[64:66, 12:] = X[[65, 64], 12:]
