@@ -142,6 +142,7 @@ def large_2017():
 if __name__ == "__main__":
     names = chosen(__doc__, ["small", "large"])
     warnings.simplefilter("ignore", lp.EarlyStopWarning)
+    warnings.simplefilter("ignore", lp.AccuracyWarning)  # those errors are what is measured
     if "small" in names:
         report("papers.md", "orthogonality", orthogonality_2014())
         report("papers.md", "solves", solves_2014())

@@ -61,7 +61,22 @@ class Plan:
         if not problem.has_rows:
             return Qr()
         graded = problem.is_graded and keeps_both_sides(self.options.strategy)
-        return stable_recursion(len(problem.Y), graded)
+        return stable_recursion(
+            len(problem.Y), graded and not _has_large_to_spare(problem, self.most)
+        )
+
+
+def _has_large_to_spare(problem: Problem, k: int) -> bool:
+    """Whether k components will stay among the large columns of a sparse X.
+
+    Of a million columns with few entries, some are tiny by chance. Should the fit reach them after
+    all, `accuracy_doubt` says so.
+    """
+    sizes = problem.column_sizes
+    if sizes is None or problem.X.matrix.traits.access != "sparse":
+        return False
+    n_large = int(np.count_nonzero(sizes * tuning.NEARLY_AS_LARGE > sizes.max()))
+    return min(n_large, problem.max_rank) >= tuning.LARGE_COLUMNS_PER_COMPONENT * k
 
 
 def _chunks_can_be_summarized(data: Data, k: int) -> bool:

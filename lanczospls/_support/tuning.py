@@ -32,6 +32,10 @@ ROWS_PER_SAMPLED_ROW = 32  # between those limits, so that the sample costs a fe
 PIVOT_ROWS = 768  # of the sample: enough to show a hundred strong directions
 WIDEST_UNSHARED_SAMPLE = 200  # a narrower one is multiplied before a second thread has started
 
+# The plan: graded columns of a sparse X, where the columnwise recursion takes three times as long
+NEARLY_AS_LARGE = 30  # the ratio to the largest norm within which a column counts as large
+LARGE_COLUMNS_PER_COMPONENT = 200  # with so many, Bidiag1 does not get to the small ones
+
 # The plan: leaving one row out
 ROWS_PER_DOWNDATED_COLUMN = 2  # with fewer, many rows have a leverage near 1
 DOWNDATED_BYTES = 8 << 20  # for the bases of the fits that go in step, to stay in cache

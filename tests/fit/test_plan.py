@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import regression
+from helpers import error, regression, textbook
 
 import lanczospls as lp
 from lanczospls._fit import footprint
@@ -42,3 +42,13 @@ def test_the_estimate_is_near_the_peak():
     tracemalloc.stop()
     algorithm = lp.algorithms.Bidiag2()
     assert 0.7 < footprint.Footprint.of(algorithm, X.shape, 1, True).nbytes(30) / peak < 1.3
+
+
+def test_tiny_columns_among_very_many_do_not_slow_a_sparse_fit(rng):
+    X, y = rng.random((1200, 1500)) * (rng.random((1200, 1500)) < 0.01), rng.random(1200)
+    X[:, :5] *= 1e-9
+    model = lp.pls(sp.csr_array(X), y, 5)
+    assert model.algorithm == "bidiag1"
+    assert error(model.coef(), textbook(X, y, 5)[0]) < 1e-12
+    X[:, 5] *= 1e9
+    assert lp.pls(sp.csr_array(X), y, 5).algorithm == "nondeflating"
