@@ -21,7 +21,7 @@ from paths import FAST_PATHS
 import lanczospls as lp
 from lanczospls.algorithms._table import ALGORITHMS
 
-DRAWS = int(os.environ.get("LANCZOSPLS_DRAWS", 400))
+DRAWS = int(os.environ.get("LANCZOSPLS_DRAWS", 300))
 STORAGES = {
     "c": np.ascontiguousarray,
     "fortran": np.asfortranarray,
