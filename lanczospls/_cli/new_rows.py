@@ -35,7 +35,6 @@ def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
         earlier.covariates = [str(name) for name in coding.names]
         texts = [any(isinstance(c, str) for c in found or ()) for found in coding.categories]
         earlier.labels = [*earlier.labels, *compress(earlier.covariates, texts)]
-    takes_gaps = model._scaling.fill is not None or model._scaling.skips_missing
     for_y = Request(
         target=stated,
         unwanted=[] if stated else names or numbered(len(target_names(model))),
@@ -50,7 +49,7 @@ def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
         target=(),
         unwanted=[] if stated else own,
         wanted=model.column_names,
-        missing="mean" if takes_gaps else None,
+        missing="mean" if model._scaling.takes_nan else None,
         earlier=earlier,
     )
     return for_x, for_y

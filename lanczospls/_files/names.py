@@ -143,10 +143,6 @@ def numbered(count: int) -> list[str]:
     return [f"column {j + 1}" for j in range(count)]
 
 
-def is_numbered(name: str) -> bool:
-    return bool(re.fullmatch(r"column \d+", name))
-
-
 def is_made_up(name: str) -> bool:
     """As pandas, R and this reader name columns, so the same name says nothing of the values."""
     return bool(re.fullmatch(r"(column[ _]|V|X|Var)?\d+", name))

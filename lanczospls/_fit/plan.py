@@ -142,6 +142,12 @@ def _cholesky_budget(data: Data, options: Options, k: int, job: Job) -> float | 
     return saved / tuning.PRODUCT_COST if saved > 0 else None
 
 
+def _fits_in_step(nbytes: int, budget: int) -> int:
+    """How many fits of this size go together on one shared factor."""
+    wanted = max(tuning.FEWEST_DOWNDATED_FITS, tuning.DOWNDATED_BYTES // nbytes)
+    return max(1, min(wanted, budget // nbytes))
+
+
 def _downdated_fits(data: Data, options: Options, k: int, job: Job) -> int:
     n, width = data.matrix.shape[0], data.matrix.shape[1] + len(data.Y)
     is_auto = options.algorithm is None and type(options.strategy) is Full
@@ -152,14 +158,11 @@ def _downdated_fits(data: Data, options: Options, k: int, job: Job) -> int:
         and n >= tuning.ROWS_PER_DOWNDATED_COLUMN * width
     ):
         return 0
-    nbytes = downdated_fit_bytes(width, k)
-    wanted = max(tuning.FEWEST_DOWNDATED_FITS, tuning.DOWNDATED_BYTES // nbytes)
-    return max(1, min(wanted, job.budget // (data.matrix.team.size * nbytes)))
+    return _fits_in_step(downdated_fit_bytes(width, k), job.budget // data.matrix.team.size)
 
 
 def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
     (n, p), is_auto = data.matrix.shape, options.algorithm is None
-    nbytes = downdated_fit_bytes(min(n, p) + 1, k) + 32 * n
     if not (
         job.fits_per_fold >= max(tuning.PERMUTATIONS_TO_REPAY_A_FACTOR, min(n, p) / k)
         and is_auto
@@ -170,8 +173,7 @@ def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
         and data.covariates is None
     ):
         return 0
-    wanted = max(tuning.FEWEST_DOWNDATED_FITS, tuning.DOWNDATED_BYTES // nbytes)
-    return max(1, min(wanted, job.budget // nbytes))
+    return _fits_in_step(downdated_fit_bytes(min(n, p) + 1, k) + 32 * n, job.budget)
 
 
 def _expected_passes(data: Data, algorithm: Algorithm, k: int, n_batches: int) -> int:

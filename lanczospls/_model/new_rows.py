@@ -34,8 +34,7 @@ class NewRows:
         if covariates is not None and labels.covariates is not None:
             check_row_order(X=matrix, covariates=covariates)
             matrix, (covariates,) = matrix.resolved(covariates)
-        takes_nan = scaling.fill is not None or scaling.skips_missing
-        if takes_nan and matrix.traits.access in ("dense", "sparse") and matrix.shape[0]:
+        if scaling.takes_nan and matrix.traits.access in ("dense", "sparse") and matrix.shape[0]:
             _warn_of_empty_rows(matrix)
         values = new_covariates(covariates, labels.covariates, matrix.shape[0])
         return cls(matrix, scaling, order, values)

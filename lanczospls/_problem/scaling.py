@@ -108,6 +108,10 @@ class Scaling:
             0 if self.adjustment is None else len(self.adjustment.whitening)
         )
 
+    @property
+    def takes_nan(self) -> bool:
+        return self.fill is not None or self.skips_missing
+
     def unscale_x(self, vectors: Array) -> Array:
         """Rows that multiply the scaled X, as rows that multiply the user's."""
         return vectors if self.x_scale is None else vectors / self.x_scale

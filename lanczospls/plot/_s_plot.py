@@ -98,7 +98,7 @@ def _with_predictive_score(model: PLSModel, k: int) -> tuple[Array, Array]:
         raise ValueError(
             "An S-plot cannot be taken from a fit with keep. Fit model.selected() without it."
         )
-    if model.algorithm == "nipals-missing":  # its scores are not orthogonal
+    if scaling.skips_missing:  # its scores are not orthogonal
         raise ValueError('An S-plot cannot be taken with missing="nipals". Use missing="mean".')
     if not scaling.centered:
         raise ValueError("An S-plot needs centred columns. Fit without center=False.")
