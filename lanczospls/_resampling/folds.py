@@ -24,9 +24,9 @@ from .._support.types import (
 )
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
-from .classes import class_folds
 from .result import CrossValidation
 from .splits import Fold, consecutive_ranges, make_folds
+from .stratified import class_folds
 from .validation import validate
 
 

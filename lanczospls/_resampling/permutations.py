@@ -22,11 +22,11 @@ from .._support.types import CovariatesLike, FoldsLike, KeepLike, MatrixLike, Sc
 from .._support.warnings import warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization._protocol import Strategy
-from .classes import stratified
 from .draws import Draws, listed, seeded, shuffler
 from .folds import folds_of
 from .shuffled import Shuffled, statistics
 from .splits import Fold, check_groups, make_folds
+from .stratified import stratified
 
 _TIE = 1e-12  # statistics closer than this are equal, but for rounding
 _DRAWS_LOOKED_AT, _MOST_KEPT = 20, 0.5  # the mean correlation of y with its permutations
