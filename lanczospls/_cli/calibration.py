@@ -11,11 +11,11 @@ import numpy as np
 from .._files.request import FILLINGS
 from .._fit.entry import pls
 from .._model.model import PLSModel
-from .._resampling.classes import stratified
 from .._resampling.folds import cross_validate
 from .._resampling.permutations import PermutationTest, permutation_test
 from .._resampling.result import CrossValidation
 from .._resampling.splits import consecutive_ranges
+from .._resampling.stratified import stratified
 from .._support.numerics import Array
 from .._support.types import CovariatesLike, FoldsLike, KeepLike
 from .training import SharedOptions, Training, shared_options
