@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._inputs.data import Data, Labels
+from .._model.discriminant import variance_floor
 from .._model.factors import Factors
 from .._model.model import PLSModel
 from .._model.new_rows import NewRows
@@ -177,5 +178,6 @@ def build_model(
         n_passes=1 if counted is None else counted.passes,
         x_norm=problem.x_norm,
         y_norm=run.rule.y_norm,
+        variance_floor=None if labels.classes is None else variance_floor(problem.scaling),
     )
     return PLSModel(factors, problem.scaling, labels, record)

@@ -17,12 +17,12 @@ from .._support.types import (
     MatrixLike,
     PerRow,
 )
+from .intervals import Intervals
 from .new_rows import NewRows
-from .predictions import Predictions
 from .q_residuals import q_residuals
 
 
-class Diagnostics(Predictions, ABC):
+class Diagnostics(Intervals, ABC):
     """The diagnostic methods of `PLSModel`. None densifies X; with a dask X, results are lazy."""
 
     @property

@@ -22,6 +22,10 @@ _LEAST_SCATTER = 1e-12
 _COLDEST, _HOTTEST = 0.1, 1e13  # temperatures; the second undoes the least scatter
 
 
+def variance_floor(scaling: Scaling) -> float:
+    return 0.02 * min(1.0, len(scaling.x_mean) / scaling.count)
+
+
 class Discriminant(NamedTuple):
     slopes: Array  # (m, classes), for the centred predictions
     offsets: Array

@@ -23,7 +23,7 @@ from .._support.types import (
 from .factors import Factors
 from .record import Record
 
-_FORMAT, _VERSION, _HEADER = "lanczospls model", 2, "header.json"
+_FORMAT, _VERSION, _HEADER = "lanczospls model", 3, "header.json"
 _NO_MODEL = "it is not a lanczospls model. Give a file that model.save wrote"
 
 _MOST_LAZY_BYTES = 1 << 30  # of scores that saving may compute without being asked twice
@@ -67,15 +67,19 @@ _FIELDS: dict[str, type | UnionType] = {
     "column_names": list | None,
     "response_names": list | None,
 }
-# What version 2 added. A model that has none of them is written as version 1.
-_ADDITIONS: dict[str, type] = {
-    "classes": tuple,
-    "priors": tuple,
-    "temperatures": tuple,
-    "rmse": tuple,
-    "reading": dict,
-    "covariates": dict,
-    "missing": str,
+# Each later entry's version and type. A model is written in the first version that can hold it.
+_ADDITIONS: dict[str, tuple[int, type]] = {
+    "classes": (2, tuple),
+    "priors": (2, tuple),
+    "temperatures": (2, tuple),
+    "rmse": (2, tuple),
+    "reading": (2, dict),
+    "covariates": (2, dict),
+    "missing": (2, str),
+    "default_k": (3, int),
+    "variance_floor": (3, float),
+    "calibration": (3, tuple),
+    "effective_rows": (3, float),
 }
 
 
@@ -124,8 +128,10 @@ def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
         "covariates": None if labels.covariates is None else labels.covariates._asdict(),
         "missing": _missing(scaling),
     }
-    if all(header[name] is None for name in _ADDITIONS):
-        header = {name: header[name] for name in header if name not in _ADDITIONS} | {"version": 1}
+    since = {name: version for name, (version, _) in _ADDITIONS.items()}
+    version = max([1, *(since[name] for name in since if header[name] is not None)])
+    header = {name: header[name] for name in header if since.get(name, 1) <= version}
+    header["version"] = version
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
         for name, array in arrays.items():
@@ -145,7 +151,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     header = json.loads(archive.read(_HEADER))
     if not isinstance(header, dict) or header.get("format") != _FORMAT:
         raise _Unreadable(_NO_MODEL)
-    if header["version"] not in (1, _VERSION):
+    if header["version"] not in range(1, _VERSION + 1):
         raise _Unreadable(
             f"its format version is {header['version']}, newer than the {_VERSION} that this "
             "lanczospls reads. Upgrade lanczospls"
@@ -153,9 +159,9 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     for name, kind in _FIELDS.items():
         if name not in header or not isinstance(header[name], kind):
             raise _damaged(f"its {name} is missing or of the wrong type")
-    for name in _ADDITIONS:
+    for name, (_, kind) in _ADDITIONS.items():
         header[name] = _names(header.get(name))
-        if not isinstance(header[name], _ADDITIONS[name] | None):
+        if not isinstance(header[name], kind | None):
             raise _damaged(f"its {name} is of the wrong type")
     return header
 
@@ -189,6 +195,12 @@ def _classes_agree(header: dict[str, Any]) -> bool:
     sizes = header["sizes"]
     if classes is None:
         return priors is None and temperatures is None
+    if header["calibration"] is not None:
+        rows = np.array(header["calibration"], dtype=np.float64)
+        if len(rows) <= sizes["k"] or rows.shape[1:] != (len(classes) + 1,):
+            return False
+        if not np.isfinite(rows).all():
+            return False
     return (
         len(set(classes)) == len(classes) == max(sizes["m"], 2)
         and (priors is None or (len(priors) == len(classes) and all(0 <= p <= 1 for p in priors)))
@@ -248,6 +260,9 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
         arrays["loadings"] is not None or (arrays["remainder"] is not None and sizes["k"] > 0),
         np.diagonal(arrays["triangle"]).all() and (arrays["y_scale"] > 0).all(),
         arrays["x_scale"] is None or (arrays["x_scale"] > 0).all(),
+        0 <= (header["default_k"] or 0) <= header["n_requested"],
+        0 <= (header["variance_floor"] or 0) <= 1,
+        header["effective_rows"] is None or header["effective_rows"] > 0,
         header["missing"] in ((None, "nipals") if arrays["fill"] is None else ("mean",)),
     ]
     if not (all(agreements) and _classes_agree(header) and _errors_agree(header)):

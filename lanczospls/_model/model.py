@@ -30,7 +30,8 @@ class PLSModel(Diagnostics):
 
     A method that takes ``k`` uses the first k components. A model that stopped early answers with
     its last coefficients up to the k that was asked for. A method that takes X reads it once, and
-    gives a lazy result for a dask array or a store.
+    gives a lazy result for a dask array or a store. In the ``model_`` of an estimator that
+    cross-validates, the default for ``k`` is the number that it chose.
 
     Coefficients and predictions are in the units of X and y. The factors (``weights``, ``scores``,
     ``loadings``, ``rotations``, ``y_loadings``) describe the centred and scaled data, have a column
@@ -60,6 +61,8 @@ class PLSModel(Diagnostics):
             f"algorithm={self.algorithm!r}",
             f"explains {self.explained_y.sum():.1%} of y",
         ]
+        if self._record.default_k is not None:
+            parts.insert(1, f"uses {self._count(None)}")
         if self.stop_reason != "n_components":
             parts.append(f"stop_reason={self.stop_reason!r}")
         return f"PLSModel({', '.join(parts)})"
@@ -134,9 +137,18 @@ class PLSModel(Diagnostics):
         """
         count = self._count(k)
         if count == self.n_components:
-            return self
-        record = replace(self._record, n_requested=count, stop_reason="n_components")
+            return self._defaulting_to(None)
+        record = replace(
+            self._record, n_requested=count, stop_reason="n_components", default_k=None
+        )
         return PLSModel(self._factors.first(count), self._scaling, self._labels, record)
+
+    def _defaulting_to(self, k: int | None) -> PLSModel:
+        """The same model, whose methods use k components unless they are told otherwise."""
+        if k == self._record.default_k:
+            return self
+        record = replace(self._record, default_k=k)
+        return PLSModel(self._factors, self._scaling, self._labels, record)
 
     def selected(self, k: int | None = None) -> Array:
         """Which columns the first k components use.

@@ -12,6 +12,7 @@ from .._support.checks import component_count
 from .._support.numerics import Array
 from .._support.tables import format_table
 from .classes import Classified
+from .one_sigma import standard_errors
 from .rowless import SummedErrors
 from .tally import Errors, Jackknife
 
@@ -72,11 +73,9 @@ class CrossValidation:
         self._jackknife, self._labels = jackknife, labels
 
         # Responses are pooled in the units of the fit. Repeating a split adds no rows.
-        n = errors.n_rows
-        variances = (errors.residual_variances() / y_scale**2).mean(axis=1)
-        self._n_rows = n
+        self._n_rows = errors.n_rows
         self._pooled = np.sqrt((mean_squares / y_scale**2).mean(axis=1))
-        self._standard_errors = np.sqrt(variances / max(n - 1, 1))
+        self._standard_errors = standard_errors(errors, y_scale)
 
     def best(self, rule: str = "min") -> int:
         """The number of components to use.

@@ -1,0 +1,109 @@
+"""Prediction intervals."""
+
+from __future__ import annotations
+
+from typing import overload
+
+import numpy as np
+
+from .._problem.scaling import are_shares
+from .._support.checks import check_confidence
+from .._support.numerics import Array
+from .._support.types import CovariatesLike, DaskArray, LazyMatrix, MatrixLike, PerRow
+from .new_rows import NewRows
+from .predictions import Predictions
+
+
+class Intervals(Predictions):
+    def _leverage(self, scores: PerRow, rows: NewRows | None) -> PerRow:
+        squares = (scores**2).sum(axis=1)
+        if rows is not None and rows.whitened is not None:
+            squares = squares + (rows.whitened**2).sum(axis=1)
+        return squares + (1 / self._scaling.weight if self._scaling.centered else 0.0)
+
+    @overload
+    def predict_interval(
+        self,
+        X: LazyMatrix,
+        k: int | None = None,
+        confidence: float = 0.95,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> tuple[DaskArray, DaskArray]: ...
+    @overload
+    def predict_interval(
+        self,
+        X: MatrixLike,
+        k: int | None = None,
+        confidence: float = 0.95,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> tuple[Array, Array]: ...
+    def predict_interval(
+        self,
+        X: MatrixLike,
+        k: int | None = None,
+        confidence: float = 0.95,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> tuple[PerRow, PerRow]:
+        """The range in which each new row's y is expected.
+
+        It is ŷ ± t · s · √(1 + leverage), where s is the cross-validated RMSE and t is Student's
+        quantile.
+
+        Parameters
+        ----------
+        X : matrix
+            Rows of any kind that `pls` takes. Named columns are matched by name.
+        k : int, optional
+            How many components to use. The default is all of them.
+        confidence : float, default 0.95
+            The level, between 0 and 1.
+        covariates : vector or table, optional
+            Those of the rows, if the fit had covariates.
+
+        Returns
+        -------
+        lower, upper : array
+            Shaped as the predictions are.
+
+        Raises
+        ------
+        ValueError
+            If the model is of classes, or did not come from `cross_validate`.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> model = lp.cross_validate(X, y, 3).best_model()
+        >>> lower, upper = model.predict_interval(X[:4])
+        >>> bool((lower < model.predict(X[:4])).all())
+        True
+        """
+        from scipy.special import stdtrit
+
+        check_confidence(confidence)
+        count, scaling, rmse = self._count(k), self._scaling, self._record.rmse
+        if self._labels.classes is not None:
+            raise ValueError("Classes have no prediction intervals. Use predict_proba.")
+        if rmse is None:
+            raise ValueError(
+                "Prediction intervals need held-out errors, which this model does not have. Use "
+                "cross_validate(X, y, k).best_model(), or its model."
+            )
+        n = scaling.count if are_shares(scaling.weight) else scaling.weight
+        freedom = n - count - max(scaling.n_fitted, 1)
+        if freedom < 1:
+            raise ValueError(
+                f"{count} components leave no degree of freedom for an interval from {n:g} rows. "
+                "Use fewer components; sample weights count as numbers of rows."
+            )
+        rows = self._new_rows(X, covariates)
+        scores = rows.scores(self._factors, count)
+        leverage = self._leverage(scores, rows) * (scaling.weight / n)
+        spread = stdtrit(freedom, (1 + confidence) / 2) * np.array(rmse[count])
+        middle = scores @ self._gains(count) + rows.baseline()
+        half, shaped = np.sqrt(1 + leverage)[:, None] * spread, self._labels.responses_last
+        return shaped(middle - half), shaped(middle + half)
