@@ -72,7 +72,8 @@ def cross_validate(
         out; a scikit-learn splitter; or pairs of (training rows, test rows). If the rows are
         sorted, use a splitter that shuffles.
     groups : vector, optional
-        A label for each row. With a number or ``"loo"``, groups take the place of rows.
+        A label for each row. With a number or ``"loo"``, groups take the place of rows. For
+        classes, a number of folds shares out whole groups so that the classes stay in proportion.
     memory_budget : int, default 2 GiB
         Bytes for the fits that run together. Further batches cost further passes.
     checkpoint : path, optional
@@ -93,8 +94,13 @@ def cross_validate(
     Raises
     ------
     ValueError
-        If the folds cannot be made, or a class or a covariate's category is in none of some fold's
-        training rows. The errors of `pls` apply too.
+        If the folds cannot be made, or a covariate's category is in none of some fold's training
+        rows. The errors of `pls` apply too.
+
+    Warns
+    -----
+    UserWarning
+        If a class is in none of some fold's training rows. Its rows there count as missed.
 
     Examples
     --------

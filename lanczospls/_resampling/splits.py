@@ -87,6 +87,11 @@ def consecutive_ranges(n_folds: int, count: int, unit: str) -> list[range]:
     return list(map(range, [0, *stops], stops))
 
 
+def folds_from_numbers(fold_of_row: Array) -> list[Fold]:
+    order = fold_of_row.argsort(kind="stable")
+    return [Fold(rows) for rows in np.split(order, np.bincount(fold_of_row).cumsum()[:-1])]
+
+
 def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold]:
     """Runs of rows, or of groups in the order that they appear. None: one at a time."""
     unit, members = "rows", np.arange(n)
@@ -96,9 +101,7 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
     if n_folds is None:
         n_folds = max(count, 2)
     sizes = [len(rows) for rows in consecutive_ranges(n_folds, count, unit)]
-    fold_of_row = np.repeat(np.arange(n_folds), sizes)[members]
-    order = fold_of_row.argsort(kind="stable")
-    return [Fold(rows) for rows in np.split(order, np.bincount(fold_of_row).cumsum()[:-1])]
+    return folds_from_numbers(np.repeat(np.arange(n_folds), sizes)[members])
 
 
 def check_groups(groups: object, X: object, n: int) -> Array:
@@ -115,6 +118,18 @@ def _for_splitter(X: object, n: int) -> object:
     """Splitters may read a frame's index or columns. A sparse or lazy X they would convert."""
     in_memory = isinstance(X, np.ndarray) or comes_from(X, "pandas") or comes_from(X, "polars")
     return X if in_memory else np.zeros((n, 1))
+
+
+def check_fold_weights(folds: list[Fold], sample_weight: Array | None) -> None:
+    if sample_weight is None:
+        return
+    for number, fold in enumerate(folds):
+        if not fold.weights(len(sample_weight), sample_weight).any():
+            raise ValueError(
+                f"Fold {number}'s training rows all have weight zero. Split otherwise."
+            )
+    if not any(sample_weight[fold.test].any() for fold in folds):
+        raise ValueError("Every fold's test rows all have weight zero. Split otherwise.")
 
 
 def make_folds(
@@ -143,12 +158,5 @@ def make_folds(
         folds = [_listed_fold(pair, X, n, number) for number, pair in enumerate(cv)]
     if not folds:
         raise ValueError("cv gave no folds. A generator can be used only once: pass a list.")
-    if sample_weight is not None:
-        for number, fold in enumerate(folds):
-            if not fold.weights(n, sample_weight).any():
-                raise ValueError(
-                    f"Fold {number}'s training rows all have weight zero. Split otherwise."
-                )
-        if not any(sample_weight[fold.test].any() for fold in folds):
-            raise ValueError("Every fold's test rows all have weight zero. Split otherwise.")
+    check_fold_weights(folds, sample_weight)
     return folds
