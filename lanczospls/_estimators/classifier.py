@@ -220,7 +220,7 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
         It tries from 1 to this many.
     cv : int, "loo", splitter or iterable, default 5
         The folds, as in `cross_validate`.
-    scoring : {"accuracy", "neg_log_loss"}, default "accuracy"
+    scoring : {"accuracy", "balanced_accuracy", "neg_log_loss"}, default "accuracy"
         What the choice makes best.
     scale : bool or vector, default True
         Whether to divide the columns by their standard deviations, or the divisors. A
@@ -303,16 +303,19 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
         ValueError
             If the data or the options cannot be used. The message names the cause and the remedy.
         """
-        if self.scoring not in ("accuracy", "neg_log_loss"):
-            raise ValueError(f'scoring must be "accuracy" or "neg_log_loss", not {self.scoring!r}.')
+        if self.scoring not in ("accuracy", "balanced_accuracy", "neg_log_loss"):
+            raise ValueError(
+                'scoring must be "accuracy", "balanced_accuracy" or "neg_log_loss", not '
+                f"{self.scoring!r}."
+            )
         matrix, labels, weights = self._read(X, y, sample_weight)
         self._check_size(matrix, bounded=False)
         classes = sorted_classes(labels)[0]
         result = self._validate(
             X, matrix, labels, weights, groups, params, self._checked_priors(len(classes))
         )
-        losses = -result.accuracy if self.scoring == "accuracy" else result._of_classes("").log_loss
+        losses = result._errors(self.scoring.removeprefix("neg_"))[0]
         self.n_components_ = max(1, min(1 + int(losses[1:].argmin()), result.model.n_components))
-        self._adopt(result.model, self.n_components_)
+        self._adopt(result.model._defaulting_to(self.n_components_), self.n_components_)
         self.cv_results_, self.classes_ = result, classes
         return self

@@ -121,7 +121,7 @@ class Predictions:
         rows = self._new_rows(X, covariates)
         centered = rows.centered_predictions(self._factors, self._count(k))
         if self._labels.classes is not None:
-            return self._most_probable(centered, k)
+            return self._most_probable(rows, centered, k)
         return self._labels.responses_last(centered + rows.baseline())
 
     @overload
@@ -169,19 +169,26 @@ class Predictions:
                 accumulate, new_axis=2, chunks=chunks, meta=np.empty((0, 0, 0))
             )
         if self._labels.classes is not None and len(gains):
-            return np.stack([self._most_probable(path[:, j], j + 1) for j in range(len(gains))])
+            steps = range(len(gains))
+            return np.stack([self._most_probable(rows, path[:, j], j + 1) for j in steps])
         return self._labels.responses_last(path.transpose(1, 0, 2) + rows.baseline())
 
     def _gains(self, k: int | None) -> Array:
         """(k, m): from the scores to the centred predictions."""
         return self._factors.y_loadings[: self._count(k)] * self._scaling.y_scale
 
-    def _discriminant(self, k: int | None) -> Discriminant:
-        loadings = self._factors.y_loadings[: self._count(k)]
-        return Discriminant.of(loadings, self._scaling, self._record.priors)
+    def _discriminate(self, rows: NewRows, centered: PerRow, k: int | None) -> Array:
+        count, record, scaling = self._count(k), self._record, self._scaling
+        loadings, floor = self._factors.y_loadings[:count], record.variance_floor
+        rule = Discriminant.of(loadings, scaling, record.priors, floor)
+        if record.calibration is not None:
+            rule = rule.calibrated(record.calibration[count])
+        if floor is not None and scaling.adjustment is not None:
+            centered = centered + (rows.baseline() - scaling.y_mean)
+        return rule(cast("Array", centered))
 
-    def _most_probable(self, centered: PerRow, k: int | None) -> PerRow:
-        codes = self._discriminant(k)(cast("Array", centered)).argmax(axis=-1)
+    def _most_probable(self, rows: NewRows, centered: PerRow, k: int | None) -> PerRow:
+        codes = self._discriminate(rows, centered, k).argmax(axis=-1)
         classes = label_array(self._labels.classes or ())
         if isinstance(codes, np.ndarray):
             return classes[codes]
@@ -198,7 +205,7 @@ class Predictions:
     def predict_proba(
         self, X: MatrixLike, k: int | None = None, *, covariates: CovariatesLike = None
     ) -> PerRow:
-        """Each class's probability, by linear discriminant analysis on the scores.
+        """Each class's probability, by linear discriminant analysis on the scores and covariates.
 
         A model from `cross_validate` is calibrated on its held-out rows.
 
@@ -241,6 +248,6 @@ class Predictions:
     ) -> Array:
         """The log probabilities, up to a constant for each row. Lazy for a lazy X."""
         count, temperatures = self._count(k), self._record.temperatures
-        centered = self._new_rows(X, covariates).centered_predictions(self._factors, count)
-        values = self._discriminant(k)(cast("Array", centered))
+        rows = self._new_rows(X, covariates)
+        values = self._discriminate(rows, rows.centered_predictions(self._factors, count), k)
         return values if temperatures is None else values / temperatures[count]

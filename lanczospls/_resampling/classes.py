@@ -1,4 +1,4 @@
-"""How well held-out rows are classified."""
+"""How well held-out rows are classified, when each fold is calibrated on the others."""
 
 from __future__ import annotations
 
@@ -8,52 +8,120 @@ import numpy as np
 
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
-from .._model.discriminant import Discriminant, fit_temperature, log_loss
+from .._model.discriminant import Discriminant, log_chances, log_probabilities, variance_floor
 from .._problem.scaling import Scaling
-from .._support.numerics import Array
+from .._support.numerics import Array, reciprocals
+from .calibration import fit_calibration
 
-_MOST_CALIBRATED = 100_000  # held-out rows: more would not change one temperature
+_MOST_CALIBRATED = 10_000  # held-out rows: more would hardly change a slope and the intercepts
+_MOST_PARTS = 10  # that are each calibrated on the rest: further folds share them
 
 
 class Classified(NamedTuple):
-    """For k = 0, 1, … components."""
+    """For k = 0, 1, … components. Results pickled with ``temperatures`` lack the last three."""
 
     confusion: Array  # (k + 1, true class, predicted class), weighted
     log_loss: Array  # (k + 1,), after calibration
-    temperatures: tuple[float, ...]
+    temperatures: tuple[float, ...] | None
     priors: tuple[float, ...] | None
     codes: Array  # (k + 1, n): each row's predicted class, or −1 if it was never held out
+    calibration: tuple[tuple[float, ...], ...] | None = None  # as in `Record`
+    log_loss_errors: Array | None = None  # standard errors
+    weight_squares: Array | None = None  # for each class, summed over its held-out rows
 
 
 class ClassTally:
+    """Takes each fold's held-out predictions by `add`, in any order, and gives one `result`."""
+
     def __init__(self, data: Data, priors: tuple[float, ...] | None) -> None:
         self._codes, self._priors = class_codes(data.Y), priors
         self._weights = np.ones(len(self._codes)) if data.weights is None else data.weights
         self._rows: list[Array] = []
-        self._values: list[Array] = []  # (k + 1, rows, classes) for each fold
+        self._linear: list[Array] = []  # (k + 1, classes, rows) for each fold
+        self._intercepts: list[Array] = []  # (k + 1, classes)
+        self._known: list[Array] = []  # (classes,): whether the fold was trained on each
 
     def add(self, rows: Array, path: Array, y_loadings: Array, scaling: Scaling) -> None:
-        """``path`` has a fold's centred predictions of the indicators: (k + 1, rows, m)."""
-        rules = (Discriminant.of(y_loadings[:k], scaling, self._priors) for k in range(len(path)))
-        self._values.append(np.array([rule(step) for rule, step in zip(rules, path, strict=True)]))
+        """``path`` has a fold's predictions of the indicators: (k + 1, rows, m)."""
+        floor = variance_floor(scaling)
+        rules = [Discriminant.of(y_loadings[:k], scaling, None, floor) for k in range(len(path))]
+        slopes = np.array([rule.slopes.T for rule in rules])
+        self._linear.append(slopes @ (path - scaling.y_mean).transpose(0, 2, 1))
+        self._intercepts.append(np.array([rule.intercepts for rule in rules]))
+        self._known.append(np.isfinite(rules[0].chances))
         self._rows.append(rows)
 
     def result(self) -> Classified:
-        rows, (n_steps, _, n_classes) = np.concatenate(self._rows), self._values[0].shape
-        truth, weights = self._codes[rows], self._weights[rows]
-        sample = np.random.default_rng(0).permutation(np.flatnonzero(weights))[:_MOST_CALIBRATED]
-        confusion, losses, temperatures = np.zeros((n_steps, n_classes, n_classes)), [], []
-        codes = np.full((n_steps, len(self._codes)), -1, dtype=np.int32)
-        for k in range(n_steps):
-            values = np.concatenate([fold[k] for fold in self._values])
-            np.add.at(confusion[k], (truth, values.argmax(axis=1)), weights)
-            temperature = (
-                fit_temperature(values[sample], truth[sample], weights[sample]) if k else 1.0
+        rows, n, known = np.concatenate(self._rows), len(self._codes), np.array(self._known)
+        truth, weights, n_classes = self._codes[rows], self._weights[rows], known.shape[1]
+        possible = known.T.repeat(list(map(len, self._rows)), axis=1)
+        own = truth, np.arange(len(rows))
+        intercepts = np.sum(self._intercepts, axis=0) * reciprocals(known.sum(axis=0) * 1.0)
+        row_weights = np.bincount(rows, weights, n)  # repeating a split adds no rows
+        total, squares = weights.sum(), np.bincount(self._codes, row_weights**2, n_classes)
+        n_effective = total**2 / squares.sum()
+
+        parts = self._parts()[rows]
+        sample, counts = _sample(truth, weights * possible[own] * (n_effective / total))
+        fits = counts * np.not_equal.outer(np.arange(-1, parts.max() + 1), parts[sample])
+        # The shares of a fold's own training rows would run against its test rows.
+        shares = np.bincount(self._codes, self._weights, n_classes) / self._weights.sum()
+        chances = np.where(possible, log_chances(shares, self._priors)[:, None], -np.inf)
+
+        confusion, losses, errors, calibration = [], [], [], []
+        codes = np.full((len(intercepts), n), -1, dtype=np.int32)
+        for k in range(len(intercepts)):
+            linear = np.concatenate([fold[k] for fold in self._linear], axis=1)
+            found = fit_calibration(
+                linear[:, sample], intercepts[k], possible[:, sample], truth[sample], fits
             )
-            seen = weights > 0
-            losses.append(log_loss(values[seen] / temperature, truth[seen], weights[seen]))
-            temperatures.append(temperature)
-            pooled = np.zeros((len(self._codes), n_classes))  # over a row's times as a test row
-            np.add.at(pooled, rows, values)
-            codes[k, rows] = pooled[rows].argmax(axis=1)
-        return Classified(confusion, np.array(losses), tuple(temperatures), self._priors, codes)
+            calibration.append(tuple(found[0].tolist()))
+            others = found[1:].T.take(parts, axis=1)
+            logs = log_probabilities(others[0] * linear + others[1:] + chances, axis=0)
+            predicted = logs.argmax(axis=0)
+            confusion.append(np.bincount(truth * n_classes + predicted, weights, n_classes**2))
+            # A class that the fold never saw has the chance of the rule of succession.
+            loss = np.where(possible[own], -logs[own], np.log(n + 2))
+            losses.append(weights @ loss / total)
+            errors.append(np.linalg.norm(np.bincount(rows, weights * (loss - losses[k]))) / total)
+            codes[k, rows] = _pooled(rows, logs) if _repeats(rows) else predicted
+        return Classified(
+            np.reshape(confusion, (-1, n_classes, n_classes)),
+            np.array(losses),
+            None,
+            self._priors,
+            codes,
+            tuple(calibration),
+            np.array(errors),
+            squares,
+        )
+
+    def _parts(self) -> Array:
+        """For each row, the part that is left out of its calibration: that of one of its folds."""
+        parts = np.zeros(len(self._codes), dtype=np.intp)
+        folds = self._rows if len(self._rows) > 1 else list(self._rows[0][:, None])
+        firsts = np.array([rows[0] for rows in folds])
+        for place, number in enumerate(np.lexsort((firsts, self._codes[firsts]))):
+            parts[folds[number]] = place % _MOST_PARTS
+        return parts
+
+
+def _sample(codes: Array, weights: Array) -> tuple[Array, Array]:
+    """The rows to calibrate on, and their weights. Only the large classes are thinned."""
+    rng, sample, counts = np.random.default_rng(0), [], []
+    most = _MOST_CALIBRATED // np.count_nonzero(np.bincount(codes)) + 1
+    for code in range(codes.max() + 1):
+        rows = np.flatnonzero((codes == code) & (weights > 0))
+        kept = rows if len(rows) <= most else rng.choice(rows, most, replace=False)
+        sample.append(kept)
+        counts.append(weights[kept] * (weights[rows].sum() / (weights[kept].sum() or 1.0)))
+    return np.concatenate(sample), np.concatenate(counts)
+
+
+def _repeats(rows: Array) -> bool:
+    return bool(np.bincount(rows).max() > 1)
+
+
+def _pooled(rows: Array, logs: Array) -> Array:
+    """The class with the greatest mean probability over a row's times as a test row."""
+    return np.argmax([np.bincount(rows, np.exp(of_class)) for of_class in logs], axis=0)[rows]

@@ -64,9 +64,9 @@ class FoldRecord:
             np.add(path[k], scores[k, :, None] * gains, path[k + 1])
         path[len(scores) + 1 :] = path[len(scores)]
         test = self.folds[number].test
+        path += scaling.baseline(None if self._covariates is None else self._covariates.of(test))
         if self.classes is not None:
             self.classes.add(test, path, factors.y_loadings, scaling)
-        path += scaling.baseline(None if self._covariates is None else self._covariates.of(test))
         assert isinstance(self.errors, Errors)
         self.errors.add(test, path, number)
         self.jackknife.waiting.append((factors, scaling))

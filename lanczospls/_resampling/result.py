@@ -11,12 +11,14 @@ from .._model.model import PLSModel
 from .._support.checks import component_count
 from .._support.numerics import Array
 from .._support.tables import format_table
+from . import class_scores
 from .classes import Classified
 from .one_sigma import standard_errors
 from .rowless import SummedErrors
 from .tally import Errors, Jackknife
 
 RULES = ("min", "one-sigma")
+SCORINGS = ("accuracy", "balanced_accuracy", "log_loss", "rmse")
 
 
 def check_rule(rule: object) -> None:
@@ -57,7 +59,7 @@ class CrossValidation:
         if classified is not None:
             self._classified = classified
             model._record = replace(
-                model._record, priors=classified.priors, temperatures=classified.temperatures
+                model._record, priors=classified.priors, calibration=classified.calibration
             )
         mean_squares, shaped = errors.mean_squares(), labels.responses_last
         if classified is None:
@@ -77,16 +79,20 @@ class CrossValidation:
         self._pooled = np.sqrt((mean_squares / y_scale**2).mean(axis=1))
         self._standard_errors = standard_errors(errors, y_scale)
 
-    def best(self, rule: str = "min") -> int:
+    def best(self, rule: str = "min", scoring: str | None = None) -> int:
         """The number of components to use.
 
-        Several responses are pooled. For classes the error is 1 − ``accuracy``.
+        Several responses are pooled.
 
         Parameters
         ----------
         rule : {"min", "one-sigma"}, default "min"
             ``"min"`` takes the least error. ``"one-sigma"``, as in R's pls, takes the fewest
             components whose error, less its standard error, reaches that.
+        scoring : {"accuracy", "balanced_accuracy", "log_loss", "rmse"}, optional
+            The measure of error. A regression has only ``"rmse"``. For classes the default is
+            ``"accuracy"``, unless no component raises that by more than a standard error, as
+            with a rare class. Then it is ``"log_loss"``.
 
         Returns
         -------
@@ -96,7 +102,7 @@ class CrossValidation:
         Raises
         ------
         ValueError
-            If the rule is unknown.
+            If the rule or the scoring is unknown, or the scoring needs classes and y has none.
 
         Examples
         --------
@@ -107,20 +113,48 @@ class CrossValidation:
         True
         """
         check_rule(rule)
-        if self._classified is None:
-            errors, margins = self._pooled, self._standard_errors
-        else:
-            errors = 1 - self.accuracy
-            margins = np.sqrt(errors * (1 - errors) / self._n_rows)
+        errors, margins = self._errors(self._default_scoring() if scoring is None else scoring)
         least = int(errors.argmin())
-        return least if rule == "min" else int((errors - margins <= errors[least]).argmax())
+        if rule == "min":
+            return least
+        if margins is None:
+            raise ValueError(
+                "This result was stored without the standard errors of its log loss. Use "
+                'rule="min", or run it again.'
+            )
+        return int((errors - margins <= errors[least]).argmax())
 
-    def best_model(self, rule: str = "min") -> PLSModel:
+    def _default_scoring(self) -> str:
+        if self._classified is None:
+            return "rmse"
+        is_old = self._classified.log_loss_errors is None
+        return "accuracy" if is_old or self.best("one-sigma", "accuracy") else "log_loss"
+
+    def _errors(self, scoring: str) -> tuple[Array, Array | None]:
+        """For each k, what `best` makes least, and its standard error."""
+        if scoring not in SCORINGS:
+            raise ValueError(f"scoring must be one of {SCORINGS}, not {scoring!r}.")
+        if scoring == "rmse":
+            return self._pooled, self._standard_errors
+        if self._classified is None:
+            raise ValueError(
+                f"scoring={scoring!r} needs classes, not a regression. Pass text labels, or "
+                "classify=True."
+            )
+        if scoring == "log_loss":
+            return self._classified.log_loss, self._classified.log_loss_errors
+        score = class_scores.accuracy if scoring == "accuracy" else class_scores.balanced_accuracy
+        right, margins = score(self._classified, self._n_rows)
+        return 1 - right, margins
+
+    def best_model(self, rule: str = "min", scoring: str | None = None) -> PLSModel:
         """The model of all rows, with just the components that `best` chooses.
 
         Parameters
         ----------
         rule : {"min", "one-sigma"}, default "min"
+            As in `best`.
+        scoring : {"accuracy", "balanced_accuracy", "log_loss", "rmse"}, optional
             As in `best`.
 
         Returns
@@ -136,7 +170,7 @@ class CrossValidation:
         >>> cv.best_model().n_components == cv.best()
         True
         """
-        return self.model.truncate(self.best(rule))
+        return self.model.truncate(self.best(rule, scoring))
 
     def _count(self, k: int | None) -> int:
         k = self.best() if k is None else component_count(k, self.model._record.n_requested)
@@ -187,8 +221,13 @@ class CrossValidation:
     @property
     def accuracy(self) -> Array:
         """(k + 1,): the share of the held-out rows whose class is predicted, with their weights."""
-        confusion = self._of_classes("accuracy").confusion
-        return np.trace(confusion, axis1=1, axis2=2) / confusion[0].sum()
+        return class_scores.accuracy(self._of_classes("accuracy"), self._n_rows)[0]
+
+    @property
+    def balanced_accuracy(self) -> Array:
+        """(k + 1,): the mean over the classes of the share of their rows that is predicted."""
+        classified = self._of_classes("balanced_accuracy")
+        return class_scores.balanced_accuracy(classified, self._n_rows)[0]
 
     def confusion(self, k: int | None = None) -> Array:
         """How many held-out rows of each class were given each label.

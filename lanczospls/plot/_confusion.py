@@ -10,6 +10,7 @@ from .._inputs.matching import brief, check_row_order
 from .._inputs.values import check_length, read_labels
 from .._model.model import PLSModel
 from .._resampling.result import CrossValidation
+from .._storage.containers.labels import plain_names
 from .._support.axes import get_axes, name_ticks
 from .._support.numerics import Array, reciprocals
 from .._support.types import CovariatesLike, MatrixLike, ValuesLike
@@ -107,15 +108,16 @@ def _tally(classes: Array, truth: Array, predicted: Array) -> Array:
     if truth.ndim != 1:
         raise ValueError(f"Class labels must be a vector, but y's shape is {truth.shape}.")
     check_length(len(truth), len(predicted))
-    places = {label: i for i, label in enumerate(classes.tolist())}
-    labels = (truth.astype(str) if truth.dtype.kind in "SM" else truth).tolist()  # as a fit does
+    places = {label: i for i, label in enumerate(plain_names(classes))}
+    labels = plain_names(truth.astype(str) if truth.dtype.kind in "SM" else truth)  # as a fit does
     if unknown := [label for label in dict.fromkeys(labels) if label not in places]:
         raise ValueError(
             f"y has labels that the model does not know: {brief(unknown)}. Its classes are "
             f"{brief(list(places))}."
         )
     counts = np.zeros((len(classes), len(classes)), dtype=np.int64)
-    np.add.at(counts, tuple([places[c] for c in side] for side in (labels, predicted.tolist())), 1)
+    sides = labels, plain_names(predicted)
+    np.add.at(counts, tuple([places[c] for c in side] for side in sides), 1)
     return counts
 
 

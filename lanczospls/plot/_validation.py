@@ -23,7 +23,8 @@ def validation(result: CrossValidation, rule: str = "one-sigma", ax: Axes | None
 
     The band is one standard error to each side. The one-sigma rule takes the first k whose band
     reaches the dotted line, which is level with the best k. Several responses each get a curve,
-    and the band is that of their pooled error.
+    and the band is that of their pooled error. Classes get the log loss in place of the accuracy
+    where `CrossValidation.best` goes by that.
 
     Parameters
     ----------
@@ -57,10 +58,7 @@ def validation(result: CrossValidation, rule: str = "one-sigma", ax: Axes | None
     check_validation(result)
     best, ax = result.best(rule), get_axes(ax)
     if result.model.classes is not None:
-        accuracy = result.accuracy
-        margins = np.sqrt(accuracy * (1 - accuracy) / result._n_rows)
-        _draw_band(ax, accuracy, margins, accuracy.max(), "accuracy")
-        ax.set_ylabel("cross-validated accuracy")
+        _draw_classes(ax, result)
     else:
         _draw_errors(ax, result)
     ax.axvline(best, color="0.3", linestyle="--", label=f"{rule}: k = {best}")
@@ -68,6 +66,15 @@ def validation(result: CrossValidation, rule: str = "one-sigma", ax: Axes | None
     integer_ticks(ax.xaxis)
     add_legend(ax)
     return ax
+
+
+def _draw_classes(ax: Axes, result: CrossValidation) -> None:
+    scoring = result._default_scoring()
+    (errors, margins), label = result._errors(scoring), scoring.replace("_", " ")
+    assert margins is not None
+    curve = result.accuracy if scoring == "accuracy" else errors
+    _draw_band(ax, curve, margins, curve[errors.argmin()], label)
+    ax.set_ylabel(f"cross-validated {label}")
 
 
 def _draw_errors(ax: Axes, result: CrossValidation) -> None:
