@@ -31,6 +31,8 @@ _FORMATS = (
 )
 _COVARIATES = "columns whose effect is removed, such as batch or age; text is a category"
 _CATEGORICAL = "covariates whose numbers are categories, such as batch 1, 2 and 3"
+_GROUPS = "a column, such as patient, whose equal rows are held out together (default: the ID)"
+_NO_GROUPS = "hold rows out singly, even if their IDs repeat"
 _MISSING = "leave out rows without a target; mean and nipals also take gaps in X"
 
 
@@ -64,6 +66,12 @@ def _folds(text: str) -> int | str:
 
 def _counts(text: str) -> int | list[int]:
     return [_count(part.strip()) for part in text.split(",")] if "," in text else _count(text)
+
+
+def _name(text: str) -> str:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("must name a column")
+    return text
 
 
 def _names(text: str) -> list[str]:
@@ -162,6 +170,8 @@ def make_parser() -> argparse.ArgumentParser:
     add(
         "--shuffle", action="store_true", help="deal rows to the folds at random, with a fixed seed"
     )
+    add("--groups", metavar="NAME", type=_name, help=_GROUPS)
+    add("--no-groups", dest="groups", action="store_const", const=False, help=_NO_GROUPS)
     add("--rule", choices=("min", "one-sigma"), help="how to choose (default: min)")
     add("--classify", action="store_true", help="the target's numbers are classes, as text is")
     add("--keep", metavar="N[,N...]", type=_counts, help="columns that each component may use")

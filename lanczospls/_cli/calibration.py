@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from .._files.request import FILLINGS
 from .._fit.entry import pls
@@ -14,10 +11,8 @@ from .._model.model import PLSModel
 from .._resampling.folds import cross_validate
 from .._resampling.permutations import PermutationTest, permutation_test
 from .._resampling.result import CrossValidation
-from .._resampling.splits import consecutive_ranges
-from .._resampling.stratified import stratified
-from .._support.numerics import Array
-from .._support.types import CovariatesLike, FoldsLike, KeepLike
+from .._support.types import CovariatesLike, KeepLike
+from .folds import Splitting
 from .training import SharedOptions, Training, shared_options
 
 
@@ -37,6 +32,7 @@ class Calibration:
     model: PLSModel  # with those that were chosen
     validation: CrossValidation | None
     rule: str
+    splitting: Splitting | None
     test: PermutationTest | None = None
 
 
@@ -44,31 +40,6 @@ def folds_checkpoint(arguments: Namespace) -> str | None:
     if arguments.cv is None or arguments.checkpoint is None:
         return None
     return f"{arguments.checkpoint}.folds"
-
-
-@dataclass(frozen=True)
-class _ShuffledFolds:
-    """A splitter, so that permuted classes are stratified again."""
-
-    count: int
-    has_classes: bool
-
-    def split(self, X: object, y: Array, groups: object = None) -> Iterator[tuple[Array, Array]]:
-        n, count = len(y), self.count
-        consecutive_ranges(count, n, "rows")  # checks the number
-        order = np.random.default_rng(0).permutation(n)
-        if self.has_classes:
-            codes = np.unique(y, return_inverse=True)[1]
-            tests = [np.sort(order[fold.test]) for fold in stratified(count, codes[order])]
-        else:
-            tests = [np.flatnonzero(order % count == number) for number in range(count)]
-        return ((np.delete(np.arange(n), test), test) for test in sorted(tests, key=np.min))
-
-
-def _folds(arguments: Namespace, y: Array) -> FoldsLike:
-    if not arguments.shuffle or arguments.cv == "loo":
-        return arguments.cv
-    return _ShuffledFolds(arguments.cv, arguments.classify or y.dtype.kind == "U")
 
 
 def _options(arguments: Namespace, data: Training) -> _Options:
@@ -93,26 +64,27 @@ def _label(model: PLSModel, validation: CrossValidation | None, data: Training) 
         validation._labels = model._labels
 
 
-def calibrate(arguments: Namespace, data: Training) -> Calibration:
+def calibrate(arguments: Namespace, data: Training, splitting: Splitting | None) -> Calibration:
     options, validation, rule = _options(arguments, data), None, arguments.rule or "min"
     problem = data.X, data.y, arguments.components
     if arguments.cv is None or arguments.checkpoint is not None:
         full = pls(*problem, checkpoint=arguments.checkpoint, **options)
-    if arguments.cv is not None:
-        folds = _folds(arguments, data.y)
+    if splitting is not None:
+        cv, groups, _ = splitting
         validation = cross_validate(
-            *problem, folds, checkpoint=folds_checkpoint(arguments), **options
+            *problem, cv, groups, checkpoint=folds_checkpoint(arguments), **options
         )
         full = validation.model
     _label(full, validation, data)
     model = full if validation is None else validation.best_model(rule)
-    return Calibration(data, full, model, validation, rule)
+    return Calibration(data, full, model, validation, rule, splitting)
 
 
 def with_permutations(found: Calibration, arguments: Namespace) -> Calibration:
     data, k = found.data, max(found.model.n_components, 1)
-    options, folds = _options(arguments, data), _folds(arguments, data.y)
+    assert found.splitting is not None
+    options, (cv, groups, _) = _options(arguments, data), found.splitting
     if isinstance(arguments.keep, list):
         options["keep"] = arguments.keep[:k]
-    test = permutation_test(data.X, data.y, k, arguments.permutations, folds, **options)
+    test = permutation_test(data.X, data.y, k, arguments.permutations, cv, groups, **options)
     return replace(found, test=test)

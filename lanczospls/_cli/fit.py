@@ -13,6 +13,7 @@ from ..algorithms._table import as_algorithm
 from ..reorthogonalization._names import as_strategy
 from . import results
 from .calibration import Calibration, calibrate, folds_checkpoint, with_permutations
+from .folds import choose_splitting
 from .messages import say, tell
 from .outputs import check_outputs, new_figure, save_figure, write_table
 from .report import write_report
@@ -44,9 +45,10 @@ def _check_flags(arguments: Namespace) -> None:
         for name in "predictions", "permutations":
             if getattr(arguments, name) is not None:
                 raise ValueError(f"--{name} needs held-out rows. Add --cv N.")
-        for name in "shuffle", "rule":
+        for name in "shuffle", "rule", "groups":
             if getattr(arguments, name):
-                say("warning", f"--{name} has no effect without --cv N.")
+                but = ", but to leave that column out" * (name == "groups")
+                say("warning", f"--{name} has no effect without --cv N{but}.")
 
 
 def _show(found: Calibration) -> None:
@@ -78,10 +80,15 @@ def run(arguments: Namespace) -> None:
         classify=arguments.classify,
         covariates=list(dict.fromkeys((arguments.covariates or []) + categorical)),
         categorical=categorical,
+        groups=arguments.groups or None,
     )
     data = read_training(arguments, request)
+    splitting = None if arguments.cv is None else choose_splitting(arguments, data.contents, data.y)
+    if splitting is not None and splitting.note is not None:
+        print(splitting.note, flush=True)
+        data.description.append(splitting.note)
     with cluster(arguments.scheduler, data.contents):
-        found = calibrate(arguments, data)
+        found = calibrate(arguments, data, splitting)
         if arguments.output is not None:
             found.model.save(arguments.output, scores=not arguments.small)
         _show(found)

@@ -102,6 +102,8 @@ def read_anndata(root: Any, request: Request) -> Contents:
         contents = _predictors(root, request)
     contents.targets = [_column(obs.iloc[:, j]) for j in targets]
     contents.covariates = [_column(obs.iloc[:, j]) for j in finder.present(request.covariates)]
+    if request.groups is not None and (j := finder.find(request.groups)) is not None:
+        contents.groups = _column(obs.iloc[:, j].astype("category"))
     if request.id is False:
         return contents
     ids = obs.index

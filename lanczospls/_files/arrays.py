@@ -185,7 +185,8 @@ class _Arrays:
         ]
         if not (targets or request.is_for_a_model or request.features_only):
             targets = self.called("y")[:1]
-        name = self.x_name([*targets, *request.unwanted, *request.covariates])
+        beside = [*request.unwanted, *request.covariates, *filter(None, [request.groups])]
+        name = self.x_name(targets + beside)
         if any(self.owner(target) == name for target in targets):
             raise ValueError(f"{name!r} cannot be both X and the target. See --key and --target.")
         contents = Contents(as_predictors(self.arrays[name], name, request))
@@ -206,6 +207,11 @@ def from_named_arrays(arrays: Mapping[str, Any], request: Request) -> Contents:
     n = contents.X.shape[0]
     for name in filter(found.owner, request.covariates):
         contents.covariates += found.columns(name, n)
+    if request.groups is not None and found.owner(request.groups):
+        groups, *others = found.columns(request.groups, n)
+        if others:
+            raise ValueError(f"the groups must be one column. Name one, such as {groups.name!r}.")
+        contents.groups = groups.as_labels()
     label = request.id
     if label is None and request.earlier.id and found.owner(request.earlier.id):
         label = request.earlier.id

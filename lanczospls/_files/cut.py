@@ -98,5 +98,7 @@ def keep_rows(contents: Contents, mask: Array) -> None:
     contents.X = cut(contents.X, rows)
     contents.targets = [column.take(rows) for column in contents.targets]
     contents.covariates = [column.take(rows) for column in contents.covariates]
+    if contents.groups is not None:
+        contents.groups = contents.groups.take(rows)
     if contents.ids is not None:
         contents.ids = [contents.ids[i] for i in rows]

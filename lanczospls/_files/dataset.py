@@ -63,7 +63,12 @@ class Contents:
     has_default_index: bool = False  # pandas saved it with the row labels 0, 1, 2, …
     may_have_gaps: bool = False  # NaN was let into X, in rows that may yet be left out
     is_local: bool = True  # no other process could read X
+    groups: Column | None = None  # labels of the rows that are held out together
     kept: Array | None = None  # which of the file's rows these are, if some were left out
+
+    def beside(self) -> list[Column]:
+        """The columns in which a row must have a value."""
+        return self.targets + self.covariates + ([] if self.groups is None else [self.groups])
 
     def numbers(self) -> Array:
         """Of the rows in the file, from 1."""
@@ -81,6 +86,8 @@ class Contents:
             parts.append(f"target {brief(names)}")
         if self.covariates:
             parts.append(f"covariates {brief([column.name for column in self.covariates])}")
+        if self.groups is not None:
+            parts.append(f"groups from {self.groups.name!r}")
         if self.ids is not None:
             parts.append(f"IDs from {self.id_name!r}")
         if self.column_names:

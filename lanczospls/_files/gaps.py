@@ -92,18 +92,19 @@ def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False
         _check_readable(column, "if the column holds classes, use --classify", request)
     for column in contents.covariates:
         _check_readable(column, "write all its values as words, to make them categories", request)
-    columns = contents.targets + contents.covariates
+    columns = contents.beside()
     if request.missing is None:
         for column in columns:
             if not (keeps_nan and column.cells is None and not column.is_labels):
                 check_complete(column, "leave out such rows with --missing drop")
     elif columns:
         gaps: Array = np.any([column.gaps() for column in columns], axis=0)
+        what = "a target" + " or covariate" * bool(contents.covariates)
+        what += " or group" * (contents.groups is not None)
         if gaps.all():
-            raise ValueError("every row lacks a target, so --missing leaves none.")
+            raise ValueError(f"every row lacks {what}, so --missing leaves none.")
         if gaps.any():
             names = [contents.name_of_row(i) for i in np.flatnonzero(gaps).tolist()]
-            what = "a target or covariate" if contents.covariates else "a target"
             contents.notes.append(
                 f"left out {counted(len(names), 'row')} without {what}, which leaves "
                 f"{len(gaps) - len(names)}: {brief(names)}"

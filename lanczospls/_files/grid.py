@@ -12,7 +12,7 @@ import numpy as np
 
 from .._support.numerics import Array
 from .cells import Numbers, bad_cell, is_missing
-from .column import column_of_cells
+from .column import column_of_cells, column_of_labels
 from .dataset import Contents
 from .header import find_head
 from .identifiers import Sample, names_an_id
@@ -77,8 +77,8 @@ class Table:
     def read(self, rest: Iterable[Row]) -> Contents:
         """Cell by cell. This defines what a table means, and it alone reports faults."""
         roles, width = self.roles, len(self.roles.names)
-        values, ids, lines = [], [], []
-        beside: list[list[str]] = [[] for _ in roles.beside]
+        values, lines = [], []
+        texts: dict[int, list[str]] = {j: [] for j in roles.beside + roles.labels}
         for row in chain(self.body, rest):
             if _is_remark(row, width):
                 continue
@@ -90,26 +90,27 @@ class Table:
                 )
             label = "" if roles.id is None else row.cell(roles.id)
             values.append(self._predictors(row, bool(label) and may_be_summary(label)))
-            ids.append(label)
             lines.append(row.line)
-            for j, cells in zip(roles.beside, beside, strict=True):
+            for j, cells in texts.items():
                 cells.append(row.cell(j))
         if not values:
             raise ValueError("it has no rows of data.")
-        return self.contents(np.array(values), beside, ids, lines)
+        return self.contents(np.array(values), texts, lines)
 
-    def contents(
-        self, X: Array, beside: list[list[str]], ids: list[str], lines: Sequence[int]
-    ) -> Contents:
+    def contents(self, X: Array, texts: dict[int, list[str]], lines: Sequence[int]) -> Contents:
+        """``texts`` has the cells of the columns that have a role and are no predictors."""
+
         def place(j: int, i: int) -> str:
             return self.place(lines[i], j)
 
         roles = self.roles
         columns = [
-            column_of_cells(roles.names[j], cells, partial(place, j), self.numbers, self.request)
-            for j, cells in zip(roles.beside, beside, strict=True)
+            column_of_cells(roles.names[j], texts[j], partial(place, j), self.numbers, self.request)
+            for j in roles.beside
         ]
-        contents = roles.contents(X, columns, None if roles.id is None else ids)
+        contents = roles.contents(X, columns, None if roles.id is None else texts[roles.id])
+        if (j := roles.groups) is not None:
+            contents.groups = column_of_labels(roles.names[j], texts[j], partial(place, j))
         contents.may_have_gaps = True
         drop_summaries(contents, self.request)
         if self.lines is not None and contents.id_name and not names_an_id(contents.id_name):

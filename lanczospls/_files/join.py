@@ -40,6 +40,8 @@ def read_pair(
         unwanted=[*x_request.unwanted, *filter(None, names)],
         likely_id=responses.id_name or responses.possible_id,
     )
+    if responses.groups is not None and is_made_up(responses.groups.name):
+        x_request = replace(x_request, groups=None)  # in X that name is a predictor's
     features = read_contents(x_path, x_request)
     if stated and features.ids is None and not _same_name(stated, responses.id_name):
         raise ValueError(f"--id does not apply: neither file has a column {stated!r}. Omit it.")
@@ -137,5 +139,7 @@ def join(features: Contents, responses: Contents, x: str, y: str, may_drop: bool
     held = {loosely(column.name) for column in responses.covariates}
     features.covariates = [c for c in features.covariates if loosely(c.name) not in held]
     features.covariates += [column.take(rows) for column in responses.covariates]
+    if responses.groups is not None:
+        features.groups = responses.groups.take(rows)
     if ours is None and theirs is not None:
         features.ids, features.id_name = theirs, responses.id_name

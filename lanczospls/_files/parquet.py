@@ -158,6 +158,13 @@ def _beside(table: Survey, j: int, decoder: _Decoder, numbers: Numbers) -> Colum
     return Column(name, values, place, None if np.isfinite(values).all() else _cells(pieces))
 
 
+def _groups(table: Survey, j: int | None) -> Column | None:
+    if j is None:
+        return None
+    name, cells = table.names[j].strip(), _cells(_whole_column(table, j))
+    return column_of_labels(name, cells, partial(_place, table.groups, j, name))
+
+
 def _blank_rows(ids: list[str] | None, beside: list[Column], n_rows: int) -> Array:
     """A mask of the rows that are empty apart from X, where there is anything apart from X."""
     blank = np.full(n_rows, ids is not None or bool(beside))
@@ -191,15 +198,15 @@ def read_parquet(path: Path, request: Request) -> Contents:
     suspects = [i for i, name in enumerate(ids or ()) if name and may_be_summary(name)]
     excused = np.union1d(np.flatnonzero(blank), suspects)
     wanted = table.groups, roles.features, [table.names[j] for j in roles.features], excused
-    if is_small:
-        X = decoder.read(*wanted)
-        contents = roles.contents(X, beside, ids)
+    X = decoder.read(*wanted) if is_small else _on_disk(decoder, *wanted)
+    contents = roles.contents(X, beside, ids)
+    contents.groups = _groups(table, roles.groups)
+    if isinstance(X, np.ndarray):
         contents.may_have_gaps = True
         blank[blank] = np.isnan(X[blank]).all(axis=1)
         if blank.any():
             keep_rows(contents, ~blank)
     else:
-        contents = roles.contents(_on_disk(decoder, *wanted), beside, ids)
         contents.notes.append("X left on disk")
     contents.has_default_index = has_default_index and request.id is None
     if ids is not None and roles.id is None:

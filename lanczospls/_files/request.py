@@ -33,6 +33,7 @@ class Request:
 
     covariates: Sequence[str] = ()  # read if they are there, since the other file may hold them
     categorical: Sequence[str] = ()  # those of them whose numbers are categories
+    groups: str | None = None  # the column of group labels, read if it is there
     targets_only: bool = False  # the file holds Y
     features_only: bool = False  # another file does
     unwanted: Sequence[str] = ()  # responses that are no predictors, if they are there

@@ -1,4 +1,4 @@
-"""Which columns of a table are the ID, the targets, the covariates and the predictors."""
+"""Which columns of a table are the ID, the targets, the covariates, the groups or predictors."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ class Roles:
     features: list[int] = field(default_factory=list)
     targets: list[int] = field(default_factory=list)
     covariates: list[int] = field(default_factory=list)
+    groups: int | None = None  # may have another role too, but is no predictor
     blank: list[int] = field(default_factory=list)  # no values so far, and no name to promise any
     possible_id: str | None = None
     notes: list[str] = field(default_factory=list)
@@ -39,6 +40,11 @@ class Roles:
     def beside(self) -> list[int]:
         """The columns that are read as text first, since they may be labels or have gaps."""
         return self.targets + self.covariates
+
+    @property
+    def labels(self) -> list[int]:
+        """The columns that stay text."""
+        return [j for j in (self.id, self.groups) if j is not None]
 
     def leave_out(self, places: list[int], why: str) -> None:
         if places:
@@ -156,6 +162,14 @@ def _choose_targets(roles: Roles, sample: Sample, free: list[int], request: Requ
         roles.possible_id = roles.names[free[0]]
 
 
+def _find_groups(finder: Finder, request: Request) -> int | None:
+    if request.groups is None:
+        return None
+    if request.targets_only or request.features_only:  # the other file may have it
+        return finder.find(request.groups)
+    return finder.require(request.groups, "the groups")
+
+
 def assign_roles(sample: Sample, request: Request, notes: list[str]) -> Roles:
     given, names = sample.names, numbered(len(sample.cells))
     if given is not None:
@@ -168,6 +182,7 @@ def assign_roles(sample: Sample, request: Request, notes: list[str]) -> Roles:
     ]
     roles.targets = finder.require_all(request.target, "the target")
     roles.covariates = finder.present(request.covariates)
+    roles.groups = _find_groups(finder, request)
     ignored = finder.require_all(request.ignore, "ignored")
     roles.leave_out(ignored, request.flag("ignore"))
     taken = {*roles.blank, *roles.targets, *roles.covariates, *ignored}
@@ -185,12 +200,12 @@ def assign_roles(sample: Sample, request: Request, notes: list[str]) -> Roles:
         roles.leave_out(responses, "a target")
         taken.update(responses)
 
-    features = _settled_features(roles, sample, taken, request)
+    features = _settled_features(roles, sample, {*taken, *roles.labels}, request)
     taken.update(features or ())
     free = [j for j in range(len(names)) if j not in taken]
     if request.id is None and roles.id is None:
         roles.id = choose_id(sample, free, features or [])
-        free = [j for j in free if j != roles.id]
+    free = [j for j in free if j not in roles.labels]
     if request.targets_only:
         _choose_targets(roles, sample, free, request)
         return roles

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._inputs.matching import brief
+from .column import column_of_labels
 from .dataset import Contents
 from .formats import read_contents
 from .gaps import check_complete, check_predictors, settle_targets
@@ -45,6 +46,14 @@ def _order_covariates(contents: Contents, request: Request) -> None:
     targets = {column.name for column in contents.targets}
     if both := [column.name for column in contents.covariates if column.name in targets]:
         raise ValueError(f"{brief(both)} cannot be both a target and a covariate.")
+
+
+def _require_groups(contents: Contents, name: str | None) -> None:
+    if name is None or contents.groups is not None:
+        return
+    if contents.ids is None or loosely(contents.id_name) != loosely(name):
+        raise ValueError(f"there is no {name!r} among the columns, to be the groups.")
+    contents.groups = column_of_labels(name, contents.ids, lambda i: f"the ID of row {i + 1}")
 
 
 def _remember(contents: Contents, request: Request) -> None:
@@ -87,6 +96,7 @@ def read_sources(
         contents.notes = second.notes  # what follows concerns both files, so it is said last
     with _blaming((y or x).path):
         _order_covariates(contents, request)
+        _require_groups(contents, request.groups)
         if request.is_for_a_model:
             for column in contents.covariates:
                 check_complete(column, "remove the row")

@@ -25,7 +25,7 @@ _SMALL_FILE = 1 << 20  # bytes; not worth loading pyarrow for
 def _read_quickly(file: BinaryIO, delimiter: str, encoding: str, table: Table) -> Contents | None:
     """With pyarrow, which rounds correctly too. None if it is missing, or balks at anything."""
     roles = table.roles
-    as_cells = roles.beside if roles.id is None else [*roles.beside, roles.id]
+    as_cells = roles.beside + roles.labels
     try:
         import pyarrow
         from pyarrow import csv
@@ -52,14 +52,13 @@ def _read_quickly(file: BinaryIO, delimiter: str, encoding: str, table: Table) -
     X = np.empty((parsed.num_rows, len(roles.features)), order="F")
     for place, j in enumerate(roles.features):
         X[:, place] = parsed[names[j]].to_numpy()
-    cells = [list(map(as_text, parsed[names[j]].to_pylist())) for j in as_cells]
-    if not np.isfinite(X).all() or any('"' in "".join(column) for column in cells):
+    cells = {j: list(map(as_text, parsed[names[j]].to_pylist())) for j in as_cells}
+    if not np.isfinite(X).all() or any('"' in "".join(column) for column in cells.values()):
         return None
-    ids = [] if roles.id is None else cells.pop()
-    contents = table.contents(X, cells, ids, range(len(X)))
+    contents = table.contents(X, cells, range(len(X)))
     contents.may_have_gaps = False
     # pyarrow does not count lines, so it could not say where a gap is.
-    has_gaps = any(column.gaps().any() for column in contents.targets + contents.covariates)
+    has_gaps = any(column.gaps().any() for column in contents.beside())
     return None if has_gaps and not table.request.is_for_a_model else contents
 
 
