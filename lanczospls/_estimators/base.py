@@ -74,7 +74,8 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         found = min(k, model.n_components)
         W, lengths = model.weights[:, :found], np.diagonal(model.bidiagonal)[:found]
         signs = np.sign(W[np.abs(W).argmax(axis=0), np.arange(found)])
-        self.model_, self._n_features_out, self._lengths = model, k, signs * lengths
+        self.model_ = model._defaulting_to(k) if k < model.n_components else model
+        self._n_features_out, self._lengths = k, signs * lengths
         record_features(self, model)
         self.x_weights_ = self._padded(W * signs)
         self.x_loadings_ = self._padded(model.loadings[:, :found] / self._lengths)

@@ -256,7 +256,7 @@ class PLSRegressionCV(_Regressor, ValidatingPLS):
     coef_, intercept_, x_weights_, x_loadings_, y_loadings_, x_rotations_
         As in `PLSRegression`.
     model_ : PLSModel
-        The underlying model.
+        The underlying model. It uses ``n_components_`` unless it is given another ``k``.
 
     Examples
     --------

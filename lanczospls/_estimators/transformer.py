@@ -28,6 +28,9 @@ class PLSTransformer(BasePLS):
         ``LinearOperator`` needs False or a vector.
     keep, missing
         As in `pls`.
+    classify : bool, optional
+        True takes numbers in y as class labels, and False takes y as quantities. By default only
+        text and categories are labels, so pass True for classes that are numbered 0, 1, 2, ….
 
     Attributes
     ----------
@@ -44,6 +47,8 @@ class PLSTransformer(BasePLS):
     (100, 3)
     """
 
+    classify: bool | None = None  # also serves those that were pickled without it
+
     def __init__(
         self,
         n_components: int = 2,
@@ -51,11 +56,13 @@ class PLSTransformer(BasePLS):
         scale: ScaleLike = True,
         keep: KeepLike = None,
         missing: str = "error",
+        classify: bool | None = None,
     ) -> None:
         self.n_components = n_components
         self.scale = scale
         self.keep = keep
         self.missing = missing
+        self.classify = classify
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -88,14 +95,15 @@ class PLSTransformer(BasePLS):
         """
         matrix = self._wrap(X, reset=True)
         self._check_size(matrix, bounded=True)
-        scale_y = self._scale_y and not holds_labels(y)
+        has_classes = holds_labels(y) if self.classify is None else self.classify
         model = pls(
             matrix,
             y,
             self.n_components,
             scale=self.scale,
-            scale_y=scale_y,
+            scale_y=self._scale_y and not has_classes,
             sample_weight=sample_weight,
+            classify=self.classify,
             keep=self.keep,
             missing=self.missing,
         )

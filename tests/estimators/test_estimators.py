@@ -187,3 +187,28 @@ def test_the_transformer_is_a_step_in_a_pipeline():
     labels = np.where(y > np.median(y), "high", "low")
     expected = lp.PLSClassifier(3).fit(X, labels).transform(X)
     assert error(lp.PLSTransformer(3).fit_transform(X, labels), expected) < 1e-12
+
+
+def test_the_transformer_takes_numbers_as_classes_if_told(rng):
+    codes = np.arange(60) % 4
+    X = rng.normal(size=(60, 8)) + rng.normal(size=(4, 8))[codes]
+    found = lp.PLSTransformer(3, classify=True).fit_transform(X, codes)
+    assert error(found, lp.PLSTransformer(3).fit_transform(X, codes.astype(str))) < 1e-12
+    old = lp.PLSTransformer(3)
+    del old.classify  # as in a pickle from before it
+    assert clone(pickle.loads(pickle.dumps(old))).fit(X, codes).model_.classes is None
+
+
+def test_model_of_a_validating_estimator_uses_the_chosen_k(tmp_path):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 30)) + 3 * rng.normal(size=(60, 1))
+    y = X.mean(axis=1) + rng.normal(size=60)
+    fitted = lp.PLSRegressionCV(8).fit(X, y)
+    assert fitted.n_components_ < 8
+    fitted.model_.save(tmp_path / "m")
+    for model in fitted.model_, lp.load(tmp_path / "m"), pickle.loads(pickle.dumps(fitted)).model_:
+        for given, k in (None, fitted.n_components_), (8, 8):
+            expected = cross_decomposition.PLSRegression(k).fit(X, y).predict(X)
+            assert error(model.predict(X, given), expected) < 1e-10
+        assert error(model.coef(), fitted.coef_[0]) < 1e-12
+        assert model.transform(X).shape == fitted.transform(X).shape
