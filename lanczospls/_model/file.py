@@ -14,7 +14,7 @@ import numpy as np
 
 from .._inputs.covariates import Coding
 from .._inputs.data import Labels
-from .._problem.scaling import Adjustment, Scaling
+from .._problem.scaling import Adjustment, GapModel, Scaling
 from .._support.atomic import replacing
 from .._support.numerics import Array
 from .._support.types import (
@@ -48,6 +48,7 @@ _SCALING = {
     "fill": "p",
 }
 _ADJUSTMENT = {"mean": "q", "whitening": "rq", "x_effects": "rp", "y_effects": "rm"}
+_GAPS = {"observed": "p", "loadings": "lp", "variances": "p", "rmse": "em"}
 _SCALING_TOTALS = ("centered", "weight", "count")
 _OPTIONAL = {"scores", "weights", "loadings", "remainder", "x_scale", "x_spread", "fill"}
 _FIELDS: dict[str, type | UnionType] = {
@@ -80,6 +81,7 @@ _ADDITIONS: dict[str, tuple[int, type]] = {
     "variance_floor": (3, float),
     "calibration": (3, tuple),
     "effective_rows": (3, float),
+    "gaps": (3, dict),
 }
 
 
@@ -100,6 +102,9 @@ def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
     if scaling.adjustment is not None:
         arrays |= {f"covariate_{name}": a for name, a in scaling.adjustment._asdict().items()}
         covariate_sizes = dict(zip("rq", scaling.adjustment.whitening.shape, strict=True))
+    gaps = scaling.gaps
+    if gaps is not None:
+        arrays |= {f"gap_{name}": array for name, array in gaps._asdict().items()}
     arrays = {name: array for name, array in arrays.items() if array is not None}
     n = arrays["scores"].shape[1] if "scores" in arrays else 0
     if (
@@ -127,6 +132,7 @@ def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
         **vars(labels),
         "covariates": None if labels.covariates is None else labels.covariates._asdict(),
         "missing": _missing(scaling),
+        "gaps": None if gaps is None else {"l": len(gaps.loadings), "e": len(gaps.rmse)},
     }
     since = {name: version for name, (version, _) in _ADDITIONS.items()}
     version = max([1, *(since[name] for name in since if header[name] is not None)])
@@ -236,6 +242,16 @@ def _read_covariates(
     return coding, Adjustment(*arrays)
 
 
+def _read_gaps(archive: zipfile.ZipFile, header: dict[str, Any]) -> GapModel | None:
+    if header["gaps"] is None:
+        return None
+    sizes = header["sizes"] | header["gaps"]
+    if sizes["e"] <= sizes["k"]:
+        raise _damaged("its parts disagree")
+    shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in _GAPS.items()}
+    return GapModel(*(_read_array(archive, f"gap_{name}", shapes[name]) for name in _GAPS))
+
+
 def _read(archive: zipfile.ZipFile, size: int) -> Parts:
     if _HEADER not in archive.namelist():
         raise _Unreadable(
@@ -275,6 +291,7 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
             **{name: header[name] for name in _SCALING_TOTALS},
             adjustment=adjustment,
             skips_missing=header["missing"] == "nipals",
+            gaps=_read_gaps(archive, header),
         ),
         Labels(header["y_is_vector"], columns, responses, header["classes"], coding),
         Record(**{name: header[name] for name in Record.__dataclass_fields__}),

@@ -10,6 +10,8 @@ from .._problem.scaling import are_shares
 from .._support.checks import check_confidence
 from .._support.numerics import Array
 from .._support.types import CovariatesLike, DaskArray, LazyMatrix, MatrixLike, PerRow
+from .._support.warnings import warn_caller
+from .gap_errors import gap_variances
 from .new_rows import NewRows
 from .predictions import Predictions
 
@@ -50,7 +52,7 @@ class Intervals(Predictions):
         """The range in which each new row's y is expected.
 
         It is ŷ ± t · s · √(1 + leverage), where s is the cross-validated RMSE and t is Student's
-        quantile.
+        quantile. It is wider for a row with missing values.
 
         Parameters
         ----------
@@ -93,17 +95,28 @@ class Intervals(Predictions):
                 "Prediction intervals need held-out errors, which this model does not have. Use "
                 "cross_validate(X, y, k).best_model(), or its model."
             )
-        n = scaling.count if are_shares(scaling.weight) else scaling.weight
-        freedom = n - count - max(scaling.n_fitted, 1)
-        if freedom < 1:
+        n, effective = float(scaling.count), self._record.effective_rows
+        if effective is None:  # all rows were held out and weigh 1, or the model is of version 2
+            n = effective = scaling.count if are_shares(scaling.weight) else scaling.weight
+        left = n - count - max(scaling.n_fitted, 1)
+        if left < 1:
             raise ValueError(
                 f"{count} components leave no degree of freedom for an interval from {n:g} rows. "
-                "Use fewer components; sample weights count as numbers of rows."
+                "Use fewer components."
             )
-        rows = self._new_rows(X, covariates)
+        rows, gaps = self._new_rows(X, covariates), scaling.gaps
         scores = rows.scores(self._factors, count)
         leverage = self._leverage(scores, rows) * (scaling.weight / n)
-        spread = stdtrit(freedom, (1 + confidence) / 2) * np.array(rmse[count])
-        middle = scores @ self._gains(count) + rows.baseline()
-        half, shaped = np.sqrt(1 + leverage)[:, None] * spread, self._labels.responses_last
+        base = np.array(rmse[count]) if gaps is None else gaps.rmse[count]
+        variance = (1 + leverage)[:, None] * base**2
+        if gaps is not None:
+            variance += gap_variances(rows.source, rows.order, self._factors, scaling, count, gaps)
+        elif scaling.takes_nan and rows.may_have_gaps:
+            warn_caller(
+                "This model was stored without what its intervals need to allow for missing "
+                "values, so they may be far too narrow for rows with gaps. Cross-validate again."
+            )
+        freedom = min(left, max(effective - (n - left), effective / 2))
+        half = stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance)
+        middle, shaped = scores @ self._gains(count) + rows.baseline(), self._labels.responses_last
         return shaped(middle - half), shaped(middle + half)

@@ -13,7 +13,7 @@ from .._inputs.matching import check_row_order
 from .._problem.projection import Projection
 from .._problem.scaling import Scaling
 from .._storage.contract import Matrix, NotFinite
-from .._storage.missing import filled, observe
+from .._storage.missing import filled, gap_mask, observe
 from .._support import tuning
 from .._support.numerics import Array, reciprocals
 from .._support.types import PerRow
@@ -53,6 +53,10 @@ class NewRows:
         if adjustment is None or self.covariates is None:
             return None
         return adjustment.whitened(self.covariates)
+
+    @property
+    def may_have_gaps(self) -> bool:
+        return self.source.traits.access == "chunks" or gap_mask(self.source).nnz > 0
 
     @property
     def has_gaps_to_skip(self) -> bool:

@@ -26,6 +26,7 @@ class Survey:
     x: Moments  # its responses are Y, and then the probe if a fingerprint is wanted
     y: Moments  # of Y's own columns, under the training and then under the test weights
     counts: Array  # of the rows with weight, in the same order
+    squared_weights: Array
     traits: Traits
 
     def merge(self, other: Survey) -> Survey:
@@ -40,7 +41,8 @@ class Survey:
             rounding=np.maximum(self.traits.rounding, other.traits.rounding),
             longest_sum=max(self.traits.longest_sum, other.traits.longest_sum),
         )
-        return Survey(x, self.y.merge(other.y), self.counts + other.counts, traits)
+        totals = self.counts + other.counts, self.squared_weights + other.squared_weights
+        return Survey(x, self.y.merge(other.y), *totals, traits)
 
 
 def _check_rows(values: Array | None, name: str, rows: range, least: float) -> None:
@@ -87,7 +89,7 @@ def _survey(
     scrambled = probe(rows)[None] if fingerprint else np.empty((0, len(rows)))
     y, weighted = _response_moments(Y, both, scrambled)
     x, surveyed = matrix.survey(both[:f], np.hstack([weighted[:f], scrambled * both[:f, None]]))
-    return Survey(x, y, np.count_nonzero(both, axis=1), surveyed.traits)
+    return Survey(x, y, np.count_nonzero(both, axis=1), np.vecdot(both, both), surveyed.traits)
 
 
 def pose_rowless(

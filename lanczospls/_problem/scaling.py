@@ -64,6 +64,15 @@ class Adjustment(NamedTuple):
         return (covariates.T - self.mean) @ self.whitening.T
 
 
+class GapModel(NamedTuple):
+    """What intervals need to allow for missing values, in the user's units."""
+
+    observed: Array  # (p,): each column's share of the training rows
+    loadings: Array  # (l, p): complete rows have the covariance LᵀL + diag(variances)
+    variances: Array
+    rmse: Array  # (k + 1, m): the held-out error, without what gaps added to it
+
+
 @dataclass(frozen=True)
 class Scaling:
     """The recursions see (X − x_mean)/x_scale and (Y − y_mean)/y_scale."""
@@ -79,6 +88,7 @@ class Scaling:
     adjustment: Adjustment | None = None
     fill: Array | None = None  # what stands for NaN in each column
     skips_missing: bool = False  # as NIPALS can
+    gaps: GapModel | None = None  # from cross-validation
 
     @classmethod
     def choose(

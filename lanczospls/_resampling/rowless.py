@@ -36,7 +36,18 @@ class SummedErrors:
         self._weights: list[float] = []
         self._sums: list[Array] = []  # each (k + 1, 2, m): of the errors, and of their squares
         self._y: list[tuple[Array, Array]] = []  # the test rows' means, and squares about them
-        self.n_rows = 0
+        self.n_rows, self._squared_weights = 0, 0.0
+
+    @property
+    def effective_rows(self) -> float:
+        return sum(self._weights) ** 2 / self._squared_weights
+
+    def loss_variances(self, y_scale: Array) -> Array:
+        """The rows are not at hand, so this is inferred from how the folds' means vary."""
+        weights = np.array(self._weights) / sum(self._weights)
+        losses = np.nan_to_num(self.fold_mean_squares() / y_scale**2).mean(axis=2)
+        between = weights @ (losses - weights @ losses) ** 2
+        return between * self.n_rows / max(np.count_nonzero(weights) - 1, 1)
 
     def add(
         self,
@@ -58,6 +69,7 @@ class SummedErrors:
         self._weights.append(weight)
         self._y.append((mean, squares))
         self.n_rows += int(survey.counts[test])
+        self._squared_weights += float(survey.squared_weights[test])
         projection = scores_projection(factors, scaling)
         self._folds.append((rows, projection, factors.y_loadings * scaling.y_scale, scaling.y_mean))
 

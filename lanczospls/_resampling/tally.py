@@ -29,6 +29,24 @@ class Errors:
         """That were held out, and have weight."""
         return int(np.count_nonzero(self.times_held_out * self.weights))
 
+    @property
+    def effective_rows(self) -> float:
+        """How many rows of equal weight those are worth (Kish)."""
+        weights = self.weights[self.times_held_out > 0] / self.weights.max()
+        return float(weights.sum() ** 2 / weights.dot(weights))
+
+    def residuals(self, rows: Array, k: int) -> Array:
+        return self.prediction_sums[rows, k] / self.times_held_out[rows, None] - self.y[rows]
+
+    def loss_variances(self, y_scale: Array) -> Array:
+        """Over the rows, of their mean squared errors, for each k."""
+        rows = np.flatnonzero(self.times_held_out)
+        weights, variances = self.weights[rows] / self.weights[rows].sum(), []
+        for k in range(len(self.residual_sums)):
+            losses = ((self.residuals(rows, k) / y_scale) ** 2).mean(axis=1)
+            variances.append(weights @ (losses - weights @ losses) ** 2)
+        return np.array(variances)
+
     def add(self, rows: Array, predictions: Array, number: int | None = None) -> None:
         """``predictions`` is (k + 1, rows, m). The fold's number is by default the next."""
         if (np.diff(rows) > 0).all():  # none is listed twice, which needs the slower way

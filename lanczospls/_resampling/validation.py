@@ -21,6 +21,7 @@ from .._support.numerics import Array, blocks
 from .._support.types import PathLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from .groups import Groups, find_groups
+from .interval_errors import prepare_intervals
 from .leave_one_out import by_downdates, leaves_one_out
 from .record import FoldRecord
 from .replicates import Replicate, fit_together
@@ -117,6 +118,8 @@ def validate(
             _fit_batch(data, plan, left[batch], record, sweeps, report)
         final = record.final
         model = build_model(final, data.labels, data.matrix, record.final_scores)
+        if record.classes is None:
+            prepare_intervals(model, data, record.errors)
     if doubt := accuracy_doubt(final, data.labels.column_names) or record.doubt:
         warn_caller(doubt, AccuracyWarning)
     if warns_early:

@@ -13,6 +13,8 @@ from .dense.panels import DenseMatrix
 from .side_by_side import SideBySide
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from .sparse.matrix import SparseMatrix
 
 
@@ -113,3 +115,37 @@ def observe(matrix: Matrix, weights: Array | None) -> Observed:
     return matrix.reduce_rows(
         _of_rows, (range(n), np.ones(n) if weights is None else weights), Observed.merge
     )
+
+
+def gap_mask(matrix: Matrix) -> csr_array:
+    """1 at each NaN of a matrix in memory."""
+    from scipy.sparse import csr_array, hstack, vstack
+
+    if isinstance(matrix, SideBySide):
+        order = np.argsort(np.concatenate(matrix.columns))
+        return csr_array(hstack(list(map(gap_mask, matrix.parts)), format="csr")[:, order])
+    if matrix.traits.access == "sparse":
+        from .sparse.filled import gaps
+
+        _, rows, columns = gaps(cast("SparseMatrix", matrix).X)
+        return csr_array((np.ones(len(rows)), (rows, columns)), shape=matrix.shape)
+    if matrix.traits.access == "products" or not matrix.shape[0]:
+        return csr_array(matrix.shape)
+    parts = matrix.row_blocks(tuning.SCRATCH // matrix.shape[1])
+    return csr_array(vstack([csr_array(np.isnan(block)) for _, block in parts]), dtype=np.float64)
+
+
+def _some_gaps(matrix: Matrix, weights: Array, is_wanted: Array) -> tuple[Array, list[csr_array]]:
+    mask = gap_mask(matrix)
+    return mask.T @ weights, [mask[np.flatnonzero(is_wanted)]]
+
+
+def sample_gaps(matrix: Matrix, weights: Array, rows: Array) -> tuple[Array, csr_array]:
+    """One pass. Each column's observed share of the weight, and the mask of some sorted rows."""
+    from scipy.sparse import csr_array, vstack
+
+    is_wanted = np.bincount(rows, minlength=len(weights))
+    absent, masks = matrix.reduce_rows(
+        _some_gaps, (weights, is_wanted), lambda a, b: (a[0] + b[0], a[1] + b[1])
+    )
+    return 1 - absent / weights.sum(), csr_array(vstack(masks))
