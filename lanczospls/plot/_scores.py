@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -25,6 +25,8 @@ from ._text import plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.typing import ColorType
+
+    from .._model.new_rows import NewRows
 
 _MOST_NUMBERED_CLASSES = 10  # more different numbers are taken for a measurement
 _LEAST_FOR_AN_ELLIPSE = 3  # rows: fewer lie on a line
@@ -54,7 +56,8 @@ def scores(
         The two components, numbered from 1.
     color : vector, optional
         A value for each row. Labels, and numbers with at most 10 different values, are classes;
-        other numbers get a colour scale. Without it, a model of classes shows those it predicts.
+        other numbers get a colour scale. Without it, a model of classes shows those it predicts,
+        for which one with covariates needs X.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     confidence : float or None, default 0.95
@@ -93,10 +96,9 @@ def scores(
     if confidence is not None:
         check_confidence(confidence)
     check_row_order(X=X, color=color)
-    if color is None and model.classes is not None:
-        T = _all_scores(model, X, covariates, None)
-        centered = T @ (model.y_loadings.T * model._scaling.y_scale)
-        points, labels = in_memory(T[:, pair], model._most_probable(centered, None))
+    can_predict = X is not None or model._scaling.adjustment is None  # no covariates are stored
+    if color is None and model.classes is not None and can_predict:
+        points, labels = _with_predicted_classes(model, X, covariates, pair)
         ax = get_axes(ax)
         # Predicted classes are apart by construction, and ellipses would pass that off as a result.
         _draw_classes(ax, points, labels, "predicted class", None)
@@ -117,6 +119,18 @@ def scores(
     ax.set(xlabel=component_label(model, pair[0]), ylabel=component_label(model, pair[1]))
     few_ticks(ax)
     return ax
+
+
+def _with_predicted_classes(
+    model: PLSModel, X: MatrixLike | None, covariates: CovariatesLike, pair: list[int]
+) -> tuple[Array, ...]:
+    """The model may predict with fewer components than are drawn."""
+    count, rows = model._count(None), None if X is None else model._new_rows(X, covariates)
+    k = max(count, max(pair) + 1)
+    T = _all_scores(model, None, None, k) if rows is None else rows.scores(model._factors, k)
+    centered = T[:, :count] @ model._gains(count)
+    labels = model._most_probable(cast("NewRows", rows), centered, count)  # for covariates only
+    return tuple(in_memory(T[:, pair], labels))
 
 
 def _all_scores(

@@ -120,3 +120,36 @@ def test_a_refusal_says_why_and_leaves_no_figure(kind, message, call):
     with pytest.raises(kind, match=message):
         call()
     assert not pyplot.get_fignums()
+
+
+def drawn(picture, *given, **options):
+    ax = picture(*given, ax=axes(), **options)
+    parts = [line.get_xydata() for line in ax.lines] + [c.get_offsets() for c in ax.collections]
+    parts += [patch.get_extents().get_points() for patch in ax.patches]
+    return ax.get_xlabel(), ax.get_ylabel(), [np.round(part, 8).tolist() for part in parts]
+
+
+@pytest.mark.parametrize("target", [y, np.where(y > np.median(y), "high", "low")])
+def test_pictures_follow_the_k_that_an_estimator_chose(target):
+    whole = lp.pls(X, target, 4)
+    chosen, short = whole._defaulting_to(2), whole.truncate(2)
+    pictures = [plot.coefficients, plot.vip, plot.top_columns, plot.s_plot, plot.scores]
+    calls = [(picture,) for picture in [*pictures, plot.loadings]]
+    for picture, *rows in [
+        *calls,
+        (plot.scores, X),
+        (plot.outliers, X),
+        (plot.predicted, X, target),
+    ]:
+        assert drawn(picture, chosen, *rows) == drawn(picture, short, *rows)
+    for rows in None, X:
+        ax = plot.scores(chosen, rows, (3, 4), ax=axes())
+        points = np.vstack([collection.get_offsets() for collection in ax.collections])
+        np.testing.assert_allclose(np.sort(points, 0), np.sort(whole.scores[:, 2:], 0), atol=1e-12)
+
+
+def test_scores_of_classes_with_covariates():
+    age = {"age": (LABELS == "a") + np.linspace(0, 1, 60)}
+    model = lp.pls(X, LABELS, 2, covariates=age)
+    assert legend(plot.scores(model, X, ax=axes(), covariates=age)) == ["a", "b"]
+    assert plot.scores(model, ax=axes()).get_legend() is None
