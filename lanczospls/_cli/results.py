@@ -40,6 +40,8 @@ def findings(found: Calibration) -> list[str]:
     how = "all of them; add --cv N to choose by cross-validation"
     if found.validation is not None:
         how = f"by the rule {found.rule!r} over {len(found.validation.fold_rmse)} folds"
+        if model.classes is not None:
+            how += f", on the {found.validation._default_scoring().replace('_', ' ')}"
     lines = [f"Chosen k = {model.n_components} ({how})"]
     if model.algorithm == "sparse":
         used = model.selected()
@@ -50,11 +52,13 @@ def findings(found: Calibration) -> list[str]:
 def significance(found: Calibration) -> list[str]:
     if (test := found.test) is None:
         return []
-    measure = test.measure.replace("²", "2")
+    figures, null = f"{test.measure.replace('²', '2')} {test.statistic:.4f}", test.null
+    if test.ranks_gain and test.null_gain is not None:
+        figures += f"; p ranks the gain, the share of the squared error removed, {test.gain:.4f}"
+        null = test.null_gain
     return [
-        f"Permutation test at k = {test.k}: p = {test.p_value:.3g} ({measure} "
-        f"{test.statistic:.4f}; the best of {len(test.null)} shuffled targets has "
-        f"{test.null.max():.4f})"
+        f"Permutation test at k = {test.k}: p = {test.p_value:.3g} ({figures}; the best of "
+        f"{len(null)} shuffled targets has {null.max():.4f})"
     ]
 
 

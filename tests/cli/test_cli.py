@@ -14,7 +14,6 @@ from helpers import error, python, regression
 from sklearn.datasets import dump_svmlight_file
 
 import lanczospls as lp
-from lanczospls._cli import main
 
 X, y = regression(40, 9)
 FRAME = pd.DataFrame(X, columns=list("abcdefghi"), index=[f"s{i}" for i in range(40)]).assign(fat=y)
@@ -219,9 +218,9 @@ def test_help_imports_nothing_heavy():
     assert output.endswith("False\n")
 
 
-def test_choosing_no_component_gives_the_true_reason(data, tmp_path, capsys):
-    targets = (data / "oliveoil.csv").read_text().splitlines()[0].replace('"', "").split(",")[:6]
-    line = ["fit", str(data / "oliveoil.csv"), "-o", str(tmp_path / "m")]
-    line += [word for name in targets for word in ("--target", name)]
-    assert main([*line, "-k", "4", "--cv", "loo", "--rule", "one-sigma", "--scale"]) == 0
-    assert "within one standard error of that at k = 0" in capsys.readouterr().err
+def test_choosing_no_component_gives_the_true_reason(run):
+    rng = np.random.default_rng(0)
+    x, noise = np.linalg.qr(rng.normal(size=(40, 2)))[0].T
+    np.savez("weak.npz", X=x[:, None], y=0.4 * x + noise)
+    run("fit weak.npz -k 1 --cv loo --rule one-sigma")
+    assert "within one standard error of that at k = 0" in run.err

@@ -109,3 +109,14 @@ def test_shuffled_folds_hold_whole_groups(has_classes):
     assert [len(set(LOT[test])) for test in tests] == [3] * 4
     if has_classes:
         assert all(set(LOT[test] % 3) == {0, 1, 2} for test in tests)
+
+
+@pytest.mark.parametrize("flags", ["", "--shuffle"])
+def test_classes_report_the_gain_that_the_p_value_ranks(run, flags):
+    labels = np.where(LOT % 2, "odd", "even")
+    TABLE.assign(fat=labels).to_csv("t.csv")
+    out = run(f"fit t.csv {FIT} --cv 3 --groups lot --permutations 19 {flags}")
+    folds = _ShuffledFolds(3, has_classes=True) if flags else 3
+    expected = lp.permutation_test(X, labels, 1, 19, folds, LOT)
+    assert f"{expected.gain:.4f}; the best of 19" in out
+    assert f"has {expected.null_gain.max():.4f}" in out
