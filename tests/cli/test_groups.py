@@ -120,3 +120,9 @@ def test_classes_report_the_gain_that_the_p_value_ranks(run, flags):
     expected = lp.permutation_test(X, labels, 1, 19, folds, LOT)
     assert f"{expected.gain:.4f}; the best of 19" in out
     assert f"has {expected.null_gain.max():.4f}" in out
+
+
+def test_groups_that_cannot_be_permuted_name_the_flag(run):
+    ids = pd.Index(np.repeat(list("abcdefgh"), np.arange(1, 9)), name="sample")
+    TABLE.set_axis(ids).to_csv("t.csv")
+    assert "--no-groups" in run(f"fit t.csv {FIT} --cv 4 --permutations 19", fails=True)
