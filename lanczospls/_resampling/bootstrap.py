@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,17 +18,31 @@ from .._fit.plan import Job, make_plan
 from .._inputs.data import Data
 from .._model.model import PLSModel
 from .._native.blas import limit_blas
+from .._problem.adjusted import whiten
 from .._support import tuning
 from .._support.checks import check_confidence, positive_integer
 from .._support.numerics import Array
 from .._support.tables import counted
 from .._support.types import CovariatesLike, KeepLike, MatrixLike, ScaleLike, ValuesLike
+from .._support.warnings import warn_caller
 from ..algorithms._base import Algorithm
+from ..algorithms._sparse import Sparse
 from ..reorthogonalization._protocol import Strategy
-from .draws import Draws, listed, resampler, seeded
+from .draws import Draws, listed, members, resampler, seeded, subsampler
 from .replicates import Replicate, in_batches
 from .splits import Fold, check_groups
 from .tally import add_to_spread
+
+_METHODS = "auto", "resample", "jackknife"
+
+
+class _Tuning(NamedTuple):
+    rows_for_a_column: int  # with fewer, repeated rows change how much a fit shrinks
+    left_out: float  # the share of the rows, or groups, that a jackknife's fit goes without
+
+
+_ALL_COLUMNS = _Tuning(20, 0.1)
+_KEPT_COLUMNS = _Tuning(10, 0.3)  # selection jumps, and scaling up a few rows' jumps overstates it
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,13 +58,16 @@ class Bootstrap:
     n_resamples
         How many fits the spread is taken from.
     standard_error
-        The standard deviation of the resamples' coefficients, shaped as ``coef`` is.
+        How much each coefficient would vary between data sets, shaped as ``coef`` is.
+    method
+        ``"resample"`` or ``"jackknife"``: how the rows were drawn.
     """
 
     model: PLSModel
     k: int
     n_resamples: int
     standard_error: Array
+    method: str = "resample"
 
     @property
     def coef(self) -> Array:
@@ -104,7 +122,35 @@ def _resamples(data: Data, draws: Draws) -> Iterator[Replicate]:
         yield Replicate(Fold(np.empty(0, np.intp), rows))
 
 
-def _fit_resamples(data: Data, options: Options, draws: Draws, budget: int) -> Bootstrap:
+class _Scheme(NamedTuple):
+    method: str
+    draws: Draws
+    inflation: float = 1.0  # from the variance among the draws to that among data sets
+
+
+def _drawn(
+    data: Data, options: Options, groups: Array | None, method: str, count: object, seed: object
+) -> _Scheme:
+    (n, columns), rule = data.matrix.shape, _ALL_COLUMNS
+    if isinstance(options.algorithm, Sparse) and np.min(options.algorithm.keep) < columns:
+        columns, rule = min(columns, int(np.max(options.algorithm.keep))), _KEPT_COLUMNS
+    units, adjusted = len(members(groups, data.weights, n)[1]), 0
+    if data.covariates is not None:
+        weights = np.ones(n) if data.weights is None else data.weights
+        adjusted = len(whiten(data.covariates.values, weights)[1])
+    if method == "resample" or (method == "auto" and units >= rule.rows_for_a_column * columns):
+        draw = resampler(groups, data.weights, n)
+        return _Scheme("resample", seeded(count, "resamples", seed, draw))
+    left_out = max(1, round(rule.left_out * units))
+    draws = seeded(count, "resamples", seed, subsampler(groups, data.weights, n, left_out))
+    inflation = (units - left_out) / left_out  # Shao and Wu 1989
+    if groups is None:  # the covariates' fit magnifies what leaving out a row does (Hinkley 1977)
+        inflation *= 1 - adjusted / units
+    return _Scheme("jackknife", draws, inflation)
+
+
+def _fit_resamples(data: Data, options: Options, scheme: _Scheme, budget: int) -> Bootstrap:
+    method, draws, inflation = scheme
     job = Job("resamples", draws.size + 1, budget)
     data = data.for_fits(options.n_components, job.n_fits)
     plan = make_plan(data, options, job)
@@ -117,8 +163,8 @@ def _fit_resamples(data: Data, options: Options, draws: Draws, budget: int) -> B
             add_to_spread(totals, count, run.problem.scaling.coefficients(b))
         model = build_model(whole, data.labels, data.matrix)
     warn_about(whole, data.labels.column_names, has_warned=True)
-    standard_error = data.labels.responses_last(np.sqrt(totals[1] / (draws.size - 1)).T)
-    return Bootstrap(model, options.n_components or plan.most, draws.size, standard_error)
+    standard_error = data.labels.responses_last(np.sqrt(inflation * totals[1] / (draws.size - 1)).T)
+    return Bootstrap(model, options.n_components or plan.most, draws.size, standard_error, method)
 
 
 def bootstrap(
@@ -129,6 +175,7 @@ def bootstrap(
     groups: ValuesLike | None = None,
     seed: int | np.random.Generator | None = 0,
     *,
+    method: str = "auto",
     algorithm: str | Algorithm = "auto",
     reorthogonalization: str | Strategy = "full",
     center: bool = True,
@@ -147,8 +194,8 @@ def bootstrap(
 ) -> Bootstrap:
     """Estimate the standard errors of the coefficients by fitting resamples of the rows.
 
-    A resample draws n rows with replacement. It is fitted as a weighting of X's rows, so nothing is
-    copied, and the resamples share their passes.
+    A resample is fitted as a weighting of X's rows, so nothing is copied, and the resamples share
+    their passes.
 
     Parameters
     ----------
@@ -164,6 +211,12 @@ def bootstrap(
         A label for each row. Whole groups are then drawn in place of rows.
     seed : int, Generator or None, default 0
         For the draws. None gives different ones at each call.
+    method : {"auto", "resample", "jackknife"}, default "auto"
+        ``"resample"`` draws n rows with replacement, which understates the errors of wide data.
+        ``"jackknife"`` leaves out a random tenth of the rows, or three tenths with ``keep``, and
+        scales the spread up to match. ``"auto"`` resamples if there are 20 rows, or groups, for
+        each column, or 10 for each that ``keep`` allows. An array of resamples is taken as given,
+        and its spread is not scaled.
     memory_budget : int, default 2 GiB
         Bytes for the fits that run together. Further batches cost further passes.
 
@@ -197,6 +250,8 @@ def bootstrap(
     options = Options.checked(
         n_components, algorithm, reorthogonalization, progress, keep, missing, cache
     )
+    if not isinstance(method, str) or method not in _METHODS:
+        raise ValueError(f'method must be "auto", "resample" or "jackknife", not {method!r}.')
     budget = positive_integer(memory_budget, "memory_budget")
     data = prepare(
         X,
@@ -214,11 +269,16 @@ def bootstrap(
     n = data.matrix.shape[0]
     labels = None if groups is None else check_groups(groups, X, n)
     if isinstance(resamples, numbers.Number):
-        draws = seeded(resamples, "resamples", seed, resampler(labels, data.weights, n))
+        scheme = _drawn(data, options, labels, method, resamples, seed)
     elif labels is None:
-        draws = listed(resamples, "resamples", n, are_orders=False)
+        scheme = _Scheme("resample", listed(resamples, "resamples", n, are_orders=False))
+        if method == "jackknife":
+            warn_caller(
+                "An array of resamples is taken as given, so its spread is not scaled up as a "
+                "jackknife's is. Give a number of resamples, or leave out method."
+            )
     else:
         raise ValueError("groups cannot be used with an array of resamples. Leave out one of them.")
-    if draws.size < 2:
+    if scheme.draws.size < 2:
         raise ValueError("A standard error needs at least 2 resamples. 200 is usual.")
-    return _fit_resamples(data, options, draws, budget)
+    return _fit_resamples(data, options, scheme, budget)

@@ -54,7 +54,7 @@ def listed(given: object, name: str, n: int, are_orders: bool) -> Draws:
     return Draws(len(table), lambda number: table[number].astype(np.intp))
 
 
-def _members(groups: Array | None, weights: Array | None, n: int) -> tuple[Array, Array, Array]:
+def members(groups: Array | None, weights: Array | None, n: int) -> tuple[Array, Array, Array]:
     """The rows with weight, group after group; where each group starts; and its size."""
     rows = np.arange(n) if weights is None else np.flatnonzero(weights)
     if groups is None:
@@ -68,7 +68,7 @@ def _members(groups: Array | None, weights: Array | None, n: int) -> tuple[Array
 
 def resampler(groups: Array | None, weights: Array | None, n: int) -> Draw:
     """Draws as many rows, or groups, as there are, with replacement."""
-    rows, _, sizes = _members(groups, weights, n)
+    rows, _, sizes = members(groups, weights, n)
 
     def draw(generator: np.random.Generator) -> Array:
         times = np.bincount(generator.integers(len(sizes), size=len(sizes)), minlength=len(sizes))
@@ -77,14 +77,22 @@ def resampler(groups: Array | None, weights: Array | None, n: int) -> Draw:
     return draw
 
 
-def shuffler(Y: Array, groups: Array | None, weights: Array | None) -> Draw:
+def subsampler(groups: Array | None, weights: Array | None, n: int, left_out: int) -> Draw:
+    """Draws all the rows, or groups, but so many."""
+    rows, _, sizes = members(groups, weights, n)
+    return lambda generator: rows[(generator.permutation(len(sizes)) >= left_out).repeat(sizes)]
+
+
+def shuffler(
+    Y: Array, groups: Array | None, weights: Array | None, cells: Array | None = None
+) -> Draw:
     """Row i takes the responses of row ``draw[i]``. Rows without weight keep theirs.
 
     Groups that each have one response all trade with each other. Otherwise they trade row for row,
-    which only groups of one size can.
+    which only groups of one size can. With ``cells``, only those in the same cell trade.
     """
     n = Y.shape[1]
-    rows, starts, sizes = _members(groups, weights, n)
+    rows, starts, sizes = members(groups, weights, n)
     places = np.arange(len(rows)) - starts.repeat(sizes)  # within the group
     pools = sizes
     if (Y[:, rows] == Y[:, rows[starts.repeat(sizes)]]).all():
@@ -94,6 +102,8 @@ def shuffler(Y: Array, groups: Array | None, weights: Array | None) -> Draw:
             "y varies within the groups, so only groups of one size can trade their responses, and "
             "no two have the same. Pass the permutations yourself, as an array of indices."
         )
+    if cells is not None:
+        pools = pools + (pools.max() + 1) * cells[rows[starts]]
     by_pool, is_one_pool = pools.argsort(kind="stable"), bool((pools == pools[0]).all())
 
     def draw(generator: np.random.Generator) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -12,8 +13,6 @@ from .._fit.options import Options, prepare
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
 from .._model.discriminant import label_array
-from .._problem.adjusted import whiten
-from .._problem.first_pass import center_responses
 from .._support import tuning
 from .._support.checks import positive_integer
 from .._support.numerics import Array
@@ -22,11 +21,12 @@ from .._support.types import CovariatesLike, FoldsLike, KeepLike, MatrixLike, Sc
 from .._support.warnings import warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization._protocol import Strategy
-from .draws import Draws, listed, seeded, shuffler
+from .draws import Draws, listed
 from .folds import folds_of
 from .shuffled import Shuffled, statistics
+from .shuffles import Shuffles, explained_by_covariates, freely, keeping_folds_alike
 from .splits import Fold, check_groups, make_folds
-from .stratified import stratified
+from .stratified import stratified, stratified_groups
 
 _TIE = 1e-12  # statistics closer than this are equal, but for rounding
 _DRAWS_LOOKED_AT, _MOST_KEPT = 20, 0.5  # the mean correlation of y with its permutations
@@ -39,30 +39,43 @@ class PermutationTest:
     Attributes
     ----------
     statistic
-        Q², averaged over the responses; or for classes, the accuracy.
+        Q², averaged over the responses; or for classes, the accuracy of the uncalibrated rule.
     null
         The same for each permutation.
     measure
         ``"Q²"`` or ``"accuracy"``.
     k
         The number of components.
+    gain
+        1 − MSE(k)/MSE(0) on the held-out rows, averaged over the responses or the classes'
+        indicators: the share of the error without X that the components remove.
+    null_gain
+        The same for each permutation.
+    ranks_gain
+        Whether the p-value ranks ``gain``, as it does with classes or covariates, or ``statistic``.
     """
 
     statistic: float
     null: Array
     measure: str
     k: int
+    gain: float | None = None  # a stored result may have none
+    null_gain: Array | None = None
+    ranks_gain: bool = False
 
     @property
     def p_value(self) -> float:
         """(1 + how many permutations are at least as good)/(1 + how many there are)."""
-        as_good = np.count_nonzero(self.null >= self.statistic - _TIE)
-        return (1 + int(as_good)) / (1 + len(self.null))
+        observed, null = self.statistic, self.null
+        if self.ranks_gain:
+            observed, null = cast(float, self.gain), cast(Array, self.null_gain)
+        return (1 + int(np.count_nonzero(null >= observed - _TIE))) / (1 + len(null))
 
     def __repr__(self) -> str:
+        gain = f"gain = {self.gain:.4f}, " if self.ranks_gain else ""
         return (
             f"PermutationTest({self.measure} = {self.statistic:.4f} with "
-            f"{counted(self.k, 'component')}, p = {self.p_value:.3g} from "
+            f"{counted(self.k, 'component')}, {gain}p = {self.p_value:.3g} from "
             f"{counted(len(self.null), 'permutation')})"
         )
 
@@ -73,35 +86,29 @@ def _folds_by_class(
     """Folds that are stratified by the true classes would be uneven in the shuffled ones."""
     if data.labels.classes is None:
         return None
+    codes = class_codes(data.Y)
     if isinstance(cv, numbers.Integral) and groups is None:
-        return lambda Y: stratified(int(cv), class_codes(Y))
+        return lambda order: stratified(int(cv), codes[order])
+    if isinstance(cv, numbers.Integral) and groups is not None:
+        return lambda order: stratified_groups(int(cv), codes[order], groups)
     if isinstance(cv, str) or not hasattr(cv, "split"):
         return None
-    classes = label_array(data.labels.classes)
-    return lambda Y: make_folds(cv, X, classes[class_codes(Y)], groups, data.weights)
+    labels = label_array(data.labels.classes)[codes]
+    return lambda order: make_folds(cv, X, labels[order], groups, data.weights)
 
 
-def _part_that_stays(data: Data, orders: Draws, are_given: bool) -> Array | None:
-    """What the covariates explain of y (Freedman and Lane 1983), since Q² gives credit for it."""
-    if data.covariates is None or data.labels.classes is not None:
-        return None
-    Z = data.covariates.values
-    if not are_given:
-        weights = np.ones(Z.shape[1]) if data.weights is None else data.weights
-        basis = whiten(Z, weights)[2]
-        return (center_responses(data.Y, weights)[1] * weights) @ basis.T @ basis
+def _warn_if_parted_from_covariates(Z: Array, orders: Draws) -> None:
     if any((Z[:, orders.rows(number)] != Z).any() for number in range(orders.size)):
         warn_caller(
             "These permutations part y from its covariates, so a small p-value may be due to the "
             "covariates alone. Give a number of permutations, or shuffle within the categories."
         )
-    return None
 
 
 def _warn_if_groups_are_alike(Y: Array, orders: Draws) -> None:
     """As when each subject has a row before and a row after: trading them changes nothing."""
     centered = Y - Y.mean(axis=1, keepdims=True)
-    some = range(min(orders.size, _DRAWS_LOOKED_AT))
+    some = range(orders.size)
     kept = np.mean([np.vdot(centered, centered[:, orders.rows(number)]) for number in some])
     if kept > _MOST_KEPT * np.vdot(centered, centered):
         warn_caller(
@@ -138,8 +145,9 @@ def permutation_test(
 ) -> PermutationTest:
     """Test whether X predicts y better than chance, by cross-validating shuffled responses.
 
-    The statistic is Q², or the accuracy for classes. The folds of all permutations share their
-    passes over X.
+    The statistic is Q², or the accuracy for classes. With classes or covariates, the p-value ranks
+    the gain instead: the share of the held-out squared error that X removes. The folds of all
+    permutations share their passes over X.
 
     Parameters
     ----------
@@ -163,7 +171,7 @@ def permutation_test(
     Returns
     -------
     PermutationTest
-        It has ``statistic``, ``null`` and ``p_value``.
+        It has ``statistic``, ``null``, ``gain``, ``null_gain`` and ``p_value``.
 
     Other Parameters
     ----------------
@@ -204,25 +212,41 @@ def permutation_test(
     )
     n = data.matrix.shape[0]
     labels = None if groups is None else check_groups(groups, X, n)
-    are_given = not isinstance(permutations, numbers.Number)
-    if are_given:
-        orders = listed(permutations, "permutations", n, are_orders=True)
+    has_classes = data.labels.classes is not None
+    ranks_gain = has_classes or data.covariates is not None
+    folds, stays = folds_of(data, cv, X, labels), None
+    if isinstance(permutations, numbers.Number):
+        if ranks_gain:
+            shuffles = keeping_folds_alike(data, labels, folds, permutations, seed)
+        else:
+            shuffles = Shuffles(freely(data, labels, permutations, seed))
+        if data.covariates is not None:
+            stays = explained_by_covariates(data)
+        if labels is not None:
+            trades = freely(data, labels, _DRAWS_LOOKED_AT, seed=0)
+            _warn_if_groups_are_alike(data.Y if stays is None else data.Y - stays, trades)
     else:
-        orders = seeded(permutations, "permutations", seed, shuffler(data.Y, labels, data.weights))
-    stays = _part_that_stays(data, orders, are_given)
-    moves = data.Y if stays is None else data.Y - stays
-    if labels is not None and not are_given:
-        _warn_if_groups_are_alike(moves, orders)
+        orders = listed(permutations, "permutations", n, are_orders=True)
+        shuffles = Shuffles(orders, _folds_by_class(cv, X, data, labels))
+        if data.covariates is not None and not has_classes:
+            _warn_if_parted_from_covariates(data.covariates.values, orders)
 
-    def responses(number: int) -> Array:
-        if number == 0:
-            return data.Y
-        Y = moves[:, orders.rows(number - 1)]
-        return Y if stays is None else Y + stays
+    def validated(stays: Array | None) -> tuple[Array, Array]:
+        moves = data.Y if stays is None else data.Y - stays
 
-    folds, own_folds = folds_of(data, cv, X, labels), _folds_by_class(cv, X, data, labels)
-    found = statistics(
-        data, options, Shuffled(orders.size + 1, responses, folds, own_folds), budget
+        def responses(number: int) -> Array:
+            if number == 0:
+                return data.Y
+            Y = moves[:, shuffles.orders.rows(number - 1)]
+            return Y if stays is None else Y + stays
+
+        shuffled = Shuffled(shuffles, responses, folds, has_classes and stays is None)
+        return statistics(data, options, shuffled, budget)
+
+    found, gains = validated(stays)
+    if has_classes and stays is not None:  # shuffled residuals are no labels, and have no accuracy
+        found = validated(None)[0]
+    measure, k = "accuracy" if has_classes else "Q²", int(n_components)
+    return PermutationTest(
+        float(found[0]), found[1:], measure, k, float(gains[0]), gains[1:], ranks_gain
     )
-    measure = "Q²" if data.labels.classes is None else "accuracy"
-    return PermutationTest(float(found[0]), found[1:], measure, int(n_components))

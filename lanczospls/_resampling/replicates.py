@@ -29,6 +29,7 @@ from .splits import Fold
 class Replicate(NamedTuple):
     fold: Fold | None = None  # None: all rows, and the fit is to become a model
     Y: Array | None = None  # None: the data's own
+    weights: Array | None = None  # of all rows, before the fold; None: the data's own
 
 
 class Fitted(NamedTuple):
@@ -51,13 +52,16 @@ class Fitted(NamedTuple):
 def _start(data: Data, plan: Plan, replicates: Sequence[Replicate]) -> list[Run]:
     n = data.matrix.shape[0]
     everything = np.ones(n) if data.weights is None else data.weights
-    weights = [everything if f is None else f.weights(n, data.weights) for f, _ in replicates]
-    if any(Y is not None for _, Y in replicates):
-        data = data._replace(Y=np.array([data.Y if Y is None else Y for _, Y in replicates]))
+    weights = [
+        everything if fold is None else fold.weights(n, data.weights if own is None else own)
+        for fold, _, own in replicates
+    ]
+    if any(one.Y is not None for one in replicates):
+        data = data._replace(Y=np.array([data.Y if Y is None else Y for _, Y, _ in replicates]))
     problems = pose_batch(data, plan, np.array(weights))
     return [
         Run(problem, plan, keep_scores=fold is None)
-        for problem, (fold, _) in zip(problems, replicates, strict=True)
+        for problem, (fold, _, _) in zip(problems, replicates, strict=True)
     ]
 
 
@@ -74,7 +78,7 @@ def fit_together(
     batch = Batch(runs, journal)
     fitted = [
         Fitted(run, None if fold is None else fold.test, [] if gives_products else None)
-        for run, (fold, _) in zip(runs, replicates, strict=True)
+        for run, (fold, _, _) in zip(runs, replicates, strict=True)
     ]
     while any(run.stop_reason is None for run in runs):
         batch.advance()

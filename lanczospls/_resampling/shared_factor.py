@@ -21,7 +21,7 @@ class SharedFactor:
     def __init__(self, data: Data, plan: Plan, fold: Fold) -> None:
         self._weights, self._most = fold.weights(data.matrix.shape[0], data.weights), plan.most
         self._centers = data.preprocessing.center
-        problem = pose_batch(data, plan, self._weights[None])[0]
+        self.problem = problem = pose_batch(data, plan, self._weights[None])[0]
         self.is_usable = not problem.is_graded and plan.most <= problem.max_rank
         if not self.is_usable:
             return
@@ -37,8 +37,8 @@ class SharedFactor:
             self._X, axes = np.vstack([R, np.zeros(len(R))]), np.eye(len(R))
         self._test = problem.X.multiply_unweighted(axes)[:, fold.test]
 
-    def predict(self, Y: Array) -> tuple[Array, Array]:
-        """For a response in each row: the test rows' predictions, and which can be trusted."""
+    def predict(self, Y: Array) -> tuple[Array, Array, Array]:
+        """For each row of Y: its mean, the centred test predictions, and if they can be trusted."""
         weights, Y = self._weights[self._train], Y[:, self._train]
         means = np.zeros(len(Y))
         if self._centers:
@@ -53,4 +53,4 @@ class SharedFactor:
             path, is_clear = coefficient_paths(
                 Y, lambda W: W @ X.T, lambda U: U @ X, self._most, self._limits
             )
-            return path[-1] @ self._test + means[:, None], is_clear & varies
+            return means[:, None], path[-1] @ self._test, is_clear & varies

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
@@ -30,8 +30,15 @@ class PermutationResult(Protocol):
         """The statistic's name: "Q²" or "accuracy"."""
 
 
+class _HasGains(Protocol):
+    gain: float
+    null_gain: Array
+
+
 def permutations(result: PermutationResult, ax: Axes | None = None) -> Axes:
     """Draw a histogram of the statistic with y shuffled, and a line at its value for the true y.
+
+    Where the p-value ranks the gain, as with classes or covariates, the gain is drawn.
 
     Parameters
     ----------
@@ -63,13 +70,17 @@ def permutations(result: PermutationResult, ax: Axes | None = None) -> Axes:
             f"This picture draws a permutation test, not a {type(result).__name__}. Pass what "
             "permutation_test() returns."
         )
-    null, ax = np.asarray(result.null, dtype=np.float64), get_axes(ax)
+    measure, observed, null = result.measure, result.statistic, result.null
+    if getattr(result, "ranks_gain", False):
+        gains = cast("_HasGains", result)
+        measure, observed, null = "gain", gains.gain, gains.null_gain
+    null, ax = np.asarray(null, dtype=np.float64), get_axes(ax)
     null = null[np.isfinite(null)]
     ax.hist(null, "sqrt", color="0.65", label=counted(len(null), "permutation"))
-    label = f"observed: {result.statistic:.3f}, p = {result.p_value:.3g}"
-    ax.axvline(result.statistic, ymax=1 / _HEADROOM, color="C3", label=label)
+    label = f"observed: {observed:.3f}, p = {result.p_value:.3g}"
+    ax.axvline(observed, ymax=1 / _HEADROOM, color="C3", label=label)
     ax.set_ylim(0, _HEADROOM * ax.get_ylim()[1])
-    ax.set(xlabel=f"cross-validated {result.measure}", ylabel="permutations")
+    ax.set(xlabel=f"cross-validated {measure}", ylabel="permutations")
     integer_ticks(ax.yaxis)
     add_legend(ax)
     return ax

@@ -1,16 +1,22 @@
 """Permutations and resamples against explicit loops, and prediction intervals in simulation."""
 
+import dataclasses
+import pickle
+
 import hard_data
 import numpy as np
 import pytest
 import scipy.stats
 from chunks import Counted
 from helpers import STORAGES, error, regression, textbook
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import StratifiedKFold
 
 import lanczospls as lp
 from lanczospls._resampling import shared_factor
 from lanczospls._resampling.draws import resampler, shuffler
+from lanczospls._resampling.shuffles import _cells, _moved
+from lanczospls._resampling.splits import Fold
 
 WEIGHTS = np.arange(60) % 3 + 0.0
 OPTIONS = [
@@ -83,9 +89,74 @@ def test_permuted_classes_are_stratified_again(cv):
     (X, y), given = regression(), orders(6)
     labels = np.array(list("abc"))[np.digitize(y, np.quantile(y, [0.2, 0.5]))]
     result = lp.permutation_test(X, labels, 3, given, cv)
-    loop = [lp.cross_validate(X, labels[order], 3, cv).accuracy[3] for order in given]
-    assert error(result.null, loop) < 1e-14
-    assert result.statistic == lp.cross_validate(X, labels, 3, cv).accuracy[3]
+    accuracies, gains = [], []
+    for y in [labels, *labels[given]]:
+        Y, right, squares = 1.0 * (y[:, None] == list("abc")), 0, np.zeros((2, 3))
+        for train, test in StratifiedKFold(3).split(X, y):
+            model = lp.pls(X[train], Y[train], 3)
+            rule = LinearDiscriminantAnalysis(solver="lsqr").fit(model.scores, y[train])
+            right += (rule.predict(model.transform(X[test])) == y[test]).sum()
+            for k, predicted in enumerate([Y[train].mean(axis=0), model.predict(X[test])]):
+                squares[k] += ((predicted - Y[test]) ** 2).sum(axis=0)
+        accuracies.append(right / 60)
+        gains.append(np.mean(1 - squares[1] / squares[0]))
+    assert error([result.statistic, *result.null], accuracies) < 1e-14
+    assert error([result.gain, *result.null_gain], gains) < 1e-10
+
+
+@pytest.mark.parametrize("options", [{}, {"algorithm": "nipals"}, {"sample_weight": WEIGHTS}])
+def test_gains_equal_the_loop_and_a_plain_regression_ranks_q2(options):
+    (X, y), given = regression(), orders(30)
+    result = lp.permutation_test(X, y[given[0]], 2, given, **options)
+    rmse = np.array([lp.cross_validate(X, y[given[0]][o], 2, **options).rmse for o in given])
+    assert error(result.null_gain, 1 - (rmse[:, 2] / rmse[:, 0]) ** 2) < 1e-10
+    assert not result.ranks_gain
+    assert result.p_value == (1 + (result.null >= result.statistic).sum()) / 31
+
+
+def test_a_result_stored_without_gains_ranks_its_statistic():
+    X, y = regression()
+    result = lp.permutation_test(X, y > 0, 2, 9, classify=True)
+    result = dataclasses.replace(result, statistic=0.0)
+    assert result.p_value == 0.1
+    for name in "gain", "null_gain", "ranks_gain":
+        del vars(result)[name]
+    assert pickle.loads(pickle.dumps(result)).p_value == 1
+
+
+def test_classes_that_the_covariates_determine_are_not_significant():
+    X, batch = regression()[0], np.resize(list("abcd"), 60)
+    assert lp.permutation_test(X, batch < "c", 2, 19, classify=True, covariates=batch).p_value == 1
+
+
+def test_shuffles_leave_each_fold_its_responses(rng):
+    folds = [Fold(np.arange(4)), Fold(np.arange(2, 7), np.array([0, 0, 8, 9]))]
+    y = np.arange(10.0)
+    within, anywhere = shuffler(y[None], None, None, _cells(folds, 10))(rng), rng.permutation(10)
+    assert (within != y).any()
+    for order, own in (within, folds), (anywhere, _moved(folds, anywhere)):
+        for fold, same in zip(folds, own, strict=True):
+            assert sorted(y[order][same.test]) == list(y[fold.test])
+            assert (same.weights(10, None) == fold.weights(10, None)[order]).all()
+
+
+@pytest.mark.parametrize("permutations", [3, 40])
+def test_permutations_warn_of_a_column_that_float32_makes_constant(permutations):
+    X, y = regression()
+    X[:, 0] = 1.7e9 + 128 * (y > np.median(y))
+    with pytest.warns(UserWarning, match="counts as constant"):
+        lp.permutation_test(X.astype(np.float32), y, 2, permutations)
+
+
+def test_the_method_follows_the_shape_unless_resamples_are_given(rng):
+    (X, y), given = regression(), rng.integers(60, size=(5, 60))
+    assert lp.bootstrap(X[:, :3], y, 2, 5).method == "resample"
+    assert lp.bootstrap(X[:, :3], y, 2, 5, np.arange(60) // 2).method == "jackknife"
+    assert lp.bootstrap(X, y, 2, 5).method == "jackknife"
+    assert lp.bootstrap(X, y, 2, 5, method="resample").method == "resample"
+    with pytest.warns(UserWarning, match="taken as given"):
+        found = lp.bootstrap(X, y, 2, given, method="jackknife").standard_error
+    assert error(found, lp.bootstrap(X, y, 2, given).standard_error) == 0
 
 
 def assert_uniform(p_values, levels):
@@ -179,6 +250,7 @@ def test_mistakes_are_named():
         "no two have the same": lambda: lp.permutation_test(X, y, 2, 9, 2, np.arange(60) < 9),
         "out of range": lambda: lp.bootstrap(X, y, 2, np.full((2, 60), 60)),
         "at least 2 resamples": lambda: lp.bootstrap(X, y, 2, 1),
+        "method must be": lambda: lp.bootstrap(X, y, 2, method="wild"),
         "seed must be": lambda: lp.bootstrap(X, y, 2, seed="a"),
         "need held-out errors": lambda: lp.pls(X, y, 2).predict_interval(X),
         "confidence must": lambda: lp.cross_validate(X, y, 2).model.predict_interval(X, 2, 95),
