@@ -30,7 +30,7 @@ from .._support.numerics import Array
 from .._support.progress import Progress
 from ..reorthogonalization._names import strategy_name
 from .checkpoint import Checkpoint
-from .missing import skip_missing, without_gaps
+from .missing import observed_shares, skip_missing, without_gaps
 from .plan import Plan
 from .run import Run
 
@@ -148,7 +148,7 @@ def build_model(
     ``scores`` are those of the rows, if the run was on a summary and they are known already.
     """
     problem, factors = run.problem, run.factors()
-    root_weight = problem.X.root_weight
+    root_weight, x_shares = problem.X.root_weight, observed_shares(problem, factors)
     if scores is not None:
         factors.scores = scores
     elif factors.scores is not None and root_weight is not None:
@@ -178,6 +178,7 @@ def build_model(
         n_passes=1 if counted is None else counted.passes,
         x_norm=problem.x_norm,
         y_norm=run.rule.y_norm,
+        x_shares=x_shares,
         variance_floor=None if labels.classes is None else variance_floor(problem.scaling),
     )
     return PLSModel(factors, problem.scaling, labels, record)

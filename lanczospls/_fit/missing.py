@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._inputs.data import Data
+from .._model.factors import Factors
 from .._problem.problem import Problem
 from .._problem.scaling import degrees_of_freedom
 from .._storage.missing import filled, observe
-from .._support.numerics import EPS, Array, reciprocals
+from .._support.numerics import EPS, Array, norm, reciprocal, reciprocals
 
 
 def without_gaps(data: Data, is_whole: bool) -> tuple[Data, Array, Array | None]:
@@ -43,6 +44,21 @@ def _observed_deviations(entries: Array, mask: Array, mean: Array, weights: Arra
     freedom = np.array(list(map(degrees_of_freedom, totals, counts)))
     constant = squares <= (2 * EPS * mean) ** 2 * totals
     return np.where(constant, 1.0, np.sqrt(squares * reciprocals(freedom)))
+
+
+def observed_shares(problem: Problem, factors: Factors) -> tuple[float, ...] | None:
+    """Each component's drop in the sum of squares of the observed entries, as a share of it.
+
+    A loading is the slope of a column's observed entries on the score, so the drop is p² Σ t² over
+    those entries. The scores must still carry the roots of the weights.
+    """
+    observed, roots = problem.observed, problem.X.root_weight
+    if observed is None or factors.scores is None or problem.norms is None:
+        return None
+    rows = np.ones(len(observed)) if roots is None else roots**2
+    total = norm(problem.norms * np.sqrt(rows @ observed / rows.sum()))  # undoes `skip_missing`
+    drops = (factors.all_loadings() * reciprocal(total)) ** 2 * (factors.scores**2 @ observed)
+    return tuple(drops.sum(axis=1).tolist())
 
 
 def skip_missing(problem: Problem, observed: Array, weights: Array | None) -> None:

@@ -64,6 +64,7 @@ class Data(NamedTuple):
     labels: Labels
     covariates: Covariates | None = None
     missing: str = "error"
+    groups: Array | None = None  # a label for each row
 
     def for_fits(self, n_components: int | None, n_fits: int = 1) -> Data:
         """With X in the form that suits so much work; see `Matrix.for_job`."""

@@ -474,7 +474,12 @@ class PLSModel(Diagnostics):
 
     @property
     def explained_x(self) -> Array:
-        """The fraction of X's sum of squares that each component explains: (k,)."""
+        """The fraction of X's sum of squares that each component explains: (k,).
+
+        With ``missing="nipals"``, the sums are over the observed entries.
+        """
+        if self._record.x_shares is not None:
+            return np.array(self._record.x_shares[: self.n_components])
         if self._record.x_norm is None:
             raise AttributeError(
                 "explained_x needs X's total sum of squares, which a LinearOperator cannot give "

@@ -20,6 +20,7 @@ class Record:
     temperatures: tuple[float, ...] | None = None  # for k = 0, 1, …, from cross-validation
     rmse: tuple[tuple[float, ...], ...] | None = None  # cross-validated, by k and response
     reading: dict[str, object] | None = None  # how the command line read the training files
+    x_shares: tuple[float, ...] | None = None  # `explained_x`, if the loadings do not give it
     default_k: int | None = None  # what a method uses if it is given no k; None: all
     variance_floor: float | None = None  # of the class rule; None: the rule of version 2
     calibration: tuple[tuple[float, ...], ...] | None = None  # by k: a slope, and intercepts

@@ -25,7 +25,7 @@ from .._support.types import (
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
 from .result import CrossValidation
-from .splits import Fold, consecutive_ranges, make_folds
+from .splits import Fold, check_groups, consecutive_ranges, make_folds
 from .stratified import class_folds
 from .validation import validate
 
@@ -143,8 +143,14 @@ def cross_validate(
     ):
         folds = consecutive_ranges(cast(int, cv), data.matrix.shape[0], "rows")
     else:
-        folds = folds_of(data, cv, X, groups)
+        data = with_groups(data, groups, X)
+        folds = folds_of(data, cv, X, data.groups)
     return validate(data, folds, options, budget, warns_early=True, checkpoint=checkpoint)
+
+
+def with_groups(data: Data, groups: object, X: object) -> Data:
+    n = data.matrix.shape[0]
+    return data if groups is None else data._replace(groups=check_groups(groups, X, n))
 
 
 def folds_of(

@@ -11,8 +11,9 @@ from .._model.gap_errors import gap_model, gap_variances
 from .._model.model import PLSModel
 from .._storage.in_memory import matrix_in_memory
 from .._storage.missing import sample_gaps
-from .._support.numerics import Array, reciprocals
+from .._support.numerics import Array, reciprocal, reciprocals
 from .rowless import SummedErrors
+from .splits import in_order_of_appearance
 from .tally import Errors
 
 _MOST_ROWS, _MOST_ENTRIES = 1000, 1 << 22  # of the sample that tells the gaps' part of the error
@@ -49,10 +50,28 @@ def _allow_for_gaps(model: PLSModel, data: Data, errors: Errors) -> None:
     model._scaling = replace(scaling, gaps=gaps)
 
 
+def _design_effect(errors: Errors, groups: Array) -> float:
+    """By how much alike errors within the groups raise the variance of the mean squared error."""
+    rows, mean_squares = np.flatnonzero(errors.times_held_out), errors.mean_squares()
+    k = int((mean_squares * reciprocals(mean_squares[0])).mean(axis=1).argmin())
+    weights, groups = errors.weights[rows] / errors.weights.max(), groups[rows]
+
+    def over_pairs(values: Array) -> float:
+        return float((np.bincount(groups, values) ** 2).sum() - values.dot(values))
+
+    pairs = over_pairs(weights)
+    standardized = errors.residuals(rows, k) * reciprocals(np.sqrt(mean_squares[k]))
+    products = np.mean([over_pairs(weights * response) for response in standardized.T])
+    correlation = float(np.clip(products * reciprocal(pairs), 0, 1))
+    return 1 + correlation**2 * pairs / float(weights.dot(weights))
+
+
 def prepare_intervals(model: PLSModel, data: Data, errors: Errors | SummedErrors) -> None:
     if model._scaling.takes_nan and isinstance(errors, Errors):
         _allow_for_gaps(model, data, errors)
         model._record = replace(model._record, n_passes=data.matrix.passes)
     effective = errors.effective_rows
+    if data.groups is not None and isinstance(errors, Errors):
+        effective /= _design_effect(errors, in_order_of_appearance(data.groups))
     if not effective == model._scaling.weight == model._scaling.count:
         model._record = replace(model._record, effective_rows=effective)

@@ -159,3 +159,21 @@ def test_refusals_name_the_options():
     with pytest.warns(UserWarning, match="row 0 .* only NaN"):
         found = lp.pls(X, y, 2, missing="mean").predict(np.full((1, 14), np.nan))
     assert found == pytest.approx(y.mean())
+
+
+@pytest.mark.parametrize("m", [1, 2])
+@pytest.mark.parametrize("counts", [None, np.arange(60) % 3])
+def test_nipals_explains_the_drop_in_the_observed_squares(m, counts, tmp_path):
+    X, Y = holes(m)
+    options = {"scale": True, "missing": "nipals", "sample_weight": counts}
+    model = lp.pls(X, Y, 3, **options)
+    model.save(tmp_path / "m", scores=False)
+    A, B = (X, Y) if counts is None else (X.repeat(counts, 0), Y.repeat(counts, 0))
+    fits = [nipals(A, B, k, A) for k in range(4)]
+    left_x = np.array([q.sum() for _, q in fits])
+    left_y = np.array([((B - predicted) ** 2).sum() for predicted, _ in fits])
+    validated = lp.cross_validate(X, Y, 3, 2, **options).model
+    for found in model, lp.load(tmp_path / "m"), model.truncate(2), validated:
+        k = found.n_components
+        assert error(found.explained_x, -np.diff(left_x)[:k] / left_x[0]) < 1e-9
+        assert error(found.explained_y, -np.diff(left_y)[:k] / left_y[0]) < 1e-9
