@@ -17,6 +17,18 @@ _FEW_CLASSES = 20  # beyond this, labels that are mostly different are taken for
 _LABEL_TYPES = re.compile(r"(dictionary<values=)?(categor|enum|(large_)?str(?!uct)|utf8)", re.I)
 
 
+class LabelText(str):
+    """The text of a label such as an interval or a date. It also equals that label."""
+
+    def __eq__(self, other: object) -> bool:
+        return str(self) == str(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
+
+
 def holds_labels(y: object) -> bool:
     """Whether y is text or categorical, in whatever container. A lazy y is not read."""
     if type(y) is np.ndarray and y.dtype.kind in "biuf":
@@ -73,7 +85,11 @@ def read_classes(y: object, n_rows: int) -> tuple[Array, Names]:
             f"y is taken as class labels, but has {len(classes)} different ones in {n_rows} rows. "
             "For a regression, pass it as numbers, without classify=True."
         )
-    return indicators(codes, len(classes)), plain_names(classes)
+    names = tuple(
+        LabelText(name) if isinstance(name, str) and not isinstance(label, str) else name
+        for name, label in zip(plain_names(classes), classes, strict=True)
+    )
+    return indicators(codes, len(classes)), names
 
 
 def class_codes(Y: Array) -> Array:

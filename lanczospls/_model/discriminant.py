@@ -13,15 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._inputs.classes import LabelText
 from .._problem.scaling import Scaling
 from .._support.numerics import EPS, Array, reciprocals
+from .factors import Factors
 
-_WIDE_FLOOR = 0.02
+_WIDE_FLOOR = 0.1
 _LEAST_FLOOR = 1e-12  # an exact fit leaves no scatter, and its rounding errors would decide
 
 
 def variance_floor(scaling: Scaling) -> float:
-    """The least share of a direction's scatter that counts as lying within the classes.
+    """The least share of the noisiest direction's scatter that counts as within the classes.
 
     With many columns, some directions are fitted almost exactly. New rows do not follow them, and
     without a floor they alone would decide.
@@ -38,6 +40,7 @@ class Discriminant(NamedTuple):
     slopes: Array  # (m, classes), for the predicted indicators less their means
     intercepts: Array  # minus half the squared distance of each class's mean from the centre
     chances: Array  # the logarithms of the priors
+    gain: Array  # the inverse of the scatter within the classes, averaged over the directions
 
     @classmethod
     def of(
@@ -46,34 +49,91 @@ class Discriminant(NamedTuple):
         scaling: Scaling,
         priors: Sequence[float] | None,
         floor: float | None = None,
+        coefficients: Array | None = None,
     ) -> Discriminant:
-        """For the components whose (k, m) ``y_loadings`` are given.
+        """For the components with these (k, m) ``y_loadings`` and (m, p) ``coefficients``.
 
-        With no ``floor`` it is the rule of models stored in version 2, which sees no covariates.
+        Both are in the units of the fit. With no ``floor`` it is the rule of models stored in
+        version 2, which sees no covariates. With no coefficients every direction has the floor.
         """
+        gains = y_loadings * scaling.y_scale
+        noise = None if coefficients is None else coefficients @ coefficients.T
+        return cls._from_products(gains.T @ gains, noise, scaling, priors, floor)
+
+    @classmethod
+    def path(cls, factors: Factors, k: int, scaling: Scaling) -> Discriminant:
+        """A new fit's rules for 0 … k components, along a first axis of slopes and intercepts."""
+        gains = (factors.y_loadings * scaling.y_scale)[:k]
+        steps = np.zeros((k + 1, gains.shape[1], gains.shape[1]))
+        steps[1 : len(gains) + 1] = gains[:, :, None] * gains[:, None]
+        noise = np.array([b @ b.T for b in factors.padded_coefficients(k)])
+        return cls._from_products(steps.cumsum(0), noise, scaling, None, variance_floor(scaling))
+
+    @classmethod
+    def _from_products(
+        cls,
+        explained: Array,
+        noise: Array | None,
+        scaling: Scaling,
+        priors: Sequence[float] | None,
+        floor: float | None,
+    ) -> Discriminant:
+        """From the (…, m, m) cross products of the fitted indicators, and of the coefficients."""
         # Two classes are one response, which is −1 or 1.
         is_pair = len(scaling.y_mean) == 1
         to_classes = np.array([[-0.5, 0.5]]) if is_pair else np.eye(len(scaling.y_mean))
         shares = scaling.y_mean @ to_classes + (0.5 if is_pair else 0.0)
         shares[shares < 8 * EPS] = 0.0
-        inverse_sizes = reciprocals(shares * scaling.weight)
-        roots, gains = np.sqrt(inverse_sizes), y_loadings * scaling.y_scale
+        roots = np.sqrt(reciprocals(shares * scaling.weight))
         if floor is not None and scaling.adjustment is not None:
-            gains = np.vstack([scaling.adjustment.y_effects, gains])
-        A = gains @ to_classes * roots
-        between, axes = np.linalg.eigh(A.T @ A)
-        inverse = 1 / np.maximum(1 - between, max(floor or 0.0, _LEAST_FLOOR))
-        slopes = scaling.weight * to_classes @ (roots[:, None] * (axes * inverse) @ axes.T * roots)
-        distances = scaling.weight * (axes**2 @ (between * inverse)) * inverse_sizes
-        return cls(slopes, -distances / 2, log_chances(shares, priors))
+            explained = explained + scaling.adjustment.y_effects.T @ scaling.adjustment.y_effects
+        to_means = to_classes * roots
+        between, axes = np.linalg.eigh(to_means.T @ explained @ to_means)
+        within, between = np.maximum(1 - between, _LEAST_FLOOR), np.maximum(between, 0.0)
+        if floor is None or noise is None:
+            within = np.maximum(within, floor or 0.0)[..., None, :]
+            left, inverse = axes / within, np.eye(len(shares)) / within
+            lengths = np.sqrt(between)[..., None, :]
+        else:
+            lengths = np.sqrt(between * (between > _LEAST_FLOOR * between[..., -1:]))[..., None, :]
+            unit = axes * reciprocals(lengths)
+            to_scores = scaling.y_scale[:, None] * to_means @ unit
+            inverse = _floored_inverse(within, to_scores.mT @ noise @ to_scores, floor)
+            left = unit @ inverse * lengths
+        means = roots[:, None] * axes * lengths
+        slopes = scaling.weight * to_means @ left @ axes.mT * roots
+        distances = scaling.weight * np.vecdot(means @ inverse, means)
+        gain = distances @ shares * reciprocals(between.sum(axis=-1, keepdims=True))[..., 0]
+        return cls(slopes, -distances / 2, log_chances(shares, priors), np.where(gain > 0, gain, 1))
+
+    def normalized(self) -> Discriminant:
+        """Without the gain, which differs widely between fits that predict much the same."""
+        gain = self.gain[..., None]
+        slopes, intercepts = self.slopes / gain[..., None], self.intercepts / gain
+        return Discriminant(slopes, intercepts, self.chances, np.ones_like(self.gain))
 
     def calibrated(self, calibration: Sequence[float]) -> Discriminant:
-        """With a factor for the slopes, and then a new intercept for each class."""
-        return Discriminant(calibration[0] * self.slopes, np.array(calibration[1:]), self.chances)
+        """With a factor for the `normalized` slopes, and then a new intercept for each class."""
+        rule, (factor, *intercepts) = self.normalized(), calibration
+        return rule._replace(slopes=factor * rule.slopes, intercepts=np.array(intercepts))
 
     def __call__(self, centered_predictions: Array) -> Array:
         """Each class's log probability, up to a constant for each row."""
         return centered_predictions @ self.slopes + (self.chances + self.intercepts)
+
+
+def _floored_inverse(within: Array, noise: Array, floor: float) -> Array:
+    """The inverse of diag(within), after raising it to at least ``floor`` · noise / ‖noise‖.
+
+    Noise in a new row reaches a direction in proportion to its coefficients. A strong direction,
+    like the one that ordered classes lie along, has small ones, and so keeps its own scatter.
+    """
+    noise = noise * reciprocals(np.linalg.eigvalsh(noise)[..., -1:])[..., None]
+    whitening = within[..., None] ** -0.5
+    excess, axes = np.linalg.eigh(floor * whitening * noise * whitening.mT)
+    axes = whitening * axes
+    inverse: Array = axes / np.maximum(excess, 1.0)[..., None, :] @ axes.mT
+    return inverse
 
 
 def log_probabilities(values: Array, axis: int = -1) -> Array:
@@ -82,6 +142,6 @@ def log_probabilities(values: Array, axis: int = -1) -> Array:
 
 
 def label_array(classes: Sequence[Hashable]) -> Array:
-    if any(isinstance(label, tuple) for label in classes):
+    if any(isinstance(label, tuple | LabelText) for label in classes):
         return np.fromiter(classes, dtype=object)
     return np.array(classes)

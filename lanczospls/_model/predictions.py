@@ -180,7 +180,8 @@ class Predictions:
     def _discriminate(self, rows: NewRows, centered: PerRow, k: int | None) -> Array:
         count, record, scaling = self._count(k), self._record, self._scaling
         loadings, floor = self._factors.y_loadings[:count], record.variance_floor
-        rule = Discriminant.of(loadings, scaling, record.priors, floor)
+        coefficients = None if floor is None else self._factors.last_coefficients(count)
+        rule = Discriminant.of(loadings, scaling, record.priors, floor, coefficients)
         if record.calibration is not None:
             rule = rule.calibrated(record.calibration[count])
         if floor is not None and scaling.adjustment is not None:

@@ -22,9 +22,11 @@ def fit_calibration(
     logarithms of the classes' shares in that fit, so b holds for any priors. Weights count as rows.
     """
     is_own = np.equal.outer(np.arange(len(linear)), codes)
-    linear = (linear - (linear * possible).sum(axis=0) / possible.sum(axis=0)) * possible
-    total = weights[0].sum()
-    spread = np.sqrt((linear**2).mean(axis=0) @ weights[0] / total) if total else 0.0
+    sizes, total = weights @ is_own.T, weights[0].sum()
+    shares = sizes[0][:, None] * possible
+    shares *= reciprocals(shares.sum(axis=0))
+    linear = (linear - (shares * linear).sum(axis=0)) * possible
+    spread = np.sqrt((shares * linear**2).sum(axis=0) @ weights[0] / total) if total else 0.0
     if spread == 0:
         return np.zeros((len(weights), 1 + len(linear)))
 
@@ -33,7 +35,6 @@ def fit_calibration(
     reach = weights @ (-2 * intercepts[codes])
     shrinkage = np.clip(weights @ (linear * is_own).sum(axis=0) * reciprocals(reach), 0.0, 1.0)
     guess = shrinkage[:, None] * intercepts
-    sizes = weights @ is_own.T
     with np.errstate(divide="ignore"):  # a row's own class keeps its loss finite without weight
         base = np.log(np.where(is_own, np.maximum(sizes, 1e-300)[..., None], sizes[..., None]))
     base[:, ~(possible | is_own)] = -np.inf
@@ -49,18 +50,19 @@ def fit_calibration(
 def _minimize(values: Array, base: Array, is_own: Array, weights: Array, start: Array) -> Array:
     """Newton's method for all the fits at once, with steps halved until the loss falls.
 
-    The term log(1 + a) keeps the slope finite when no row is wrong. It is concave, so its
-    curvature is left out.
+    The slope's standard error on noise is s = 1/√n. The term log(s + a) keeps the slope at 0 unless
+    it exceeds that, and finite when no row is wrong. It is concave, so its curvature is left out.
     """
     codes, rows, diagonal = (
         is_own.argmax(axis=0),
         np.arange(is_own.shape[1]),
         np.arange(len(is_own)),
     )
+    chance_slope = weights[0].sum() ** -0.5
 
     def evaluate(point: Array) -> tuple[Array, Array]:
         logs = log_probabilities(point[:, :1, None] * values + point[:, 1:, None] + base, axis=1)
-        penalty = np.log1p(point[:, 0]) + _RIDGE / 2 * (point[:, 1:] ** 2).sum(axis=1)
+        penalty = np.log(chance_slope + point[:, 0]) + _RIDGE / 2 * (point[:, 1:] ** 2).sum(axis=1)
         return penalty - np.vecdot(logs[:, codes, rows], weights), np.exp(logs)
 
     point, hessian = start, np.empty((*start.shape, start.shape[1]))
@@ -71,7 +73,7 @@ def _minimize(values: Array, base: Array, is_own: Array, weights: Array, start: 
         expected, moments = weighted.sum(axis=2), weighted * deviations
         gradient = np.column_stack(
             [
-                1 / (1 + point[:, 0]) - np.vecdot(deviations[:, codes, rows], weights),
+                1 / (chance_slope + point[:, 0]) - np.vecdot(deviations[:, codes, rows], weights),
                 _RIDGE * point[:, 1:] + expected - weights @ is_own.T,
             ]
         )

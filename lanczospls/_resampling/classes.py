@@ -8,8 +8,9 @@ import numpy as np
 
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
-from .._model.discriminant import Discriminant, log_chances, log_probabilities, variance_floor
-from .._problem.scaling import Scaling
+from .._model.discriminant import Discriminant, log_chances, log_probabilities
+from .._model.factors import Factors
+from .._problem.scaling import Scaling, are_shares
 from .._support.numerics import Array, reciprocals
 from .calibration import fit_calibration
 
@@ -41,14 +42,12 @@ class ClassTally:
         self._intercepts: list[Array] = []  # (k + 1, classes)
         self._known: list[Array] = []  # (classes,): whether the fold was trained on each
 
-    def add(self, rows: Array, path: Array, y_loadings: Array, scaling: Scaling) -> None:
+    def add(self, rows: Array, path: Array, factors: Factors, scaling: Scaling) -> None:
         """``path`` has a fold's predictions of the indicators: (k + 1, rows, m)."""
-        floor = variance_floor(scaling)
-        rules = [Discriminant.of(y_loadings[:k], scaling, None, floor) for k in range(len(path))]
-        slopes = np.array([rule.slopes.T for rule in rules])
-        self._linear.append(slopes @ (path - scaling.y_mean).transpose(0, 2, 1))
-        self._intercepts.append(np.array([rule.intercepts for rule in rules]))
-        self._known.append(np.isfinite(rules[0].chances))
+        rules = Discriminant.path(factors, len(path) - 1, scaling).normalized()
+        self._linear.append(rules.slopes.mT @ (path - scaling.y_mean).mT)
+        self._intercepts.append(rules.intercepts)
+        self._known.append(np.isfinite(rules.chances))
         self._rows.append(rows)
 
     def result(self) -> Classified:
@@ -59,10 +58,11 @@ class ClassTally:
         intercepts = np.sum(self._intercepts, axis=0) * reciprocals(known.sum(axis=0) * 1.0)
         row_weights = np.bincount(rows, weights, n)  # repeating a split adds no rows
         total, squares = weights.sum(), np.bincount(self._codes, row_weights**2, n_classes)
-        n_effective = total**2 / squares.sum()
+        tested = self._weights[row_weights > 0]
+        n_counted = len(tested) if are_shares(self._weights.sum()) else tested.sum()
 
         parts = self._parts()[rows]
-        sample, counts = _sample(truth, weights * possible[own] * (n_effective / total))
+        sample, counts = _sample(truth, weights * possible[own] * (n_counted / total))
         fits = counts * np.not_equal.outer(np.arange(-1, parts.max() + 1), parts[sample])
         # The shares of a fold's own training rows would run against its test rows.
         shares = np.bincount(self._codes, self._weights, n_classes) / self._weights.sum()
@@ -81,7 +81,7 @@ class ClassTally:
             predicted = logs.argmax(axis=0)
             confusion.append(np.bincount(truth * n_classes + predicted, weights, n_classes**2))
             # A class that the fold never saw has the chance of the rule of succession.
-            loss = np.where(possible[own], -logs[own], np.log(n + 2))
+            loss = np.where(possible[own], -logs[own], np.log(n_counted + 2))
             losses.append(weights @ loss / total)
             errors.append(np.linalg.norm(np.bincount(rows, weights * (loss - losses[k]))) / total)
             codes[k, rows] = _pooled(rows, logs) if _repeats(rows) else predicted

@@ -66,7 +66,7 @@ class FoldRecord:
         test = self.folds[number].test
         path += scaling.baseline(None if self._covariates is None else self._covariates.of(test))
         if self.classes is not None:
-            self.classes.add(test, path, factors.y_loadings, scaling)
+            self.classes.add(test, path, factors, scaling)
         assert isinstance(self.errors, Errors)
         self.errors.add(test, path, number)
         self.jackknife.waiting.append((factors, scaling))

@@ -11,10 +11,11 @@ import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 from helpers import MAIN_KINDS, error, regression
-from scipy.special import softmax
+from scipy.optimize import minimize
+from scipy.special import expit, softmax
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_extraction.text import TfidfTransformer
-from sklearn.metrics import confusion_matrix, log_loss
+from sklearn.metrics import balanced_accuracy_score, confusion_matrix, log_loss
 from sklearn.model_selection import GroupKFold, ShuffleSplit, StratifiedKFold
 
 import lanczospls as lp
@@ -117,14 +118,18 @@ def test_refusals(change, message):
 @pytest.mark.parametrize("n_classes", [2, 4])
 def test_folds_are_stratified_refits(kind, n_classes):
     y = labels(n_classes)
-    result, expected = lp.cross_validate(ANY_KIND[kind](X), y, 4), np.empty((5, 150), y.dtype)
+    result = lp.cross_validate(ANY_KIND[kind](X), y, 4)
+    listed = lp.cross_validate(X, y, 4, list(StratifiedKFold(5).split(X, y)))
+    indicators = 2.0 * (y == max(y)) - 1 if n_classes == 2 else y[:, None] == np.unique(y)
     for train, test in StratifiedKFold(5).split(X, y):
-        model = lp.pls(X[train], y[train], 4)
-        expected[:, test] = [model.predict(X[test], k) for k in range(5)]
-    for k in range(1, 5):
-        assert result.predicted(k).tolist() == expected[k].tolist()
-        assert result.confusion(k).tolist() == confusion_matrix(y, expected[k]).tolist()
-        assert result.accuracy[k] == pytest.approx((expected[k] == y).mean())
+        path = lp.pls(X[train], 1.0 * indicators[train], 4).predict_path(X[test])
+        assert error(result.predictions[:, test], path) < 1e-10
+    for k in range(5):
+        predicted = listed.predicted(k)
+        assert result.predicted(k).tolist() == predicted.tolist()
+        assert result.confusion(k).tolist() == confusion_matrix(y, predicted).tolist()
+        assert result.accuracy[k] == pytest.approx((predicted == y).mean())
+        assert result.balanced_accuracy[k] == pytest.approx(balanced_accuracy_score(y, predicted))
     assert result.best() == result.accuracy.argmax() == result.best_model().n_components
     assert "accuracy" in str(result)
 
@@ -139,8 +144,8 @@ def test_other_splits():
 def test_a_rare_class():
     y = labels(2).astype("U6")
     y[0] = "quince"
-    with pytest.raises(ValueError, match="'quince' is too rare.*1 row"):
-        lp.cross_validate(X, y, 2)
+    with pytest.warns(UserWarning, match="'quince' has only 1 row"):
+        assert lp.cross_validate(X, y, 2).predicted()[0] != "quince"
     y[:3] = "quince"
     with pytest.warns(UserWarning, match="'quince' has only 3 rows"):
         lp.cross_validate(X, y, 2)
@@ -155,13 +160,98 @@ def test_calibration_mends_wide_data_and_is_stored(rng, tmp_path):
     assert (
         log_loss(y[test], probabilities)
         < 0.65
-        < 2
+        < 0.8
         < log_loss(y[test], plain.predict_proba(wide[test], 3))
     )
     result.model.truncate(3).save(tmp_path / "m")
     for model in lp.load(tmp_path / "m"), pickle.loads(pickle.dumps(result)).model.truncate(3):
         np.testing.assert_array_equal(model.predict_proba(wide[test]), probabilities)
-        np.testing.assert_array_equal(model.predict(wide[test]), plain.predict(wide[test], 3))
+        assert (model.predict(wide[test]) == model.classes[probabilities.argmax(axis=1)]).all()
+
+
+def test_each_fold_is_calibrated_on_the_others(rng):
+    """For two classes that is a logistic regression on the held-out predictions."""
+    rows = rng.standard_normal((4000, 5))
+    y = rows[:, 0] + rng.standard_normal(4000) > 1
+    result, expected = lp.cross_validate(rows, y, 2, classify=True), np.empty(4000)
+    held_out = result.predictions[1]
+
+    def fitted(train):
+        def loss(ab):
+            return np.logaddexp(0, (1 - 2 * y[train]) * (ab[0] * held_out[train] + ab[1])).mean()
+
+        return np.poly1d(minimize(loss, [1.0, 0.0]).x)
+
+    for train, test in StratifiedKFold(5).split(rows, y):
+        expected[test] = expit(fitted(train)(held_out[test]))
+    assert result._classified.log_loss[2] == pytest.approx(log_loss(y, expected), abs=1e-4)
+    final = expit(fitted(slice(None))(lp.pls(rows, 2.0 * y - 1, 2).predict(rows)))
+    assert np.abs(result.model.predict_proba(rows)[:, 1] - final).max() < 0.005
+
+
+@pytest.mark.filterwarnings("ignore:The class")
+@pytest.mark.parametrize("p", [10, 500])
+def test_a_class_of_one_group_is_missed_by_the_folds_but_not_by_the_model(rng, p):
+    codes = np.tile(np.r_[np.arange(80) % 2, [2] * 10], 6)
+    rows = rng.standard_normal((540, p)) + 1.5 * np.eye(3)[codes][:, np.arange(p) % 3]
+    result = lp.cross_validate(rows[:90], codes[:90], 3, 3, np.arange(90) // 10, classify=True)
+    assert not result.confusion(2)[2, 2]
+    assert result.balanced_accuracy[2] == pytest.approx(2 / 3, abs=0.06)
+    assert np.isfinite(result._classified.log_loss).all()
+    assert balanced_accuracy_score(codes[90:], result.model.predict(rows[90:], 2)) > 0.85
+    assert result.model.predict_proba(rows[90:], 2)[:, 2].mean() == pytest.approx(1 / 9, abs=0.03)
+
+
+def test_leaving_one_out_of_noise_scores_as_chance_does(rng):
+    result = lp.cross_validate(rng.standard_normal((60, 200)), ["a", "b"] * 30, 3, "loo")
+    assert result.accuracy == pytest.approx(0.5, abs=0.15)
+
+
+def test_scorings():
+    result = lp.cross_validate(X, labels(4), 8)
+    errors = {
+        "accuracy": -result.accuracy,
+        "balanced_accuracy": -result.balanced_accuracy,
+        "log_loss": result._classified.log_loss,
+        "rmse": (result.rmse**2).sum(axis=1),
+    }
+    for scoring, error_of_k in errors.items():
+        assert result.best_model(scoring=scoring).n_components == error_of_k.argmin()
+        assert 0 < result.best("one-sigma", scoring) <= error_of_k.argmin()
+    classifier = lp.PLSClassifierCV(8, scoring="balanced_accuracy", scale=False).fit(X, labels(4))
+    assert classifier.n_components_ == result.balanced_accuracy.argmax()
+    assert (classifier.model_.predict_proba(NEW) == classifier.predict_proba(NEW)).all()
+    with pytest.raises(ValueError, match="scoring must be"):
+        result.best(scoring="auc")
+    with pytest.raises(ValueError, match="needs classes"):
+        lp.cross_validate(X, SIGNAL, 2).best(scoring="accuracy")
+
+
+def test_scorings_of_a_result_that_was_stored_with_temperatures():
+    result = lp.cross_validate(X, labels(4), 8)
+    expected = result.best("one-sigma", "balanced_accuracy"), result.best("min", "log_loss")
+    result._classified = type(result._classified)(*result._classified[:5])
+    assert (
+        result.best("one-sigma", "balanced_accuracy"),
+        result.best("min", "log_loss"),
+    ) == expected
+    with pytest.raises(ValueError, match="stored without"):
+        result.best("one-sigma", "log_loss")
+
+
+def test_binned_labels_equal_their_predictions(tmp_path):
+    y = pd.qcut(pd.Series(X[:, 0]), 3)
+    result = lp.cross_validate(X, y, 14, StratifiedKFold(3))
+    predicted = pickle.loads(pickle.dumps(result.model)).predict(X)
+    assert (predicted == y).mean() == (predicted == y.astype(str)).mean() > 0.8
+    result.model.save(tmp_path / "m")
+    assert lp.load(tmp_path / "m").predict(X).tolist() == predicted.tolist()
+
+
+def test_batches_that_are_the_classes():
+    with pytest.warns(lp.EarlyStopWarning, match="covariates alone"):
+        model = lp.pls(X, labels(2), 2, covariates=labels(2))
+    assert (model.predict(X, covariates=labels(2)) == labels(2)).all()
 
 
 def test_priors():

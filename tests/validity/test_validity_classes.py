@@ -29,6 +29,8 @@ DESIGNS = {
     "collinear": Design(80, 200, effect=0.5, kind="collinear"),
     "ordered": Design(150, 20, (1,) * 5, 3.0, "ordered", 6),
     "ordered, collinear": Design(80, 200, (1,) * 4, 2.0, "ordered collinear"),
+    "ordered, wide": Design(60, 500, (1,) * 5, 3.0, "ordered", 8),
+    "ten classes": Design(100, 300, (1,) * 10, k=11),
     "rare, wide": Design(100, 500, (9, 1), 0.6, k=4),
     "rare, tall": Design(300, 30, (9, 1), 0.7, k=4),
     "noise": Design(90, 300, effect=0.0, k=4),
