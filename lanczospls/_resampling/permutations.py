@@ -221,7 +221,7 @@ def permutation_test(
         else:
             shuffles = Shuffles(freely(data, labels, permutations, seed))
         if data.covariates is not None:
-            stays = explained_by_covariates(data)
+            stays = explained_by_covariates(data, labels, shuffles.cells)
         if labels is not None:
             trades = freely(data, labels, _DRAWS_LOOKED_AT, seed=0)
             _warn_if_groups_are_alike(data.Y if stays is None else data.Y - stays, trades)

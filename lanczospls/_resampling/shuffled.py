@@ -60,9 +60,8 @@ class _Totals:
         self.squares[number] += weights @ (left - centered) ** 2
         self.baseline_squares[number] += weights @ left**2
         if self._are_labels:
-            rule = Discriminant.of(
-                factors.y_loadings, scaling, self._priors, variance_floor(scaling)
-            )
+            floor, b = variance_floor(scaling), factors.last_coefficients(fitted.run.k)
+            rule = Discriminant.of(factors.y_loadings, scaling, self._priors, floor, b)
             codes = rule(centered + (baseline - scaling.y_mean)).argmax(axis=1)
             self.right[number] += weights @ (codes == class_codes(Y))
 
@@ -97,7 +96,7 @@ def _in_step(
 def _one_by_one(shuffled: Shuffled) -> Iterator[tuple[int, Replicate]]:
     for fold in shuffled.folds:
         yield 0, Replicate(fold, shuffled.responses(0))
-    orders, own_folds, own_weights = shuffled.shuffles
+    orders, own_folds, own_weights, _ = shuffled.shuffles
     for number in range(1, shuffled.size):
         Y, order = shuffled.responses(number), orders.rows(number - 1)
         weights = None if own_weights is None else own_weights(order)
@@ -109,7 +108,7 @@ def statistics(
     data: Data, options: Options, shuffled: Shuffled, budget: int
 ) -> tuple[Array, Array]:
     """Each permutation's Q², or its accuracy for labels; and its gain."""
-    _, own_folds, own_weights = shuffled.shuffles
+    _, own_folds, own_weights, _ = shuffled.shuffles
     shares_folds = own_folds is None and own_weights is None and not shuffled.are_labels
     n, sharing = data.matrix.shape[0], shuffled.size if shares_folds else 1
     job = Job("permutations", shuffled.size * len(shuffled.folds), budget, fits_per_fold=sharing)

@@ -21,12 +21,14 @@ from .draws import Draws, members, seeded, shuffler
 from .splits import Fold
 
 _ENOUGH_ARRANGEMENTS = 1e5  # with fewer, the true y is drawn again often enough to cost power
+_ROWS_FOR_A_COVARIATE = 4  # in a cell, for a fit of its own to leave enough to shuffle
 
 
 class Shuffles(NamedTuple):
     orders: Draws
     own_folds: Callable[[Array], list[Fold]] | None = None  # of an order; None: they stay fixed
     own_weights: Callable[[Array], Array] | None = None
+    cells: Array | None = None  # that the rows trade within
 
 
 def _cells(folds: list[Fold], n: int) -> Array:
@@ -92,13 +94,29 @@ def keeping_folds_alike(
     if arrangements < math.log(_ENOUGH_ARRANGEMENTS):
         return Shuffles(freely(data, groups, count, seed), lambda o: _moved(folds, o), own_weights)
     draw = shuffler(data.Y, groups, data.weights, cells)
-    return Shuffles(seeded(count, "permutations", seed, draw), None, own_weights)
+    return Shuffles(seeded(count, "permutations", seed, draw), None, own_weights, cells)
 
 
-def explained_by_covariates(data: Data) -> Array:
-    """This part of y stays, and only the rest is shuffled (Freedman and Lane 1983)."""
+def _fitted(Y: Array, Z: Array, weights: Array) -> Array:
+    basis = whiten(Z, weights)[2]
+    return (center_responses(Y, weights)[1] * weights) @ basis.T @ basis
+
+
+def explained_by_covariates(data: Data, groups: Array | None, cells: Array | None) -> Array:
+    """This part of y stays, and only the rest is shuffled (Freedman and Lane 1983).
+
+    In rows sorted by y, the covariates have other slopes within a fold than over all rows. So each
+    cell has a fit of its own, if all are large enough.
+    """
     assert data.covariates is not None
     Z = data.covariates.values
     weights = np.ones(Z.shape[1]) if data.weights is None else data.weights
-    basis = whiten(Z, weights)[2]
-    return (center_responses(data.Y, weights)[1] * weights) @ basis.T @ basis
+    if cells is not None:
+        rows, starts, _ = members(groups, weights, len(weights))
+        used, sizes = np.unique(cells[rows[starts]], return_counts=True)
+        if sizes.min() >= _ROWS_FOR_A_COVARIATE * (len(Z) + 1):
+            explained = np.zeros(data.Y.shape)
+            for own in (cells == cell for cell in used):
+                explained[:, own] = _fitted(data.Y[:, own], Z[:, own], weights[own])
+            return explained
+    return _fitted(data.Y, Z, weights)
