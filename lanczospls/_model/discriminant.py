@@ -19,6 +19,7 @@ from .._support.numerics import EPS, Array, reciprocals
 from .factors import Factors
 
 _WIDE_FLOOR = 0.1
+_MOST_REPEATS = 4  # weights count as rows, but those of a survey must not remove the floor
 _LEAST_FLOOR = 1e-12  # an exact fit leaves no scatter, and its rounding errors would decide
 
 
@@ -28,7 +29,8 @@ def variance_floor(scaling: Scaling) -> float:
     With many columns, some directions are fitted almost exactly. New rows do not follow them, and
     without a floor they alone would decide.
     """
-    return _WIDE_FLOOR * min(1.0, len(scaling.x_mean) / scaling.count)
+    n = min(max(scaling.weight, scaling.count), _MOST_REPEATS * scaling.count)
+    return _WIDE_FLOOR * min(1.0, len(scaling.x_mean) / float(n))
 
 
 def log_chances(shares: Array, priors: Sequence[float] | None) -> Array:
@@ -57,6 +59,8 @@ class Discriminant(NamedTuple):
         version 2, which sees no covariates. With no coefficients every direction has the floor.
         """
         gains = y_loadings * scaling.y_scale
+        if floor is None:
+            return cls._without_floor(gains, scaling, priors)
         noise = None if coefficients is None else coefficients @ coefficients.T
         return cls._from_products(gains.T @ gains, noise, scaling, priors, floor)
 
@@ -76,35 +80,41 @@ class Discriminant(NamedTuple):
         noise: Array | None,
         scaling: Scaling,
         priors: Sequence[float] | None,
-        floor: float | None,
+        floor: float,
     ) -> Discriminant:
         """From the (…, m, m) cross products of the fitted indicators, and of the coefficients."""
-        # Two classes are one response, which is −1 or 1.
-        is_pair = len(scaling.y_mean) == 1
-        to_classes = np.array([[-0.5, 0.5]]) if is_pair else np.eye(len(scaling.y_mean))
-        shares = scaling.y_mean @ to_classes + (0.5 if is_pair else 0.0)
-        shares[shares < 8 * EPS] = 0.0
+        to_classes, shares = _classes(scaling)
         roots = np.sqrt(reciprocals(shares * scaling.weight))
-        if floor is not None and scaling.adjustment is not None:
+        if scaling.adjustment is not None:
             explained = explained + scaling.adjustment.y_effects.T @ scaling.adjustment.y_effects
         to_means = to_classes * roots
         between, axes = np.linalg.eigh(to_means.T @ explained @ to_means)
         within, between = np.maximum(1 - between, _LEAST_FLOOR), np.maximum(between, 0.0)
-        if floor is None or noise is None:
-            within = np.maximum(within, floor or 0.0)[..., None, :]
-            left, inverse = axes / within, np.eye(len(shares)) / within
-            lengths = np.sqrt(between)[..., None, :]
-        else:
-            lengths = np.sqrt(between * (between > _LEAST_FLOOR * between[..., -1:]))[..., None, :]
-            unit = axes * reciprocals(lengths)
-            to_scores = scaling.y_scale[:, None] * to_means @ unit
-            inverse = _floored_inverse(within, to_scores.mT @ noise @ to_scores, floor)
-            left = unit @ inverse * lengths
+        lengths = np.sqrt(between * (between > _LEAST_FLOOR * between[..., -1:]))[..., None, :]
+        unit = axes * reciprocals(lengths)
+        to_scores = scaling.y_scale[:, None] * to_means @ unit
+        noise = np.eye(len(shares)) if noise is None else to_scores.mT @ noise @ to_scores
+        inverse = _floored_inverse(within, noise, floor)
         means = roots[:, None] * axes * lengths
-        slopes = scaling.weight * to_means @ left @ axes.mT * roots
+        slopes = scaling.weight * to_means @ unit @ inverse @ means.mT
         distances = scaling.weight * np.vecdot(means @ inverse, means)
         gain = distances @ shares * reciprocals(between.sum(axis=-1, keepdims=True))[..., 0]
         return cls(slopes, -distances / 2, log_chances(shares, priors), np.where(gain > 0, gain, 1))
+
+    @classmethod
+    def _without_floor(
+        cls, gains: Array, scaling: Scaling, priors: Sequence[float] | None
+    ) -> Discriminant:
+        """Near an exact fit its rounding errors decide, so the order of operations must stay."""
+        to_classes, shares = _classes(scaling)
+        inverse_sizes = reciprocals(shares * scaling.weight)
+        roots = np.sqrt(inverse_sizes)
+        A = gains @ to_classes * roots
+        between, axes = np.linalg.eigh(A.T @ A)
+        inverse = 1 / np.maximum(1 - between, _LEAST_FLOOR)
+        slopes = scaling.weight * to_classes @ (roots[:, None] * (axes * inverse) @ axes.T * roots)
+        distances = scaling.weight * (axes**2 @ (between * inverse)) * inverse_sizes
+        return cls(slopes, -distances / 2, log_chances(shares, priors), np.ones(()))
 
     def normalized(self) -> Discriminant:
         """Without the gain, which differs widely between fits that predict much the same."""
@@ -120,6 +130,15 @@ class Discriminant(NamedTuple):
     def __call__(self, centered_predictions: Array) -> Array:
         """Each class's log probability, up to a constant for each row."""
         return centered_predictions @ self.slopes + (self.chances + self.intercepts)
+
+
+def _classes(scaling: Scaling) -> tuple[Array, Array]:
+    """The (m, classes) map from centred responses to indicators, and the classes' shares."""
+    is_pair = len(scaling.y_mean) == 1  # two classes are one response, which is −1 or 1
+    to_classes = np.array([[-0.5, 0.5]]) if is_pair else np.eye(len(scaling.y_mean))
+    shares = scaling.y_mean @ to_classes + (0.5 if is_pair else 0.0)
+    shares[shares < 8 * EPS] = 0.0
+    return to_classes, shares
 
 
 def _floored_inverse(within: Array, noise: Array, floor: float) -> Array:

@@ -177,18 +177,19 @@ class Predictions:
         """(k, m): from the scores to the centred predictions."""
         return self._factors.y_loadings[: self._count(k)] * self._scaling.y_scale
 
-    def _discriminate(self, rows: NewRows, centered: PerRow, k: int | None) -> Array:
+    def _discriminate(self, rows: NewRows | None, centered: PerRow, k: int | None) -> Array:
+        """Without ``rows``, any covariates are taken to be at their means."""
         count, record, scaling = self._count(k), self._record, self._scaling
         loadings, floor = self._factors.y_loadings[:count], record.variance_floor
         coefficients = None if floor is None else self._factors.last_coefficients(count)
         rule = Discriminant.of(loadings, scaling, record.priors, floor, coefficients)
         if record.calibration is not None:
             rule = rule.calibrated(record.calibration[count])
-        if floor is not None and scaling.adjustment is not None:
+        if floor is not None and rows is not None and scaling.adjustment is not None:
             centered = centered + (rows.baseline() - scaling.y_mean)
         return rule(cast("Array", centered))
 
-    def _most_probable(self, rows: NewRows, centered: PerRow, k: int | None) -> PerRow:
+    def _most_probable(self, rows: NewRows | None, centered: PerRow, k: int | None) -> PerRow:
         codes = self._discriminate(rows, centered, k).argmax(axis=-1)
         classes = label_array(self._labels.classes or ())
         if isinstance(codes, np.ndarray):

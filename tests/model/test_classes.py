@@ -50,6 +50,15 @@ def test_probabilities_are_those_of_lda_on_the_scores(kind, n_classes, options):
     assert error(model.predict_proba(NEW, 0)[0], np.unique(y, return_counts=True)[1] / 150) < 1e-12
 
 
+def test_the_rule_sees_covariates_beside_the_scores():
+    y, Z = labels(4), SIGNAL[:, :2] + 3 * X[:, :2] + NEW.ravel()[:300].reshape(150, 2)
+    model = lp.pls(X, y, 3, covariates=Z)
+    features = np.c_[Z, model.scores]
+    expected = LinearDiscriminantAnalysis(solver="lsqr").fit(features, y).predict_proba(features)
+    assert error(model.predict_proba(X, covariates=Z), expected) < 1e-9
+    assert error(model.predict_proba(ANY_KIND["dask"](X), covariates=Z), expected) < 1e-9
+
+
 def test_weights_are_repeated_rows(rng):
     y, weights = labels(4), rng.integers(0, 4, 150) * (labels(4) != "fig")
     weighted = lp.pls(X, y, 4, sample_weight=weights).predict_proba(NEW)
