@@ -28,7 +28,7 @@ def warn_about(run: Run, names: Sequence[Hashable] | None, has_warned: bool = Fa
         why = "the algorithm could not tell another from its rounding errors"
     elif run.rule.rounding.has_decided and _is_coarse(run.problem.rounding):
         why = f"a further one would be within the rounding of X's stored type. {_IF_EXACT}"
-    _warn_of_constants(run.problem, names)
+    warn_of_constants(run.problem, names)
     if found == 0 and run.problem.scaling.adjustment is not None:
         if run.stop_reason == "constant_y":
             why = (
@@ -56,7 +56,7 @@ def _is_coarse(rounding: float | Array) -> bool:
     return bool((rounding if isinstance(rounding, float) else rounding.max()) > EPS)
 
 
-def _warn_of_constants(problem: Problem, names: Sequence[Hashable] | None) -> None:
+def warn_of_constants(problem: Problem, names: Sequence[Hashable] | None) -> None:
     """Only the storage's precision has made these constant: in float64 they would vary."""
     scaling = problem.scaling
     if problem.norms is None or scaling.x_spread is None or not _is_coarse(problem.rounding):

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._fit.doubts import _warn_of_constants
+from .._fit.doubts import warn_of_constants
 from .._fit.driver import at_work
 from .._fit.options import Options
 from .._fit.plan import Job, Plan, make_plan
@@ -78,7 +78,7 @@ def _in_step(
     for fold in shuffled.folds:
         factor, weights = SharedFactor(data, plan, fold), totals.weights[fold.test]
         if fold is shuffled.folds[0]:
-            _warn_of_constants(factor.problem, data.labels.column_names)
+            warn_of_constants(factor.problem, data.labels.column_names)
         for part in parts:
             numbers = np.arange(part.start, part.stop)
             Y, is_clear = np.vstack(list(map(shuffled.responses, numbers))), numbers < 0
@@ -125,7 +125,7 @@ def statistics(
         fits = in_batches(data, plan, (replicate for _, replicate in to_fit), bar)
         for (replicate, fitted), (number, _) in zip(fits, to_count, strict=True):
             if number == 0 and replicate.fold is shuffled.folds[0] and not plan.permuted_fits:
-                _warn_of_constants(fitted.run.problem, data.labels.column_names)
+                warn_of_constants(fitted.run.problem, data.labels.column_names)
             totals.add(number, replicate, fitted)
     if shuffled.are_labels:
         return totals.right / totals.tested, totals.gains()

@@ -73,5 +73,5 @@ def test_a_permutation_test_of_classes():
     result = lp.permutation_test(X, LABELS, 2, permutations=9, cv=3)
     ax = plot.permutations(result, axes())
     assert sum(bar.get_height() for bar in ax.patches) == 9
-    assert ax.lines[0].get_xdata()[0] == result.statistic
-    assert ax.get_xlabel() == "cross-validated accuracy"
+    assert ax.lines[0].get_xdata()[0] == result.gain
+    assert ax.get_xlabel() == "cross-validated gain"

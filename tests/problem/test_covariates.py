@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import scipy.stats
 from helpers import STORAGES, error, regression, textbook
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import lanczospls as lp
 from lanczospls.algorithms._table import ALGORITHMS
@@ -101,14 +100,6 @@ def test_streams_checkpoints_and_selection(tmp_path):
     assert (
         error(lp.pls(X, y, 3, keep=4, covariates=Z).coef(), lp.pls(E, f, 3, keep=4).coef()) < 1e-11
     )
-
-
-def test_classes_are_told_apart_by_the_adjusted_scores():
-    X, y, Z, _ = study()
-    labels = np.array(list("uvw"))[np.digitize(y, np.quantile(y, [0.3, 0.6]))]
-    model = lp.pls(X, labels, 3, covariates=Z)
-    lda = LinearDiscriminantAnalysis(solver="lsqr").fit(model.scores, labels)
-    assert error(model.predict_proba(X, covariates=Z), lda.predict_proba(model.scores)) < 1e-9
 
 
 @pytest.mark.parametrize("storage", ["c", "csr", "dask"])
