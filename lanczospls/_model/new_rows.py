@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .._inputs.covariates import new_covariates
-from .._inputs.data import Labels, new_rows
+from .._inputs.data import Labels
 from .._inputs.matching import check_row_order
+from .._inputs.new_data import new_rows
 from .._problem.projection import Projection
 from .._problem.scaling import Scaling
 from .._storage.contract import Matrix, NotFinite
