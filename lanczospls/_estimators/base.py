@@ -15,7 +15,8 @@ from .._model.model import PLSModel
 from .._native.team import Team
 from .._storage.containers.arrays import comes_from
 from .._storage.contract import Matrix
-from .._storage.wrap import as_matrix, warn_if_moved
+from .._storage.dask_rows import warn_if_moved
+from .._storage.wrap import as_matrix
 from .._support.checks import BOOLS, positive_integer
 from .._support.numerics import Array
 from .._support.types import (

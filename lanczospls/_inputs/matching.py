@@ -11,7 +11,7 @@ import numpy as np
 
 from .._storage.containers.labels import row_labels
 from .._storage.contract import Names, RowLabels
-from .._storage.wrap import check_stored_order
+from .._storage.dask_rows import check_stored_order
 from .._support.numerics import Array
 from .._support.warnings import warn_caller
 

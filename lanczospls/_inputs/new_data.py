@@ -5,7 +5,8 @@ from __future__ import annotations
 from .._native.team import Team
 from .._storage.containers.labels import plain_names
 from .._storage.contract import Matrix, Names
-from .._storage.wrap import as_matrix, warn_if_moved
+from .._storage.dask_rows import warn_if_moved
+from .._storage.wrap import as_matrix
 from .._support.numerics import Array
 from .data import Labels
 from .matching import find_places, is_numbering, mismatch

@@ -11,7 +11,7 @@ import numpy as np
 from .._inputs.matching import check_row_order
 from .._inputs.values import plain_array, read_labels
 from .._storage.containers.arrays import comes_from
-from .._storage.wrap import in_order_of
+from .._storage.dask_rows import in_order_of
 from .._support.numerics import Array
 
 

@@ -13,7 +13,8 @@ from helpers import error
 
 import lanczospls as lp
 from lanczospls._native.team import Team
-from lanczospls._storage.wrap import as_matrix, in_order_of
+from lanczospls._storage.dask_rows import in_order_of
+from lanczospls._storage.wrap import as_matrix
 from lanczospls._support.numerics import EPS
 
 
