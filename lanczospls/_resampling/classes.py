@@ -10,7 +10,7 @@ from .._inputs.classes import class_codes
 from .._inputs.data import Data
 from .._model.discriminant import Discriminant, log_chances, log_probabilities
 from .._model.factors import Factors
-from .._problem.scaling import Scaling, are_shares
+from .._problem.scaling import Scaling
 from .._support.numerics import Array, reciprocals
 from .calibration import fit_calibration
 
@@ -59,7 +59,8 @@ class ClassTally:
         row_weights = np.bincount(rows, weights, n)  # repeating a split adds no rows
         total, squares = weights.sum(), np.bincount(self._codes, row_weights**2, n_classes)
         tested = self._weights[row_weights > 0]
-        n_counted = len(tested) if are_shares(self._weights.sum()) else tested.sum()
+        # Weights count as rows, but small ones are worth no less than Kish's effective number.
+        n_counted = max(tested.sum(), tested.sum() ** 2 / tested.dot(tested))
 
         parts = self._parts()[rows]
         sample, counts = _sample(truth, weights * possible[own] * (n_counted / total))

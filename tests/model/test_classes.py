@@ -293,3 +293,14 @@ def test_blood_cells(data):
     cells = anndata.read_h5ad(data / "pbmc68k_reduced.h5ad")
     result = lp.cross_validate(cells.raw.X, cells.obs["bulk_labels"], 20, scale=True)
     assert result.accuracy.max() >= 0.83
+
+
+def test_the_unit_of_small_weights_changes_no_probability(rng):
+    codes = np.arange(100) % 7 == 0
+    X, weights = rng.normal(size=(100, 10)) + codes[:, None], rng.uniform(0.5, 1, 100)
+    found = [
+        lp.cross_validate(X, codes, 2, classify=True, sample_weight=unit * weights).model
+        for unit in (1, 0.03, 0.001)
+    ]
+    for model in found[1:]:
+        np.testing.assert_allclose(model.predict_proba(X), found[0].predict_proba(X), atol=1e-9)
