@@ -34,6 +34,7 @@ _CATEGORICAL = "covariates whose numbers are categories, such as batch 1, 2 and 
 _GROUPS = "a column, such as patient, whose equal rows are held out together (default: the ID)"
 _NO_GROUPS = "hold rows out singly, even if their IDs repeat"
 _MISSING = "leave out rows without a target; mean and nipals also take gaps in X"
+_NOT_DETECTED = "what stands for ND, <LOD or <0.05 in X: a number, or half-min of each column"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -85,6 +86,13 @@ def _confidence(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.95, not {text!r}")
 
 
+def _stand_in(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text  # the reader says which words it takes
+
+
 def _delimiter(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
@@ -122,6 +130,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         shown = "Y's sheet or array, which may be in X's file" if name == "key" else None
         for_y: dict[str, Any] = {**settings, "help": shown or argparse.SUPPRESS}
         group.add_argument(f"--y-{name}", dest=f"y_{dest}", **for_y)
+    group.add_argument("--not-detected", metavar="VALUE", type=_stand_in, help=_NOT_DETECTED)
 
 
 def _add_training(parser: argparse.ArgumentParser) -> None:

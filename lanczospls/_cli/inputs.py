@@ -26,6 +26,8 @@ def _refuse_y_flags(arguments: Namespace) -> None:
 def sources(arguments: Namespace, for_x: Request, for_y: Request) -> tuple[Source, Source | None]:
     """The requests with their files and flags. The targets are asked of Y, if there is one."""
     for_x, for_y = _with_flags(for_x, arguments, ""), _with_flags(for_y, arguments, "y_")
+    if arguments.not_detected is not None:
+        for_x = replace(for_x, not_detected=arguments.not_detected)
     is_one_file = arguments.Y is None or (
         os.path.realpath(arguments.X) == os.path.realpath(arguments.Y)
     )

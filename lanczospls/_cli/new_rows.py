@@ -50,13 +50,13 @@ def _requests(model: PLSModel, stated: list[str]) -> tuple[Request, Request]:
         unwanted=[] if stated else own,
         wanted=model.column_names,
         missing="mean" if model._scaling.takes_nan else None,
+        not_detected=earlier.not_detected,
         earlier=earlier,
     )
     return for_x, for_y
 
 
-def read_new_rows(arguments: Namespace, model: PLSModel) -> tuple[Contents, list[str]]:
-    """The data, and lines that say what was read."""
+def _read(arguments: Namespace, model: PLSModel) -> tuple[Contents, list[str]]:
     for_x, for_y = _requests(model, arguments.target or [])
     # The fit's sheet or array of measured values does not belong to other rows.
     has_same_key = loosely(arguments.key or "") in ("", loosely(for_x.earlier.key or ""))
@@ -73,6 +73,17 @@ def read_new_rows(arguments: Namespace, model: PLSModel) -> tuple[Contents, list
             f"{y.path} has no column {target_names(model)[0]!r}. Name the measured values with "
             "--target."
         )
+    return contents, description
+
+
+def read_new_rows(arguments: Namespace, model: PLSModel) -> tuple[Contents, list[str]]:
+    """The data, and lines that say what was read."""
+    contents, description = _read(arguments, model)
+    if (coding := model._labels.covariates) is not None:
+        pairs = zip(contents.covariates, coding.categories, strict=True)
+        contents.covariates = [column.spelled_as(known or ()) for column, known in pairs]
+    if model.classes is not None:
+        contents.targets = [column.spelled_as(model.classes) for column in contents.targets]
     return contents, description
 
 

@@ -39,6 +39,7 @@ def read(
     y_key: str | None = None,
     missing: Literal["drop", "mean", "nipals"] | None = None,
     classify: bool = False,
+    not_detected: float | Literal["half-min"] | None = None,
 ) -> Dataset:
     r"""Read a data file, as the command line does.
 
@@ -79,6 +80,9 @@ def read(
         gaps in X as NaN, for `pls` with the same argument.
     classify : bool, default False
         Whether a target that mixes numbers and words, or has few repeats, holds classes.
+    not_detected : float or "half-min", optional
+        What stands for a table's predictors that are written as ``ND``, ``<LOD``, ``<0.05`` and
+        the like: a number, or half the least positive value of each column in this file.
 
     Returns
     -------
@@ -122,6 +126,7 @@ def read(
         columns=columns,
         missing=missing,
         classify=classify,
+        not_detected=not_detected,
     )
     first, second = Source(os.fspath(path), request), None
     if y_key is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -21,20 +21,21 @@ from .names import Finder, locate_wanted, numbered
 from .request import Request
 
 _ONE_COLUMN = re.compile(r"(.+)\[(\d+)\]")  # as the columns of a matrix of responses are named
+_POSITIONS = re.compile(r"(column )?\d+(:(column )?\d+)?")
 
 
-def choose_columns(contents: Contents, request: Request) -> Contents:
+def choose_columns(contents: Contents, request: Request, taken: Sequence[int] = ()) -> Contents:
     """Apply ``columns`` and ``ignore``, or a model's choice, to an X that is no table."""
     p, names = contents.X.shape[1], contents.column_names
     places: list[int] | None = None
-    if request.columns is not None or request.ignore:
+    if request.columns is not None or request.ignore or taken:
         finder = Finder(numbered(p) if names is None else names)
         span = range(p) if request.columns is None else finder.span(request.columns, "--columns")
         ignored = set(finder.require_all(request.ignore, "ignored"))
-        places = [j for j in span if j not in ignored]
+        places = [j for j in span if j not in ignored and j not in taken]
         if not places:
             raise ValueError("--columns and --ignore leave none of its columns.")
-        left_out = sorted(set(range(p)) - set(places))
+        left_out = sorted(set(range(p)) - {*places, *taken})
         if left_out:
             contents.notes.append(f"left out {brief([finder.names[j] for j in left_out], 8)}")
     if request.wanted is not None and names is not None:
@@ -87,7 +88,7 @@ def _as_columns(array: Any, name: str, n_rows: int | None, request: Request) -> 
         )
     m = values.shape[1]
     names = [f"{name}[{j}]" for j in range(m)] if name and m > 1 else [name] * m
-    return [column_of_array(label, values[:, j]) for j, label in enumerate(names)]
+    return [column_of_array(label, values[:, j], marks_gaps=False) for j, label in enumerate(names)]
 
 
 def _responses_alone(columns: list[Column], request: Request) -> Contents:
@@ -101,6 +102,22 @@ def _responses_alone(columns: list[Column], request: Request) -> Contents:
     return Contents(np.empty((len(columns[0].values), 0)), targets=targets)
 
 
+def _split(contents: Contents, positions: Sequence[str], request: Request) -> Contents:
+    """Take the targets at these positions out of the matrix, and choose among the rest."""
+    n, p = contents.X.shape
+    is_as_fitted = request.is_for_a_model and request.earlier.file_width == p
+    if is_as_fitted and not positions and not request.earlier.has_y_file:
+        positions = list(filter(_POSITIONS.fullmatch, request.unwanted))
+    places = Finder(numbered(p)).require_all(positions, "the target") if positions else []
+    if places:
+        check_fits(8 * n * len(places), f"{n:,} rows")
+        values: Any = cut(contents.X, columns=np.sort(places))
+        values = values.compute() if hasattr(values, "compute") else values
+        columns = dict(zip(sorted(places), _as_columns(values, "", n, Request()), strict=True))
+        contents.targets += [column_of_array(f"column {j + 1}", columns[j].values) for j in places]
+    return choose_columns(contents, request, () if is_as_fitted else places)
+
+
 def from_matrix(X: Any, request: Request) -> Contents:
     """A matrix without names."""
     if request.key is not None:
@@ -109,11 +126,12 @@ def from_matrix(X: Any, request: Request) -> Contents:
         raise ValueError(f"{request.flag('id')} does not apply: it holds only a matrix. Omit it.")
     if request.targets_only:
         return _responses_alone(_as_columns(X, "", None, request), request)
-    if request.target:
+    if names := [name for name in request.target if not _POSITIONS.fullmatch(name)]:
         raise ValueError(
-            f"it has no column names to find {request.target[0]!r} in. Give y in a second file."
+            f"it has no column names to find {names[0]!r} in. Give y in a second file, or give its "
+            "column's number."
         )
-    return choose_columns(Contents(as_predictors(X, "it", request)), request)
+    return _split(Contents(as_predictors(X, "it", request)), request.target, request)
 
 
 def _is_matrix(array: Any) -> bool:
@@ -177,13 +195,27 @@ class _Arrays:
             raise ValueError(f"the targets {brief(names)} differ in length.")
         return _responses_alone(columns, replace(request, target=()))
 
+    def is_position(self, target: str) -> bool:
+        """Whether it counts X's columns. A number counts the arrays if that gives a possible y."""
+        if self.owner(target) or not _POSITIONS.fullmatch(target):
+            return False
+        with suppress(ValueError):
+            array = self.require(target, "the target")
+            name = self.x_name([array])
+            n = as_predictors(self.arrays[name], name, self.request).shape[0]
+            is_x = name == array or _is_matrix(self.arrays[array]) > _is_matrix(self.arrays[name])
+            return is_x or n not in self.arrays[array].shape
+        return True
+
     def x_and_y(self) -> Contents:
         request = self.request
+        positions = [name for name in request.target if self.is_position(name)]
         targets = [
             name if self.owner(name) else self.require(name, "the target")
             for name in request.target
+            if name not in positions
         ]
-        if not (targets or request.is_for_a_model or request.features_only):
+        if not (request.target or request.is_for_a_model or request.features_only):
             targets = self.called("y")[:1]
         beside = [*request.unwanted, *request.covariates, *filter(None, [request.groups])]
         name = self.x_name(targets + beside)
@@ -197,7 +229,13 @@ class _Arrays:
             for target in filter(self.owner, request.unwanted):
                 with suppress(ValueError):  # it belongs to another of the file's matrices
                     contents.targets += self.columns(target, n)
-        return choose_columns(contents, request)
+        contents.notes += [
+            f"the target {number} is the array {self.require(number, 'the target')!r} "
+            f"(--target 'column {number}' is that column of X)"
+            for number in request.target
+            if number.isdecimal() and number not in positions and not self.owner(number)
+        ]
+        return _split(contents, positions, request)
 
 
 def from_named_arrays(arrays: Mapping[str, Any], request: Request) -> Contents:

@@ -9,7 +9,15 @@ from collections.abc import Iterable
 from .request import Request
 
 _MISSING = {"", "?", "-", ".", "na", "n/a", "#n/a", "nd", "n.d."}
-_MISSING |= {"nan", "null", "none", "inf", "-inf"}  # as programs write it
+_MISSING |= {"nan", "null", "none"}  # as programs write it
+_INFINITE = re.compile(r"[-+\u2212]?(inf(inity)?|∞|1\.#inf0*)", re.IGNORECASE)
+_NOT_DETECTED = re.compile(
+    r"n[./]? ?d\.?|(not|non|un)[ -]?detect(ed)?|b\.?d\.?l\.?|bql|blq|(b|below )?l?lo[dq]"
+    r"|(<=?|≤) ?(l?lo[dqr]|m?dl|rl|\d*[.,]?\d+(e[-+]?\d+)?)",
+    re.IGNORECASE,
+)
+NOT_DETECTED_REMEDY = "say what stands for it with --not-detected NUMBER or --not-detected half-min"
+UNCALCULATED = "#UNCALCULATED"  # stands for a workbook's formula that has no result
 _SPACES = " \u00a0\u202f'\u2019"  # between thousands
 _LARGEST_WHOLE = 1e15  # float64 holds every integer below it
 _QUANTITY = re.compile(
@@ -24,6 +32,27 @@ def _pattern(mark: str, separators: str) -> re.Pattern[str]:
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING or (cell.startswith("#") and cell[-1] in "!?")
+
+
+def is_not_detected(cell: str) -> bool:
+    return bool(_NOT_DETECTED.fullmatch(cell))
+
+
+def is_no_measurement(cell: str) -> bool:
+    """Whether a number was meant that is too large or was never worked out."""
+    return cell == UNCALCULATED or bool(_INFINITE.fullmatch(cell))
+
+
+def stands_for_number(cell: str) -> bool:
+    """Whether a cell that is no number may well be in a column of numbers."""
+    return is_missing(cell) or is_not_detected(cell) or is_no_measurement(cell)
+
+
+def is_allowed(cell: str, request: Request) -> bool:
+    """Whether the flags say what to do with a predictor's cell that is no number."""
+    if request.not_detected is not None and is_not_detected(cell):
+        return True
+    return request.missing is not None and is_missing(cell)
 
 
 def is_quantity(cell: str) -> bool:
@@ -94,6 +123,8 @@ def shown(cell: str) -> str:
 
 def bad_cell(cell: str, where: str, name: str, request: Request) -> ValueError:
     """Of a predictor."""
+    if is_not_detected(cell):
+        return ValueError(f"{where} is {cell!r}. Fill it in, or {NOT_DETECTED_REMEDY}.")
     if is_missing(cell):
         if request.is_for_a_model:
             remedy = "remove the row, or fit the model with --missing mean"
@@ -105,7 +136,21 @@ def bad_cell(cell: str, where: str, name: str, request: Request) -> ValueError:
     )
 
 
+def uncalculated(where: str) -> ValueError:
+    return ValueError(
+        f"{where} is a formula that was never calculated. Recalculate the workbook in Excel or "
+        "LibreOffice, and save it."
+    )
+
+
 def unreadable(cell: str, where: str, otherwise: str, request: Request) -> ValueError:
+    if cell == UNCALCULATED:
+        return uncalculated(where)
+    if _INFINITE.fullmatch(cell):
+        return ValueError(
+            f"{where} is {cell!r}, and an infinity is neither a value nor a gap. Correct it; if it "
+            "is the logarithm of 0, add a small amount before taking logarithms."
+        )
     if any(Numbers(mark, stated=True).parse(cell) is not None for mark in ".,"):
         return ValueError(
             f"{where} is {cell!r}, but other cells use another decimal mark. Use one throughout; "

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 
 from .._support.numerics import Array
-from .cells import Numbers, as_text, is_missing, is_quantity
+from .cells import Numbers, as_text, is_missing, is_no_measurement, is_quantity
 from .request import Request
 
 _NO_LABEL = {"", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"}  # "none" and "-" can be classes
@@ -45,17 +47,46 @@ class Column:
             return self
         return replace(self, values=_labels(list(map(as_text, self.values.tolist()))))
 
+    def spelled_as(self, known: Iterable[object]) -> Column:
+        """Labels as a model has them, where they are the same number, as 1.0 and 01 are."""
+        if not self.is_labels:
+            return self
+        texts = {label for label in known if isinstance(label, str)}
+        numbers = [_as_number(label) for label in texts]
+        counts = Counter(numbers)
+        own: dict[Decimal | None, str] = {
+            n: t for n, t in zip(numbers, texts, strict=True) if n is not None and counts[n] == 1
+        }
+        labels, places = np.unique(self.values, return_inverse=True)
+        spelled = [t if t in texts else own.get(_as_number(t), t) for t in labels.tolist()]
+        return replace(self, values=np.array(spelled)[places])
+
     def take(self, rows: Array) -> Column:
         cells = None if self.cells is None else [self.cells[i] for i in rows]
         return Column(self.name, self.values[rows], lambda i: self.place(int(rows[i])), cells)
 
 
-def _labels(cells: Sequence[str]) -> Array:
-    return np.array(["" if cell.casefold() in _NO_LABEL else cell for cell in cells], dtype=str)
+def _as_number(label: str) -> Decimal | None:
+    """Exactly, since long codes differ in digits that a float lacks."""
+    is_number = re.fullmatch(r"[-+]?\d+([.,]\d*)?", label)
+    return Decimal(label.replace(",", ".")) if is_number else None
 
 
-def column_of_labels(name: str, cells: Sequence[str], place: Callable[[int], str]) -> Column:
-    return Column(name, _labels(cells), place, cells)
+def reads_as_gap(label: str) -> bool:
+    return label.casefold() in _NO_LABEL
+
+
+def _labels(cells: Sequence[str], marks_gaps: bool = False) -> Array:
+    """In a format that marks its own gaps, NA and null are labels like any other."""
+    return np.array(
+        cells if marks_gaps else ["" if reads_as_gap(c) else c for c in cells], dtype=str
+    )
+
+
+def column_of_labels(
+    name: str, cells: Sequence[str], place: Callable[[int], str], marks_gaps: bool = False
+) -> Column:
+    return Column(name, _labels(cells, marks_gaps), place, cells)
 
 
 def _spelling_matters(distinct: dict[str, float | None]) -> bool:
@@ -69,14 +100,19 @@ def _spelling_matters(distinct: dict[str, float | None]) -> bool:
 
 
 def column_of_cells(
-    name: str, cells: Sequence[str], place: Callable[[int], str], numbers: Numbers, request: Request
+    name: str,
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    numbers: Numbers,
+    request: Request,
+    marks_gaps: bool = False,
 ) -> Column:
     """Labels if most cells are words. A stray word among numbers is a fault, not a class."""
     distinct = {cell: numbers.parse(cell) for cell in set(cells)}
     words = {
         cell
         for cell, value in distinct.items()
-        if value is None and not is_missing(cell) and not is_quantity(cell)
+        if value is None and not (is_missing(cell) or is_quantity(cell) or is_no_measurement(cell))
     }
     is_covariate = name.casefold() in map(str.casefold, request.covariates)
     if request.is_for_a_model:
@@ -89,19 +125,20 @@ def column_of_cells(
         filled = [cell for cell in cells if not is_missing(cell)]
         is_labels = 2 * sum(cell in words for cell in filled) > len(filled)
     if is_labels:
-        return column_of_labels(name, cells, place)
+        return column_of_labels(name, cells, place, marks_gaps)
     values = np.array([distinct[cell] for cell in cells], dtype=np.float64)
     return Column(name, values, place, cells)
 
 
-def column_of_array(name: str, values: Array) -> Column:
+def column_of_array(name: str, values: Array, marks_gaps: bool = True) -> Column:
     """A file that has types says itself which columns are text."""
+
+    def place(i: int) -> str:
+        return f"row {i + 1}" + f" of {name!r}" * bool(name)
+
     if values.dtype.kind in "SUOT":
-        values = _labels([text.strip() for text in decoded(values)])
-    else:
-        values = values.astype(np.float64)
-    of = f" of {name!r}" if name else ""
-    return Column(name, values, lambda i: f"row {i + 1}{of}")
+        return column_of_labels(name, [text.strip() for text in decoded(values)], place, marks_gaps)
+    return Column(name, values.astype(np.float64), place)
 
 
 def decoded(values: Array) -> list[str]:

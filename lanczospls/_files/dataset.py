@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from array import array
+from collections import defaultdict
+from collections.abc import Hashable, MutableSequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -19,6 +21,13 @@ if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix
 
 Values: TypeAlias = "Array | sparray | spmatrix | DaskArray | StoredArray"
+# A table's cells that are NaN in X, by their text. Each is row * width + column, counted before
+# any row was left out.
+Unmeasured: TypeAlias = defaultdict[str, MutableSequence[int]]
+
+
+def no_cells() -> Unmeasured:
+    return defaultdict(lambda: array("q"))
 
 
 @dataclass
@@ -61,7 +70,7 @@ class Contents:
     spare_names: list[str] = field(default_factory=list)  # of columns that could be a Y file's ID
     possible_id: str | None = None  # a first column that is the ID if the other file has it too
     has_default_index: bool = False  # pandas saved it with the row labels 0, 1, 2, …
-    may_have_gaps: bool = False  # NaN was let into X, in rows that may yet be left out
+    unmeasured: Unmeasured = field(default_factory=no_cells)
     is_local: bool = True  # no other process could read X
     groups: Column | None = None  # labels of the rows that are held out together
     kept: Array | None = None  # which of the file's rows these are, if some were left out

@@ -33,8 +33,9 @@ _PARTICULAR = (
     "key",
     "index_base",
     "transpose",
+    "not_detected",
 )
-_GRID = ("header", "decimal", "skip_rows", "transpose")
+_GRID = ("header", "decimal", "skip_rows", "transpose", "not_detected")
 _ARRAYS = ("key", "transpose")
 _TEXT = _Format(tables.read_text, "a text file", "table", (*_GRID, "delimiter", "encoding"))
 _FORMATS = {
@@ -43,7 +44,8 @@ _FORMATS = {
         ("xlsx", "xlsm"), _Format(excel.read_excel, "a workbook", "table", (*_GRID, "key"))
     ),
     **dict.fromkeys(
-        ("parquet", "pq"), _Format(parquet.read_parquet, "Parquet", "parquet", ("decimal",))
+        ("parquet", "pq"),
+        _Format(parquet.read_parquet, "Parquet", "parquet", ("decimal", "not_detected")),
     ),
     "npy": _Format(matrices.read_npy, "a .npy file", "arrays", ("transpose",)),
     "npz": _Format(matrices.read_npz, "a .npz file", "arrays", _ARRAYS),
@@ -116,6 +118,8 @@ def _check_flags(kind: _Format, request: Request) -> None:
         del stated["header"]
     if stated.get("transpose") is False:
         del stated["transpose"]
+    if request.is_for_a_model and request.not_detected == request.earlier.not_detected:
+        stated.pop("not_detected", None)  # the fit's, and this format has no such cells
     if kind.family == "svmlight" and isinstance(request.id, str):
         stated["id"] = request.id
     for name, value in stated.items():

@@ -10,10 +10,10 @@ from .._inputs.matching import brief
 from .._support.numerics import Array
 from .._support.tables import counted
 from .cells import is_missing, shown, unreadable
-from .column import Column
+from .column import Column, reads_as_gap
 from .cut import keep_rows
 from .dataset import Contents
-from .request import FILLINGS, Request
+from .request import Request
 
 _FEWEST_TO_JUDGE = 6  # rows; among fewer, most labels may differ by chance
 _MOST_CODES = 12  # different whole numbers that may well stand for classes
@@ -66,26 +66,6 @@ def _note_codes(contents: Contents, columns: list[Column], remedy: str) -> None:
             )
 
 
-def check_predictors(contents: Contents, request: Request) -> None:
-    """A table lets gaps into rows that may be left out. None may remain."""
-    X = contents.X
-    if request.missing in FILLINGS or not (contents.may_have_gaps and isinstance(X, np.ndarray)):
-        return
-    if len(rows := np.flatnonzero(np.isnan(X.sum(axis=1)))):
-        j = int(np.isnan(X[rows[0]]).argmax())
-        raise ValueError(_no_number(contents, int(rows[0]), j))
-
-
-def _no_number(contents: Contents, i: int, j: int) -> str:
-    row = contents.name_of_row(i)
-    row = row if contents.ids is None else f"the row {row!r}"
-    name = f"column {j + 1}" if contents.column_names is None else repr(contents.column_names[j])
-    return (
-        f"{row} has no number for the predictor {name}. Fill it in, leave the column out, or fit "
-        "with --missing mean or --missing nipals."
-    )
-
-
 def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False) -> None:
     """With ``keeps_nan``, an array's own NaN is passed on if nothing was asked."""
     for column in contents.targets:
@@ -109,10 +89,19 @@ def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False
                 f"left out {counted(len(names), 'row')} without {what}, which leaves "
                 f"{len(gaps) - len(names)}: {brief(names)}"
             )
+            cells = {c.cell(i) for c in columns for i in np.flatnonzero(c.gaps()).tolist()}
+            if words := sorted(cells - {"", "nan"}):
+                contents.notes.append(f"took {brief(words)} for no value")
             keep_rows(contents, ~gaps)
     elif request.missing == "drop":
         raise ValueError("--missing drop leaves out rows without a target, but none is named.")
     _check_classes(contents, request)
+    for column in contents.beside():
+        if column.is_labels and (odd := sorted(filter(reads_as_gap, set(column.values.tolist())))):
+            contents.notes.append(
+                f"{column.name!r} has {brief(odd)} among its labels, since the file marks its gaps "
+                "in another way"
+            )
     if request.classify:
         contents.targets = [column.as_whole_numbers() for column in contents.targets]
     elif len(contents.targets) == 1:

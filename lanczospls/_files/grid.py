@@ -10,12 +10,14 @@ from itertools import chain, islice
 
 import numpy as np
 
+from .._inputs.matching import brief
 from .._support.numerics import Array
-from .cells import Numbers, bad_cell, is_missing
+from .cells import Numbers, bad_cell, is_allowed
 from .column import column_of_cells, column_of_labels
-from .dataset import Contents
+from .dataset import Contents, Unmeasured, no_cells
 from .header import find_head
 from .identifiers import Sample, names_an_id
+from .names import Finder
 from .request import Request
 from .roles import Roles, assign_roles
 from .summaries import drop_summaries, may_be_summary
@@ -51,6 +53,7 @@ class Table:
     numbers: Numbers
     request: Request
     lines: list[int] | None = None  # if transposed, the line that each column was
+    annotations: Sequence[str] = ()  # and the file's columns that were left out as no samples
 
     def place(self, line: int, j: int) -> str:
         name = f" ({self.roles.names[j]!r})" if self.roles.named else ""
@@ -58,7 +61,7 @@ class Table:
             return f"line {line}, column {j + 1}{name}"
         return f"line {self.lines[j]}{name}, column {line}"
 
-    def _predictors(self, row: Row, is_suspect: bool) -> Array:
+    def _predictors(self, row: Row, i: int, is_suspect: bool, unmeasured: Unmeasured) -> Array:
         columns = self.roles.features
         with suppress(ValueError, IndexError):  # most rows need no more than float()
             text = "\n".join([row.cells[j] for j in columns])
@@ -68,8 +71,9 @@ class Table:
                     return values
         cells = row.padded(len(self.roles.names))
         values = np.array([self.numbers.parse(cells[j]) for j in columns], dtype=np.float64)
-        for j in sorted(columns[i] for i in np.flatnonzero(np.isnan(values))):
-            if not (is_suspect or (self.request.missing and is_missing(cells[j]))):
+        for j, k in sorted((columns[k], k) for k in np.flatnonzero(np.isnan(values)).tolist()):
+            unmeasured[cells[j]].append(i * len(columns) + k)
+            if not (is_suspect or is_allowed(cells[j], self.request)):
                 where = self.place(row.line, j)
                 raise bad_cell(cells[j], where, self.roles.names[j], self.request)
         return values
@@ -77,7 +81,8 @@ class Table:
     def read(self, rest: Iterable[Row]) -> Contents:
         """Cell by cell. This defines what a table means, and it alone reports faults."""
         roles, width = self.roles, len(self.roles.names)
-        values, lines = [], []
+        values, unmeasured = [], no_cells()
+        lines: list[int] = []
         texts: dict[int, list[str]] = {j: [] for j in roles.beside + roles.labels}
         for row in chain(self.body, rest):
             if _is_remark(row, width):
@@ -89,13 +94,14 @@ class Table:
                     "have none. Remove it, or quote cells that hold the delimiter."
                 )
             label = "" if roles.id is None else row.cell(roles.id)
-            values.append(self._predictors(row, bool(label) and may_be_summary(label)))
+            is_suspect = bool(label) and may_be_summary(label)
+            values.append(self._predictors(row, len(lines), is_suspect, unmeasured))
             lines.append(row.line)
             for j, cells in texts.items():
                 cells.append(row.cell(j))
         if not values:
             raise ValueError("it has no rows of data.")
-        return self.contents(np.array(values), texts, lines)
+        return replace(self.contents(np.array(values), texts, lines), unmeasured=unmeasured)
 
     def contents(self, X: Array, texts: dict[int, list[str]], lines: Sequence[int]) -> Contents:
         """``texts`` has the cells of the columns that have a role and are no predictors."""
@@ -111,7 +117,7 @@ class Table:
         contents = roles.contents(X, columns, None if roles.id is None else texts[roles.id])
         if (j := roles.groups) is not None:
             contents.groups = column_of_labels(roles.names[j], texts[j], partial(place, j))
-        contents.may_have_gaps = True
+        contents.reading.annotations = list(self.annotations)
         drop_summaries(contents, self.request)
         if self.lines is not None and contents.id_name and not names_an_id(contents.id_name):
             contents.id_name = "sample"  # the corner cell names the variables, as "gene" does
@@ -140,14 +146,35 @@ def _turned(rows: Iterable[Row]) -> tuple[Iterator[Row], list[int]]:
     return (row for row in turned if any(row.cells)), lines
 
 
+def _annotations(
+    heads: list[str], variables: list[str], request: Request
+) -> tuple[list[int], Request]:
+    """A transposed file's columns that are no samples, such as m/z, and what else to ignore."""
+    columns, rows = Finder(heads), Finder(variables)
+
+    def is_head(name: str) -> bool:
+        return not name.isdecimal() and rows.find(name) is None and bool(columns.find(name))
+
+    named = [name for name in request.ignore if is_head(name) or all(map(is_head, name.split(":")))]
+    places = columns.require_all(named, "ignored") + columns.present(request.earlier.annotations)
+    others = [name for name in request.ignore if name not in named]
+    return sorted(set(places)), replace(request, ignore=others)
+
+
 def plan(
     top: list[Row], rest: Iterator[Row], numbers: Numbers, request: Request
 ) -> tuple[Table, Iterator[Row]]:
     """From the first rows. Also gives the rows that remain."""
     top, notes = trim_top(top, numbers, request)
-    lines = None
+    lines, annotations = None, []
     if request.transpose:
-        rest, lines = _turned(chain(top, rest))
+        heads = top[0].cells
+        turned, lines = _turned(chain(top, rest))
+        first = first_rows(islice(turned, 1))[0]
+        places, request = _annotations(heads, first.cells, request)
+        if annotations := [heads[j] for j in places]:
+            notes.append(f"left out {brief(annotations, 8)} (no samples)")
+        rest = (row for row in chain([first], turned) if row.line - 1 not in places)
         top = first_rows(rest)
         corner = top[0].cells[0]
         are_codes = not (sample_values(top[1:], 1, numbers) % 1 > 0).any()
@@ -162,4 +189,5 @@ def plan(
         notes.append("decimal commas")
     cells = list(zip(*(row.padded(head.width) for row in body), strict=True))
     sample = Sample(head.names, cells, sample_values(body, head.width, numbers))
-    return Table(body, assign_roles(sample, request, notes), numbers, request, lines), rest
+    roles = assign_roles(sample, request, notes)
+    return Table(body, roles, numbers, request, lines, annotations), rest

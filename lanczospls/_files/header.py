@@ -9,7 +9,7 @@ import numpy as np
 
 from .._inputs.matching import brief
 from .._support.numerics import Array
-from .cells import Numbers, is_missing, is_quantity
+from .cells import Numbers, is_quantity, stands_for_number
 from .identifiers import names_an_id
 from .names import Finder
 from .request import Request
@@ -62,7 +62,9 @@ def _is_header(rows: list[Row], values: Array, request: Request) -> bool:
     row, first, body = rows[0], values[0], values[1:]
     cells = row.padded(len(first))
     numeric = np.isfinite(body).mean(axis=0) > 0.5 if len(body) else np.ones(len(first), bool)
-    words = [j for j in np.flatnonzero(numeric & np.isnan(first)) if not is_missing(cells[j])]
+    words = [
+        j for j in np.flatnonzero(numeric & np.isnan(first)) if not stands_for_number(cells[j])
+    ]
     shared = numeric & np.isfinite(first)
     verdict = _numbers_are_names(first[shared], body[:, shared]) if shared.any() else None
     finder = Finder(list(dict.fromkeys(cells[j] for j in words)))
@@ -94,7 +96,7 @@ def _continues_header(row: Row, first: Array, body: Array) -> bool:
     cells = row.padded(len(first))
     shared = numeric & np.isfinite(first)
     if not shared.any():
-        words = [j for j in np.flatnonzero(numeric) if not is_missing(cells[j])]
+        words = [j for j in np.flatnonzero(numeric) if not stands_for_number(cells[j])]
         if not words:  # pandas gives the name of its index a line of its own
             return bool(cells[0]) and names_an_id(cells[0]) and not any(cells[1:])
         is_worded = not any(is_quantity(cells[j]) for j in words)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.numerics import Array
-from .cells import is_missing, is_quantity
+from .cells import is_quantity, stands_for_number
 from .names import as_wavelength, loosely
 from .request import Request
 
@@ -23,6 +24,7 @@ _SAMPLE_NAME = re.compile(
 _LABEL_NAME = re.compile(
     r"index|row|row.?names?|name|#|barcode|num|(.*[ _.-])?n[or]\.?", re.IGNORECASE
 )
+_NUMBER = re.compile(r"\d+([.,]\d+)?([eE][-+]\d+)?")
 _FEWEST_STEPS = 4  # a shorter count, or fewer different codes, may be chance
 _LEADING_COLUMNS = 3  # where labels stand
 _FEWEST_WAVELENGTHS = 5  # fewer numbers among the names do not make a spectrum
@@ -39,6 +41,25 @@ def strangers(names: Sequence[str], places: list[int]) -> list[int]:
     return words if is_spectrum else []
 
 
+def beside_a_spectrum(names: Sequence[str], places: list[int]) -> list[int]:
+    """Like `strangers`, where the wavelengths may stand among any words, as in NIR.900 nm."""
+    series = defaultdict[tuple[str, str], dict[int, float]](dict)
+    for j in places:
+        for number in _NUMBER.finditer(names[j]):
+            words = names[j][: number.start()], names[j][number.end() :]
+            series[words][j] = float(number[0].replace(",", "."))
+    spectral = {j for j in places if isinstance(as_wavelength(names[j]), float)}
+    for members in series.values():
+        if len(members) >= _FEWEST_WAVELENGTHS:
+            numbers = np.array(list(members.values()))
+            steps = np.diff(numbers)
+            only_counts = numbers.min() <= 1 and not (numbers % 1).any()  # as item1, item2 do
+            if ((steps > 0).all() or (steps < 0).all()) and not only_counts:
+                spectral.update(members)
+    words_only = [j for j in places if j not in spectral]
+    return words_only if len(spectral) >= max(_FEWEST_WAVELENGTHS, len(words_only)) else []
+
+
 class Sample(NamedTuple):
     """A table's first rows."""
 
@@ -52,7 +73,7 @@ class Sample(NamedTuple):
         """Words, as against numbers that cannot be read, such as 12%."""
         if not np.isnan(self.values[:, j]).all():
             return False
-        filled = [cell for cell in self.cells[j] if not is_missing(cell)]
+        filled = [cell for cell in self.cells[j] if not stands_for_number(cell)]
         return 2 * sum(map(is_quantity, filled)) < len(filled)
 
     def is_distinct(self, j: int) -> bool:

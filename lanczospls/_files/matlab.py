@@ -14,6 +14,7 @@ from .arrays import from_named_arrays
 from .cut import transposed
 from .dataset import Contents, Values
 from .limits import MOST_IN_MEMORY, check_fits
+from .market import sparse_matrices
 from .request import Request
 
 if TYPE_CHECKING:
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
 
 def _member_name(struct: str, field: str) -> str:
     return struct if field == "data" else f"{struct}.{field}"
+
+
+def _is_label(cell: object) -> bool:
+    return isinstance(cell, np.ndarray) and cell.dtype.kind == "U" and cell.size <= 1
 
 
 def _unpacked(name: str, value: Any) -> Iterator[tuple[str, Values]]:
@@ -33,8 +38,13 @@ def _unpacked(name: str, value: Any) -> Iterator[tuple[str, Values]]:
             yield from _unpacked(_member_name(name, field), value.flat[0][field])
     elif value.dtype.kind != "O":
         yield name, value
-    elif all(cell.dtype.kind == "U" and cell.size <= 1 for cell in value.flat):  # a cell of labels
+    elif value.size and all(map(_is_label, value.flat)):
         yield name, np.array(["".join(cell.flat) for cell in value.flat]).reshape(value.shape)
+
+
+def _is_text(node: h5py.Group | h5py.Dataset) -> bool:
+    is_char = node.attrs.get("MATLAB_class") == b"char"
+    return bool(is_char and (node.attrs.get("MATLAB_empty") or node.ndim == 2))
 
 
 def _text(node: h5py.Dataset) -> list[str]:
@@ -48,8 +58,15 @@ def _stored(name: str, node: h5py.Group | h5py.Dataset) -> Iterator[tuple[str, V
     import scipy.sparse
 
     kind = node.attrs.get("MATLAB_class")
+    if node.attrs.get("MATLAB_empty") or "MATLAB_object_decode" in node.attrs:
+        return  # what is stored is its shape, or a reference to an object such as a table
     if "MATLAB_sparse" in node.attrs:
         shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
+        if "data" not in node:  # all zeros
+            yield name, scipy.sparse.csc_array(shape)
+            return
+        if node["data"].dtype.names:  # complex
+            return
         check_fits(16 * len(node["data"]), f"{len(node['data']):,} entries")
         indices = (node[part][:].astype(np.int64) for part in ("ir", "jc"))
         yield name, scipy.sparse.csc_array((node["data"][:], *indices), shape=shape)
@@ -57,10 +74,11 @@ def _stored(name: str, node: h5py.Group | h5py.Dataset) -> Iterator[tuple[str, V
         for field, member in node.items():
             yield from _stored(_member_name(name, field), member)
     elif kind == b"char":
-        yield name, np.array(_text(node))
+        if _is_text(node):
+            yield name, np.array(_text(node))
     elif kind == b"cell":
         cells = [node.file[reference] for reference in node[...].flat if reference]
-        if cells and all(cell.attrs.get("MATLAB_class") == b"char" for cell in cells):
+        if cells and all(map(_is_text, cells)):
             yield name, np.array([_text(cell)[0] for cell in cells])
     elif node.dtype.kind in "biuf":
         is_large = node.ndim == 2 and node.nbytes > MOST_IN_MEMORY
@@ -76,7 +94,7 @@ def read_matlab(path: Path, request: Request) -> Contents:
                 if kind not in ("sparse", "logical"):
                     check_fits(math.prod(shape), f"{name!r} of the shape {shape}")
             file.seek(0)
-            variables = scipy.io.loadmat(file).items()
+            variables = scipy.io.loadmat(file, **sparse_matrices(scipy.io.loadmat)).items()
             found = [_unpacked(name, value) for name, value in variables if name[:2] != "__"]
         else:
             # It stays open for as long as a large X is referred to.

@@ -15,6 +15,7 @@ from .arrays import choose_columns, from_matrix, from_named_arrays
 from .column import column_of_array
 from .dataset import Contents, Values
 from .limits import check_fits, check_shape
+from .market import read_entries, read_header
 from .request import Request
 from .text import open_binary
 
@@ -64,16 +65,11 @@ def load_matrix_market(path: Path, request: Request) -> Values:
 
     with open_binary(path) as file:
         # SciPy's reader keeps a hold on a stream that it has not read to the end.
-        top = BytesIO()
-        for line in file:
-            top.write(line)
-            if line.strip() and not line.startswith(b"%"):
-                break
-        n, p, entries, *_ = scipy.io.mminfo(BytesIO(top.getvalue()))
+        header = read_header(file)
+        n, p, entries, layout, field, _ = scipy.io.mminfo(BytesIO(header))
         _check_declared((n, p), request)
         check_fits(_BYTES_AN_ENTRY * entries, f"{entries:,} entries")
-        file.seek(0)
-        return scipy.io.mmread(file)
+        return read_entries(file, header, layout, field)
 
 
 def read_matrix_market(path: Path, request: Request) -> Contents:

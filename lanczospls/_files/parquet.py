@@ -15,16 +15,16 @@ import numpy as np
 from .._support import tuning
 from .._support.numerics import Array, blocks
 from .._support.types import DaskArray
-from .cells import Numbers, as_text, bad_cell, detect_numbers, is_missing
+from .cells import Numbers, as_text, bad_cell, detect_numbers, is_allowed, is_not_detected
 from .column import Column, column_of_cells, column_of_labels
 from .cut import keep_rows
-from .dataset import Contents
+from .dataset import Contents, Unmeasured, no_cells
 from .grid import sample_size
 from .identifiers import Sample
 from .limits import MOST_IN_MEMORY, check_shape
 from .names import loosely
 from .parts import Group, Survey, columns_of, first_values, survey
-from .request import Request
+from .request import HALF_MIN, Request
 from .roles import assign_roles
 from .summaries import drop_summaries, may_be_summary
 
@@ -49,9 +49,17 @@ class _Decoder:
         return np.array([parse(as_text(cell)) for cell in column.to_pylist()], dtype=np.float64)
 
     def read(
-        self, groups: list[Group], places: list[int], names: list[str], excused: Array
+        self,
+        groups: list[Group],
+        places: list[int],
+        names: list[str],
+        excused: Array,
+        unmeasured: Unmeasured | None = None,
     ) -> Array:
-        """The columns at these places. The ``excused`` rows may be left out, so may have gaps."""
+        """The columns at these places. The ``excused`` rows may be left out, so may have gaps.
+
+        Cells that are no numbers are listed in ``unmeasured``, or without it are settled here.
+        """
         values, start = np.empty((_height(groups), len(names)), order="F"), 0
         for group in groups:
             block, faults = values[start : start + group.n_rows], []
@@ -61,9 +69,14 @@ class _Decoder:
                 if len(bad) == 0:
                     continue
                 block[bad, j] = np.nan
-                for i in bad[~np.isin(bad + start, excused)].tolist():
-                    cell = as_text(column[i].as_py())
-                    if not (self.request.missing and is_missing(cell)):
+                cells = map(as_text, column.take(bad).to_pylist())
+                are_excused = np.isin(bad + start, excused)
+                for i, cell, is_excused in zip(bad.tolist(), cells, are_excused, strict=True):
+                    if unmeasured is not None:
+                        unmeasured[cell].append((start + i) * len(names) + j)
+                    elif self.request.not_detected is not None and is_not_detected(cell):
+                        block[i, j] = self.request.not_detected
+                    if not (is_excused or is_allowed(cell, self.request)):
                         faults.append((i, places[j], names[j], cell))
                         break
             if faults:
@@ -151,9 +164,11 @@ def _beside(table: Survey, j: int, decoder: _Decoder, numbers: Numbers) -> Colum
     name, pieces = table.names[j].strip(), _whole_column(table, j)
     place = partial(_place, table.groups, j, name)
     if str(pieces[0].type).startswith("dictionary") and "string" in str(pieces[0].type):
-        return column_of_labels(name, _cells(pieces), place)  # a categorical
+        return column_of_labels(name, _cells(pieces), place, marks_gaps=True)  # a categorical
     if "string" in str(pieces[0].type):
-        return column_of_cells(name, _cells(pieces), place, numbers, decoder.request)
+        return column_of_cells(
+            name, _cells(pieces), place, numbers, decoder.request, marks_gaps=True
+        )
     values = np.concatenate([decoder.numbers(piece) for piece in pieces])
     return Column(name, values, place, None if np.isfinite(values).all() else _cells(pieces))
 
@@ -161,8 +176,9 @@ def _beside(table: Survey, j: int, decoder: _Decoder, numbers: Numbers) -> Colum
 def _groups(table: Survey, j: int | None) -> Column | None:
     if j is None:
         return None
-    name, cells = table.names[j].strip(), _cells(_whole_column(table, j))
-    return column_of_labels(name, cells, partial(_place, table.groups, j, name))
+    name, pieces = table.names[j].strip(), _whole_column(table, j)
+    place = partial(_place, table.groups, j, name)
+    return column_of_labels(name, _cells(pieces), place, "string" in str(pieces[0].type))
 
 
 def _blank_rows(ids: list[str] | None, beside: list[Column], n_rows: int) -> Array:
@@ -185,7 +201,9 @@ def read_parquet(path: Path, request: Request) -> Contents:
     index_name, index = table.counted_index or (None, None)
     names_index = isinstance(request.id, str) and loosely(request.id) == loosely(index_name or "")
     for_columns = replace(request, id=False) if names_index else request
-    roles = assign_roles(sample, for_columns, ["decimal commas"] if numbers.mark == "," else [])
+    roles = assign_roles(
+        sample, for_columns, table.notes + ["decimal commas"] * (numbers.mark == ",")
+    )
     decoder = _Decoder(numbers.mark, replace(request, wanted=None))
     beside = [_beside(table, j, decoder, numbers) for j in roles.beside]
     ids = None if roles.id is None else _cells(_whole_column(table, roles.id))
@@ -198,16 +216,22 @@ def read_parquet(path: Path, request: Request) -> Contents:
     suspects = [i for i, name in enumerate(ids or ()) if name and may_be_summary(name)]
     excused = np.union1d(np.flatnonzero(blank), suspects)
     wanted = table.groups, roles.features, [table.names[j] for j in roles.features], excused
-    X = decoder.read(*wanted) if is_small else _on_disk(decoder, *wanted)
-    contents = roles.contents(X, beside, ids)
+    if request.not_detected == HALF_MIN and not is_small:
+        raise ValueError(
+            f"--not-detected {HALF_MIN} does not apply to an X on disk. Give a number."
+        )
+    unmeasured = no_cells()
+    X = decoder.read(*wanted, unmeasured) if is_small else _on_disk(decoder, *wanted)
+    contents = replace(roles.contents(X, beside, ids), unmeasured=unmeasured)
     contents.groups = _groups(table, roles.groups)
     if isinstance(X, np.ndarray):
-        contents.may_have_gaps = True
         blank[blank] = np.isnan(X[blank]).all(axis=1)
         if blank.any():
             keep_rows(contents, ~blank)
     else:
         contents.notes.append("X left on disk")
+        if request.not_detected is not None:
+            contents.notes.append(f"{request.not_detected:g} fills any cells that say not detected")
     contents.has_default_index = has_default_index and request.id is None
     if ids is not None and roles.id is None:
         contents.id_name = index_name or "index"

@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from .._inputs.matching import brief
 from .._support.extras import require
 from .._support.numerics import blocks
+from .delta import Snapshot, snapshot
 
 if TYPE_CHECKING:
     import pyarrow
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _COLUMNS_AT_A_TIME = 32  # the reader holds a few megabytes for each column that it is decoding
 _BUFFER_BYTES = 1 << 16  # unbuffered, it would fetch a row group's whole column for its first rows
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 
 
 @dataclass(frozen=True)
@@ -85,22 +88,58 @@ class Survey(NamedTuple):
     index_columns: list[str]  # those that hold the index of a pandas frame
     keys: list[str]  # those that folders stand for
     counted_index: tuple[str | None, range] | None  # a pandas RangeIndex, which is no column
+    notes: list[str]
+
+
+def _groups_of(part: Part) -> Iterator[Group]:
+    first_row = 0
+    for number in range(_footer(part).num_row_groups):
+        if n_rows := _footer(part).row_group(number).num_rows:
+            yield Group(part, number, first_row, n_rows)
+            first_row += n_rows
+
+
+def _names_in(part: Part) -> list[str]:
+    return list(_footer(part).schema.to_arrow_schema().names)
+
+
+def _survey_delta(table: Snapshot, root: Path) -> Survey:
+    """A column that was added to the table after a file was written is empty in that file."""
+    names = table.names
+    groups: list[Group] = []
+    for path, keys in table.files.items():
+        part = Part(path, os.path.relpath(path, root), _stamp(path), ())
+        held = _names_in(part)
+        names = names or [*held, *keys]
+        own = set(held)
+        groups += _groups_of(
+            replace(part, keys=tuple((n, keys.get(n)) for n in names if n not in own))
+        )
+    names = names or []
+    keyed = sorted({name for keys in table.files.values() for name in keys})
+    index_columns = [name for name in names if _PANDAS_INDEX.fullmatch(name)]
+    note = f"version {table.version} of a Delta table"
+    return Survey(names, groups, index_columns, keyed, None, [note])
 
 
 def survey(path: Path) -> Survey:
     arrow = require("pyarrow.dataset", "files", "Reading Parquet")
     root = path.absolute()  # for workers that were started elsewhere
+    if root.is_dir() and (table := snapshot(root)) is not None:
+        return _survey_delta(table, root.resolve())
     whole = arrow.dataset(root, format="parquet", partitioning="hive")
-    groups = []
+    groups: list[Group] = []
+    held: dict[str, None] = {}
     for fragment in sorted(whole.get_fragments(), key=lambda fragment: _naturally(fragment.path)):
         label = os.path.relpath(fragment.path, root) if root.is_dir() else ""
         keys = arrow.get_partition_keys(fragment.partition_expression)
-        part, first_row = Part(fragment.path, label, _stamp(fragment.path), tuple(keys.items())), 0
-        for number in range(_footer(part).num_row_groups):
-            if n_rows := _footer(part).row_group(number).num_rows:
-                groups.append(Group(part, number, first_row, n_rows))
-                first_row += n_rows
+        part = Part(fragment.path, label, _stamp(fragment.path), tuple(keys.items()))
+        groups += _groups_of(part)
+        held |= dict.fromkeys(_names_in(part))
     names = whole.schema.names
+    known = set(names)
+    extra = [name for name in held if name not in known and not _PANDAS_INDEX.fullmatch(name)]
+    notes = [f"left out {brief(extra, 8)} (not in every part)"] if extra else []
     listed = (whole.schema.pandas_metadata or {}).get("index_columns", ())
     keyed = {name for group in groups for name, _ in group.part.keys}
     index_columns, counted = [name for name in listed if name in names], None
@@ -108,7 +147,7 @@ def survey(path: Path) -> Survey:
         labels = range(index["start"], index["stop"], index["step"])
         if len(labels) == sum(group.n_rows for group in groups):  # other tools leave it stale
             counted = index["name"], labels
-    return Survey(names, groups, index_columns, sorted(keyed), counted)
+    return Survey(names, groups, index_columns, sorted(keyed), counted, notes)
 
 
 def first_values(groups: list[Group], names: list[str], most: int) -> list[list[object]]:

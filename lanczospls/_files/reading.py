@@ -18,6 +18,9 @@ class Reading:
     id: str | None = None
     no_id: bool = False
     missing: str | None = None
+    not_detected: float | str | None = None
+    half_minima: list[float | None] = field(default_factory=list)  # one for each predictor
+    annotations: list[str] = field(default_factory=list)  # a transposed file's ignored columns
     targets: list[str] = field(default_factory=list)
     covariates: list[str] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)  # the targets and covariates that are text

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import codecs
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 
 from .reading import Reading
 
 FILLINGS = ("mean", "nipals")  # the values of `missing` under which X may have gaps
+HALF_MIN = "half-min"  # the value of `not_detected` that is no number
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Request:
     columns: str | None = None
     missing: str | None = None
     classify: bool = False
+    not_detected: float | str | None = None
 
     covariates: Sequence[str] = ()  # read if they are there, since the other file may hold them
     categorical: Sequence[str] = ()  # those of them whose numbers are categories
@@ -59,6 +63,10 @@ class Request:
             raise ValueError("the index base must be 0 or 1, and the rows to skip 0 or more.")
         if self.missing not in (None, "drop", *FILLINGS):
             raise ValueError(f"missing must be 'drop', 'mean' or 'nipals', not {self.missing!r}.")
+        if (low := self.not_detected) not in (None, HALF_MIN) and (
+            isinstance(low, bool) or not isinstance(low, Real) or not math.isfinite(low)
+        ):
+            raise ValueError(f"--not-detected must be a number or {HALF_MIN!r}, not {low!r}.")
         if self.columns is not None and not isinstance(self.columns, str):
             raise ValueError(f"columns must be text such as '1100:2498', not {self.columns!r}.")
         if self.encoding is not None:

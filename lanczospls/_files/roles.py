@@ -13,11 +13,11 @@ from .column import Column
 from .dataset import Contents, Values
 from .identifiers import (
     Sample,
+    beside_a_spectrum,
     check_no_label_among,
     choose_id,
     expected_id,
     names_an_id,
-    strangers,
 )
 from .names import Finder, locate_wanted, numbered
 from .request import Request
@@ -129,7 +129,7 @@ def _variables(roles: Roles, sample: Sample, rest: list[int], request: Request) 
 
 def _doubt_predictors(roles: Roles, sample: Sample, request: Request) -> None:
     names, features = roles.names, roles.features
-    if odd := strangers(names, features):
+    if odd := beside_a_spectrum(names, features):
         first, *_, last = (names[j] for j in features if j not in odd)
         if all(not names.index(first) < j < names.index(last) for j in odd):
             remedy = f"--columns {shlex.quote(f'{first}:{last}')}"

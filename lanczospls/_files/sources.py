@@ -11,10 +11,11 @@ from .._inputs.matching import brief
 from .column import column_of_labels
 from .dataset import Contents
 from .formats import read_contents
-from .gaps import check_complete, check_predictors, settle_targets
+from .gaps import check_complete, settle_targets
 from .join import join, read_pair
 from .names import Finder, loosely
 from .request import Request
+from .unmeasured import settle_predictors
 
 
 class Source(NamedTuple):
@@ -63,6 +64,7 @@ def _remember(contents: Contents, request: Request) -> None:
         id=contents.id_name,
         no_id=request.id is False,
         missing=request.missing,
+        not_detected=request.not_detected,
         targets=[column.name for column in contents.targets if column.name],
         covariates=[column.name for column in contents.covariates],
         labels=[column.name for column in beside if column.is_labels],
@@ -103,7 +105,7 @@ def read_sources(
         else:
             settle_targets(contents, (y or x).request, keeps_nan)
     with _blaming(x.path):
-        check_predictors(contents, request)
+        settle_predictors(contents, request)
     _remember(contents, request)
     lines = []
     for path, summary, notes in files:

@@ -56,7 +56,6 @@ def _read_quickly(file: BinaryIO, delimiter: str, encoding: str, table: Table) -
     if not np.isfinite(X).all() or any('"' in "".join(column) for column in cells.values()):
         return None
     contents = table.contents(X, cells, range(len(X)))
-    contents.may_have_gaps = False
     # pyarrow does not count lines, so it could not say where a gap is.
     has_gaps = any(column.gaps().any() for column in contents.beside())
     return None if has_gaps and not table.request.is_for_a_model else contents

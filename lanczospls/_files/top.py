@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from .._support.numerics import Array
-from .cells import Numbers, is_missing
+from .cells import Numbers, stands_for_number
 from .identifiers import names_an_id
 from .request import Request
 from .text import Row
@@ -40,7 +40,7 @@ def sample_values(rows: list[Row], width: int, numbers: Numbers) -> Array:
 
 def _has_words(row: Row, columns: Array, numbers: Numbers) -> bool:
     cells = [cell for cell, wanted in zip(row.cells, columns, strict=False) if wanted]
-    return any(not is_missing(cell) and numbers.parse(cell) is None for cell in cells)
+    return any(not stands_for_number(cell) and numbers.parse(cell) is None for cell in cells)
 
 
 def is_comment(row: Row) -> bool:
