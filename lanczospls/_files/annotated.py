@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs.matching import brief
+from .._inputs.matching import among, brief, mismatch
 from .._storage.containers.columns import column_values
 from .._support.extras import require
 from .arrays import as_predictors, choose_columns
 from .cells import as_text
 from .column import Column, column_of_array, decoded
+from .cut import cut
 from .dataset import Contents
 from .limits import check_fits
 from .names import Finder
@@ -63,6 +65,25 @@ def _matrices(root: Any) -> dict[str, str]:
     return {"raw/X" if path == "raw.X" else path: path for path in present}
 
 
+def choose_genes(contents: Contents, request: Request) -> Contents:
+    """`choose_columns`, for names that may be repeated."""
+    names, wanted = tuple(contents.column_names or ()), tuple(request.wanted or ())
+    if names and len(set(wanted)) < len(wanted):
+        kept = among(names, wanted)
+        if (found := tuple(names[j] for j in kept)) != wanted:
+            raise mismatch(found, wanted, "its columns", "the model")
+        if len(kept) < len(names):
+            contents.X = cut(contents.X, columns=np.array(kept))
+        contents.column_names = None  # they are in the model's order, and cannot be looked up
+        return contents
+    contents = choose_columns(contents, request)
+    if repeated := [name for name, n in Counter(contents.column_names or ()).items() if n > 1]:
+        contents.notes.append(
+            f"names are repeated ({brief(repeated)}), so new data must keep these columns' order"
+        )
+    return contents
+
+
 def _predictors(root: Any, request: Request) -> Contents:
     matrices, asked = _matrices(root), request.key or request.earlier.key or "X"
     if asked in root and is_array(root[asked]) and asked not in matrices.values():
@@ -77,11 +98,11 @@ def _predictors(root: Any, request: Request) -> Contents:
     names: list[Hashable] | None = None
     if key == "X" or key.startswith(("layers/", "raw/")):
         var = _frame(root, matrices[key][:-1] + "var" if key == "raw/X" else "var")
-        names = list(var.index) if var.index.is_unique else None
+        names = list(var.index)
     X = as_predictors(lazy(root[matrices[key]]), key, request)
     contents = Contents(X, names, notes=[f"X is {key!r}"])
     contents.reading.key = key
-    return choose_columns(contents, request)
+    return choose_genes(contents, request)
 
 
 def read_anndata(root: Any, request: Request) -> Contents:

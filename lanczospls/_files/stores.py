@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from .._storage.containers.stored_arrays import decoded_array
 from .._support.extras import require
 from .annotated import read_anndata
 from .arrays import from_matrix, from_named_arrays
@@ -20,13 +21,14 @@ ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 def _read_store(root: Any, request: Request) -> Contents:
     if is_array(root):
-        return from_matrix(lazy(root), request)
+        return from_matrix(decoded_array(lazy(root)), request)
     if "obs" in root and "var" in root:
         family, reader = "anndata", read_anndata
     elif tenx_groups(root):
         family, reader = "10x", read_tenx_store
     else:
-        return from_named_arrays(dict(arrays_in(root)), request)
+        arrays = {name: decoded_array(array) for name, array in arrays_in(root)}
+        return from_named_arrays(arrays, request)
     if request.earlier.family not in (None, family):  # a sheet's name says nothing of a layer
         transpose = None if request.earlier.transpose else request.transpose
         earlier = replace(request.earlier, key=None)

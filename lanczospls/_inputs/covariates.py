@@ -14,8 +14,9 @@ from .._storage.containers.columns import named_columns
 from .._storage.containers.labels import plain_names
 from .._storage.contract import Names
 from .._support.numerics import Array
+from .._support.warnings import warn_caller
 from .classes import holds_labels
-from .matching import brief, in_known_order
+from .matching import among, brief, find_places, in_known_order, is_numbering
 from .values import finite_floats, plain_array, read_labels, series_name
 
 
@@ -126,6 +127,16 @@ def read_covariates(covariates: object, n_rows: int) -> Covariates:
     return Covariates(coding, _encoded(coding, columns))
 
 
+def _warn_if_renamed(given: Names | None, known: Names | None) -> None:
+    if given is None or known is None or is_numbering(given) or is_numbering(known):
+        return
+    if find_places(given, known) is None:
+        warn_caller(
+            f"The model was adjusted for the covariate {known[0]!r}, and {given[0]!r} is used in "
+            f"its place. Pass {known[0]!r}; if they are the same, give it that name."
+        )
+
+
 def new_covariates(covariates: object, coding: Coding | None, n_rows: float) -> Array | None:
     """(q, n), for the rows that a fitted model is given."""
     if coding is None:
@@ -139,7 +150,12 @@ def new_covariates(covariates: object, coding: Coding | None, n_rows: float) -> 
             "Pass covariates=."
         )
     names, columns = _columns(covariates, n_rows)
-    if len(coding.categories) > 1 or len(columns) > 1:
+    if names is not None and coding.names is not None:
+        kept = among(names, coding.names)
+        names, columns = tuple(names[j] for j in kept), [columns[j] for j in kept]
+    if len(coding.categories) == len(columns) == 1:
+        _warn_if_renamed(names, coding.names)
+    else:
         order = in_known_order(
             np.arange(len(columns)), names, coding.names, "The covariates", "the model"
         )

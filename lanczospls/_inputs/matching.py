@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import pandas
 
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?(e[-+][0-9]{1,3})?")  # as Python writes one
+_DEFAULT_NAMES = (("", 0), ("column_", 0), ("column_", 1), ("V", 1))  # pandas, Polars and R
 
 
 def brief(names: Sequence[object], most: int = 5) -> str:
@@ -51,20 +53,52 @@ def find_places(given: Names, known: Names) -> Array | None:
     return np.array([places[name] for name in given])
 
 
+def _is_counted_on(given: Names, known: Names) -> bool:
+    """Whether the names only count the columns, so that more of them may be any other table."""
+    spelled = set(map(spelling, given))
+    for prefix, start in _DEFAULT_NAMES:
+        *own, following = (spelling(f"{prefix}{start + j}") for j in range(len(known) + 1))
+        if following in spelled and own == list(map(spelling, known)):
+            return True
+    return False
+
+
+def among(given: Names, known: Names) -> list[int]:
+    """Which of the given names are known ones, if that leaves none of those out. Else all."""
+    wanted = set(known)
+    if wanted <= set(given):
+        kept = [j for j, name in enumerate(given) if name in wanted]
+    else:
+        wanted, spelled = set(map(spelling, known)), list(map(spelling, given))
+        kept = [j for j, name in enumerate(spelled) if name in wanted]
+        if not wanted <= set(spelled):
+            return list(range(len(given)))
+    return list(range(len(given))) if _is_counted_on(given, known) else kept
+
+
 def mismatch(given: Names, known: Names, what: str, owner: str) -> ValueError:
     """Why `find_places` found none."""
-    ours, theirs = set(map(spelling, known)), set(map(spelling, given))
+    ours, theirs = Counter(map(spelling, known)), Counter(map(spelling, given))
     missing = [name for name in known if spelling(name) not in theirs]
     unknown = [name for name in given if spelling(name) not in ours]
+    shared = len(known) - len(missing)
+    refit = f", or fit again on the {shared} that both have" if owner == "the model" else ""
     if missing and unknown:
         fault = f"missing: {brief(missing)}; not in {owner}: {brief(unknown)}"
-        remedy = "Rename or replace them, or pass a plain array to pair them by position"
+        remedy = "Rename those that are the same under other names"
+        if shared:
+            remedy += refit
+        elif len(given) == len(known):
+            remedy += "; if all are, and in the same order, pass a plain array"
     elif missing:
-        fault, remedy = f"missing: {brief(missing)}", "Add the missing ones"
+        fault, remedy = f"missing: {brief(missing)}", f"Add the missing ones{refit}"
     elif unknown:
         fault, remedy = f"not in {owner}: {brief(unknown)}", "Leave those out"
     else:
-        fault, remedy = "some names are repeated", f"Pass just those of {owner}, in the same order"
+        counts = ours | theirs
+        repeated = [name for name in dict.fromkeys(known) if counts[spelling(name)] > 1]
+        fault = f"repeated, so they cannot be told apart: {brief(repeated)}"
+        remedy = f"Pass just those of {owner}, in the same order, or give each a name of its own"
     return ValueError(f"{what} do not match the names in {owner} ({fault}). {remedy}.")
 
 
@@ -114,12 +148,20 @@ def _check_dims(first: str, ours: Names, name: str, theirs: Names) -> None:
         )
 
 
+def _with_members(arguments: dict[str, object]) -> Iterator[tuple[str, object]]:
+    for name, value in arguments.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{name}[{key!r}]", member) for key, member in value.items())
+        else:
+            yield name, value
+
+
 def check_row_order(**arguments: object) -> None:
     """Warn of arguments that have the same row labels in different orders. X comes first."""
     first_value, *others = arguments.values()
     check_stored_order(first_value, others)
     earlier: list[tuple[str, RowLabels]] = []
-    for name, value in arguments.items():
+    for name, value in _with_members(arguments):
         if (theirs := row_labels(value)) is None:
             continue
         for first, ours in earlier:

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+
 from .._native.team import Team
-from .._storage.containers.labels import plain_names
+from .._storage.containers.labels import plain_names, row_labels
 from .._storage.contract import Matrix, Names
 from .._storage.dask_rows import warn_if_moved
+from .._storage.some_columns import some_columns
 from .._storage.wrap import as_matrix
 from .._support.numerics import Array
 from .data import Labels
-from .matching import find_places, is_numbering, mismatch
+from .matching import among, find_places, is_numbering, mismatch
+
+_LIST_ENTRY = re.compile(r"(.*)\[\d+\]")  # as the entries of a column of lists are named
 
 
-def _check_not_transposed(matrix: Matrix, fitted: Names) -> None:
-    rows = None if matrix.traits.row_labels is None else matrix.traits.row_labels.labels
+def _check_not_transposed(X: object, fitted: Names) -> None:
+    labelled = row_labels(X)
+    rows = None if labelled is None else labelled.labels
     if rows is None or len(rows) != len(fitted):
         return
     names = plain_names(rows)
@@ -23,17 +33,43 @@ def _check_not_transposed(matrix: Matrix, fitted: Names) -> None:
         )
 
 
+def _matched(X: object, given: Names, fitted: Names) -> tuple[list[int], Array]:
+    """Which of the given columns are the model's, and which of the model's each of those is."""
+    kept = among(given, fitted)
+    given = tuple(given[j] for j in kept)
+    if (places := find_places(given, fitted)) is None:
+        _check_not_transposed(X, fitted)
+        raise mismatch(given, fitted, "X's columns", "the model")
+    return kept, places
+
+
+def _frame_columns(X: object, fitted: Names, given: Names) -> list[int]:
+    """The columns to read. One that holds lists stands for several of the model's."""
+    if given == fitted:
+        return list(range(len(given)))
+    present, entries = set(given), defaultdict(list)
+    for name in fitted:
+        if name not in present and (match := _LIST_ENTRY.fullmatch(str(name))):
+            entries[match[1]].append(name)
+    offered = [
+        (j, entry) for j, name in enumerate(given) for entry in entries.get(str(name), [name])
+    ]
+    kept, _ = _matched(X, tuple(name for _, name in offered), fitted)
+    return sorted({offered[i][0] for i in kept})
+
+
 def new_rows(X: object, labels: Labels, n_columns: int) -> tuple[Matrix, Array | None]:
-    """Wrap data for a fitted model. If its columns are in another order, say which each is."""
+    """Wrap the model's columns of X. If they are in another order, say which each is."""
     warn_if_moved(X)
-    matrix = as_matrix(X, Team(), allow_no_rows=True)
-    fitted, given = labels.column_names, matrix.traits.column_names
+    fitted = labels.column_names
+    choose = None if fitted is None else partial(_frame_columns, X, fitted)
+    matrix = as_matrix(X, Team(), allow_no_rows=True, choose=choose)
+    given = matrix.traits.column_names
     if fitted is not None and fitted != given:
-        if given is not None and (places := find_places(given, fitted)) is not None:
-            return matrix, places
-        _check_not_transposed(matrix, fitted)
         if given is not None:
-            raise mismatch(given, fitted, "X's columns", "the model")
+            kept, places = _matched(matrix, given, fitted)
+            return some_columns(matrix, np.array(kept)), places
+        _check_not_transposed(matrix, fitted)
     if matrix.shape[1] != n_columns:
         raise ValueError(
             f"X has {matrix.shape[1]} columns, but the model was fitted on {n_columns}. "

@@ -11,6 +11,7 @@ import numpy as np
 from .._storage.containers.arrays import check_unmasked, comes_from, is_missing, position
 from .._storage.containers.columns import column_values, named_columns, plain_arrow, read_column
 from .._storage.containers.labels import is_anndata, is_xarray, plain_name, plain_names, row_labels
+from .._storage.containers.stored_arrays import decoded_array
 from .._storage.containers.wrappers import unwrap
 from .._storage.contract import Names
 from .._support.numerics import Array
@@ -28,7 +29,7 @@ def _in_memory(values: Any, name: str) -> tuple[Any, Names | None]:
         values = values.compute()
     if comes_from(values, "scipy.sparse") or comes_from(values, "sparse"):
         values = np.asarray(values.todense())
-    return values, names
+    return decoded_array(values), names
 
 
 def read_floats(values: object, name: str) -> tuple[Array, Names | None]:

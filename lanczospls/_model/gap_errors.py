@@ -71,9 +71,9 @@ def _coefficients_with(seen: Array, factors: Factors, y_loadings: Array) -> Arra
 def _when_skipped(
     X: Matrix, order: Array | None, factors: Factors, scaling: Scaling, c: Array, gaps: GapModel
 ) -> Array:
-    (n, p), variances = X.shape, np.zeros(X.shape[0])
     if X.traits.access not in ("dense", "sparse"):  # where NaN is an error
-        return variances
+        return np.zeros(1)  # for every row, of which the number may be unknown
+    (n, p), variances = X.shape, np.zeros(X.shape[0])
     mask, complete = gap_mask(X), _coefficients_with(np.ones((1, p)), factors, c)
     for rows in blocks(n, tuning.SCRATCH // p):
         seen = 1.0 - mask[rows].toarray()

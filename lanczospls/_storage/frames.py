@@ -13,7 +13,7 @@ from .._support import tuning
 from .._support.numerics import Array, spacing
 from .containers.arrays import as_real_array, check_shape, comes_from
 from .containers.columns import named_columns, read_column
-from .containers.labels import plain_names
+from .containers.labels import Choice, plain_names
 from .contract import Matrix
 from .dense.compiled import ColumnList, dense_matrix, is_compilable
 from .side_by_side import SideBySide
@@ -88,11 +88,15 @@ def _from_columns(columns: list[tuple[Hashable, Any]], team: Team, allow_no_rows
     return matrix.described(matrix.traits._replace(column_names=tuple(names)))
 
 
-def frame_matrix(frame: object, team: Team, allow_no_rows: bool) -> Matrix | None:
+def frame_matrix(
+    frame: object, team: Team, allow_no_rows: bool, choose: Choice | None = None
+) -> Matrix | None:
     """None if it is no frame."""
     if _is_pandas_frame(frame) and (whole := _one_array(frame)) is not None:
         check_shape(whole.shape, allow_no_rows)
         matrix = dense_matrix(whole, team)
         return matrix.described(matrix.traits._replace(column_names=plain_names(frame.columns)))
     columns = named_columns(frame)
+    if columns is not None and choose is not None:
+        columns = [columns[j] for j in choose(tuple(name for name, _ in columns))]
     return None if columns is None else _from_columns(columns, team, allow_no_rows)

@@ -67,9 +67,21 @@ def filled(matrix: Matrix, fill: Array) -> Matrix:
         return SideBySide([filled(part, fill[j]) for part, j in pairs], matrix.columns)
     if matrix.traits.access == "sparse":
         from .sparse.filled import filled_sparse
+        from .sparse.matrix import SparseMatrix
 
-        return filled_sparse(cast("SparseMatrix", matrix), fill)
+        if isinstance(matrix, SparseMatrix):
+            return filled_sparse(matrix, fill)
     return matrix.with_fill(fill)
+
+
+def _sparse_gaps(matrix: Matrix) -> tuple[Array, Array]:
+    """The rows and columns of the NaNs."""
+    from .sparse.columns import SparseColumns
+    from .sparse.filled import gaps
+
+    if isinstance(matrix, SparseColumns):
+        return matrix.gaps()
+    return gaps(cast("SparseMatrix", matrix).X)[1:]
 
 
 def _observed_in(matrix: Matrix, weights: Array) -> tuple[Array, Array, Array]:
@@ -82,9 +94,7 @@ def _observed_in(matrix: Matrix, weights: Array) -> tuple[Array, Array, Array]:
         )
         return np.concatenate(weight)[order], np.concatenate(mean)[order], np.any(seen, axis=0)
     if matrix.traits.access == "sparse":
-        from .sparse.filled import gaps
-
-        _, rows, columns = gaps(cast("SparseMatrix", matrix).X)
+        rows, columns = _sparse_gaps(matrix)
         has_any = np.bincount(columns, weights[rows] > 0, p) < np.count_nonzero(weights)
         totals = (weights.sum() - np.bincount(columns, weights[rows], p)) * has_any
         sums = filled(matrix, np.zeros(p)).multiply_transposed(weights)
@@ -125,9 +135,7 @@ def gap_mask(matrix: Matrix) -> csr_array:
         order = np.argsort(np.concatenate(matrix.columns))
         return csr_array(hstack(list(map(gap_mask, matrix.parts)), format="csr")[:, order])
     if matrix.traits.access == "sparse":
-        from .sparse.filled import gaps
-
-        _, rows, columns = gaps(cast("SparseMatrix", matrix).X)
+        rows, columns = _sparse_gaps(matrix)
         return csr_array((np.ones(len(rows)), (rows, columns)), shape=matrix.shape)
     if matrix.traits.access == "products" or not matrix.shape[0]:
         return csr_array(matrix.shape)

@@ -6,15 +6,21 @@ import numpy as np
 
 from .._native.team import Team
 from .containers.arrays import check_real, check_shape, comes_from
-from .containers.labels import is_anndata, is_xarray, plain_names, row_labels
+from .containers.labels import Choice, is_anndata, is_xarray, plain_names, row_labels
+from .containers.stored_arrays import is_stored_array, undecoded
 from .containers.wrappers import Selection, backed_selection, unwrap
 from .contract import Matrix, Names
 from .dask_rows import frame_matrix, is_dask_frame
 from .in_memory import matrix_in_memory
 
 
-def as_matrix(X: object, team: Team, allow_no_rows: bool = False) -> Matrix:
-    """Check X's type and shape, and wrap it. Its values are checked by the first pass."""
+def as_matrix(
+    X: object, team: Team, allow_no_rows: bool = False, choose: Choice | None = None
+) -> Matrix:
+    """Check X's type and shape, and wrap it. Its values are checked by the first pass.
+
+    ``choose`` picks the columns of a frame before they are read, so the others may hold text.
+    """
     if isinstance(X, Matrix):
         return X
     if type(X) is np.ndarray:
@@ -26,9 +32,9 @@ def as_matrix(X: object, team: Team, allow_no_rows: bool = False) -> Matrix:
     if callable(getattr(X, "matvec", None)):  # a frame may have a column of that name
         matrix = _matrix_free(X, team, allow_no_rows)
     elif is_lazy(X):
-        matrix = _chunked(X, team)
+        matrix = _chunked(X, team, choose)
     else:
-        matrix = matrix_in_memory(X, team, allow_no_rows)
+        matrix = matrix_in_memory(X, team, allow_no_rows, choose)
     return matrix.described(matrix.traits._replace(row_labels=row_labels(X)))
 
 
@@ -45,7 +51,9 @@ def is_lazy(X: object) -> bool:
     # AnnData's views of arrays and frames are classes of its own, but are in memory.
     if isinstance(X, np.ndarray) or comes_from(X, "pandas") or comes_from(X, "scipy.sparse"):
         return False
-    return any(comes_from(X, name) for name in ("dask", "zarr", "h5py", "anndata"))
+    return is_stored_array(X) or any(
+        comes_from(X, name) for name in ("dask", "zarr", "h5py", "anndata")
+    )
 
 
 def _labelled(X: Any, team: Team, allow_no_rows: bool) -> Matrix:
@@ -65,16 +73,20 @@ def _backed_view(selection: Selection, team: Team) -> Matrix:
     return ChunkedMatrix(selected(selection), team, local_only=True)
 
 
-def _chunked(X: Any, team: Team) -> Matrix:
+def _chunked(X: Any, team: Team, choose: Choice | None) -> Matrix:
     from .chunked.matrix import ChunkedMatrix
-    from .chunked.stores import dense_store, sparse_band, sparse_store
+    from .chunked.stores import dense_store, sparse_band, sparse_store, with_stores_checked
 
     if is_dask_frame(X) and X.ndim == 2:
+        if choose is not None and len(kept := choose(plain_names(X.columns))) < len(X.columns):
+            X = X[list(X.columns[kept].unique())]
         return frame_matrix(X, team)
     if comes_from(X, "dask"):
-        return ChunkedMatrix(X, team)
+        return ChunkedMatrix(with_stores_checked(X), team)
     store = X.group if comes_from(X, "anndata") else X
-    local_only = comes_from(store, "h5py")  # an open file cannot be sent to another process
+    local_only = comes_from(
+        undecoded(store), "h5py"
+    )  # an open file cannot be sent to another process
     if hasattr(store, "dtype"):
         return ChunkedMatrix(dense_store(store), team, local_only)
     matrix = ChunkedMatrix(sparse_store(store), team, local_only)

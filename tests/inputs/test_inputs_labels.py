@@ -46,8 +46,7 @@ def test_new_columns_are_matched_by_name(kind):
     for method in "predict", "transform", "q_residuals", "hotelling_t2":
         given = getattr(model, method)(wrap(FRAME.iloc[:, ORDER]))
         assert error(given, getattr(plain, method)(X)) < 1e-12
-    with pytest.raises(ValueError, match="not in the model: 'e'.*Leave those out"):
-        model.predict(wrap(FRAME.assign(e=1.0)))
+    assert error(model.predict(wrap(FRAME.assign(e=np.nan))), plain.predict(X)) < 1e-12
     with pytest.raises(ValueError, match="missing: 'd'.*Add"):
         model.predict(wrap(FRAME.iloc[:, :3]))
 

@@ -13,8 +13,10 @@ from dask.array.core import normalize_chunks, slices_from_chunks
 
 from ..._support import tuning
 from ..._support.numerics import Array
-from ..containers.arrays import check_real, check_shape
+from ..containers.arrays import check_real, check_shape, comes_from
+from ..containers.stored_arrays import anchored, check_reachable, decoded_array, undecoded
 from ..containers.wrappers import Selection
+from ..sparse.formats import from_scipy
 from .graphs import Graph, array_from, new_name
 
 if TYPE_CHECKING:
@@ -29,28 +31,101 @@ Sparse: TypeAlias = scipy.sparse.csr_array | scipy.sparse.csc_array
 _MOSTLY_WANTED = 2  # a run of lines is read whole if it is at most this many times those wanted
 
 
-def _read(store: Store, where: tuple[slice, ...]) -> Array:
-    return np.asarray(store[where])
+def _read(store: Store, where: tuple[slice, ...] | slice) -> Array:
+    values = np.asarray(store[where])
+    check_reachable(store)
+    return values
 
 
 def from_store(store: Store, chunks: tuple[int | tuple[int, ...], ...]) -> da.Array:
+    store = decoded_array(anchored(undecoded(store)))
     name, cuts = new_name("store"), normalize_chunks(chunks, store.shape)
     blocks = zip(np.ndindex(*map(len, cuts)), slices_from_chunks(cuts), strict=True)
     layer: Graph = {(name, *index): (partial(_read, store, where),) for index, where in blocks}
     return array_from(name, layer, cuts, np.empty((0,) * len(cuts), store.dtype))
 
 
+def _stored_cuts(array: Store) -> tuple[tuple[int, ...] | int, ...]:
+    """For each axis, the length of the store's chunks, or each one's length if they differ."""
+    try:
+        return getattr(array, "chunks", None) or (1, array.shape[1])
+    except NotImplementedError:  # Zarr's rectilinear chunks
+        return tuple(array.read_chunk_sizes)
+
+
+def _joined(lengths: tuple[int, ...] | int, most: int) -> tuple[int, ...] | int:
+    """Neighbours are joined for as long as they stay within ``most``."""
+    if not isinstance(lengths, tuple):
+        return lengths * max(1, most // lengths)
+    joined = [0]
+    for length in lengths:
+        if joined[-1] and joined[-1] + length > most:
+            joined.append(0)
+        joined[-1] += length
+    return tuple(joined)
+
+
 def dense_store(array: Store) -> da.Array:
     """Whole rows at a time where that is affordable, cut only where the store is cut."""
     check_shape(array.shape, allow_no_rows=True)
     check_real(array.dtype, "X")
+    array = decoded_array(array)
     p, itemsize = array.shape[1], array.dtype.itemsize
-    height, width = getattr(array, "chunks", None) or (1, p)
+    heights, widths = _stored_cuts(undecoded(array))
+    height = int(np.max(heights, initial=1))
     if height * p * itemsize <= tuning.LARGEST_BAND:
-        chunks = (height * max(1, tuning.CHUNK_BYTES // (height * p * itemsize)), p)
-    else:
-        chunks = (height, width * max(1, tuning.CHUNK_BYTES // (height * width * itemsize)))
-    return from_store(array, chunks)
+        return from_store(array, (_joined(heights, tuning.CHUNK_BYTES // (p * itemsize)), p))
+    return from_store(array, (heights, _joined(widths, tuning.CHUNK_BYTES // (height * itemsize))))
+
+
+def _zarr_arrays_in(array: da.Array) -> list[Store]:
+    """Those that dask or xarray opened. dask keeps each in a layer of its own."""
+    found = []
+    for name, layer in getattr(array.__dask_graph__(), "layers", {}).items():
+        for source in layer.values() if str(name).startswith("original-") else ():
+            while comes_from(source, "xarray") and hasattr(source, "array"):
+                source = source.array
+            if comes_from(source, "xarray") and hasattr(source, "get_array"):
+                source = source.get_array()
+            if comes_from(source, "zarr"):
+                found.append(source)
+    return found
+
+
+def _if_reachable(stores: list[Store], chunk: Array | Sparse) -> Array | Sparse:
+    for store in stores:
+        check_reachable(store)
+    return chunk
+
+
+def with_stores_checked(array: da.Array) -> da.Array:
+    """The user's dask array, failing in a worker that cannot see the Zarr arrays behind it."""
+    if not (stores := _zarr_arrays_in(array)):
+        return array
+    name, check = new_name("reachable"), partial(_if_reachable, stores)
+    layer: Graph = {(name, *at): (check, (array.name, *at)) for at in np.ndindex(array.numblocks)}
+    return array_from(name, layer, array.chunks, array._meta, array)
+
+
+def _some_columns(columns: Array, chunk: Array | Sparse) -> Array | Sparse:
+    if scipy.sparse.issparse(chunk):
+        chunk = from_scipy(chunk)  # SciPy's indexing checks no bounds
+    return chunk[:, columns]
+
+
+def with_columns(array: da.Array, kept: Array) -> da.Array:
+    """Chunk by chunk, because dask's own indexing does not take SciPy's sparse chunks."""
+    edges = np.cumsum([0, *array.chunks[1]])
+    shares = np.split(kept, np.searchsorted(kept, edges[1:-1]))
+    panels = [(j, share - edges[j]) for j, share in enumerate(shares) if len(share)]
+    name = new_name("columns")
+    layer: Graph = {
+        (name, i, place): (partial(_some_columns, columns), (array.name, i, j))
+        for i in range(array.numblocks[0])
+        for place, (j, columns) in enumerate(panels)
+    }
+    widths = tuple(len(columns) for _, columns in panels)
+    return array_from(name, layer, (array.chunks[0], widths), array._meta, array)
 
 
 def _read_lines(
@@ -61,7 +136,7 @@ def _read_lines(
     pointers = (pointers - pointers[0]).astype(
         np.result_type(np.min_scalar_type(-entries.stop - 1), "i4")
     )
-    return kind((values[entries], indices[entries], pointers), shape=shape)
+    return kind((_read(values, entries), _read(indices, entries), pointers), shape=shape)
 
 
 def sparse_store(group: Group) -> da.Array:
@@ -74,7 +149,7 @@ def sparse_store(group: Group) -> da.Array:
             "AnnData's layout. Pass the member that holds the data, such as group['X']."
         )
     by_rows, (n, p) = encoding == "csr_matrix", map(int, group.attrs["shape"])
-    values, indices = group["data"], group["indices"]
+    values, indices = anchored(group["data"]), anchored(group["indices"])
     pointers = np.asarray(group["indptr"][:], dtype=np.int64)
     n_lines = n if by_rows else p
     sound = len(pointers) == n_lines + 1 and pointers[0] == 0 and (np.diff(pointers) >= 0).all()

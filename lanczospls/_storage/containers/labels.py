@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas
     import pyarrow
     import xarray
+
+Choice: TypeAlias = Callable[[Names], list[int]]  # which of a frame's columns to read, by name
 
 
 def plain_name(name: object) -> Hashable:

@@ -27,11 +27,13 @@ class Selection(NamedTuple):
 
 def backed_selection(value: anndata.AnnData) -> Selection | None:
     """What a view of a backed AnnData stands for. Its ``.X`` would read all of that at once."""
-    if not (value.isbacked and value.is_view):
+    is_raw = not hasattr(type(value), "isbacked")  # .raw has its owner's rows, and all columns
+    owner = value._adata if is_raw else value
+    if not (owner.isbacked and owner.is_view):
         return None
-    whole = value._adata_ref
-    rows, columns = np.arange(whole.n_obs)[value._oidx], np.arange(whole.n_vars)[value._vidx]
-    return Selection(whole.X, rows.ravel(), columns.ravel())
+    whole = owner._adata_ref.raw if is_raw else owner._adata_ref
+    rows, columns = np.arange(whole.n_obs)[owner._oidx], np.arange(whole.n_vars)
+    return Selection(whole.X, rows.ravel(), columns if is_raw else columns[owner._vidx].ravel())
 
 
 def _without_loading(array: xarray.DataArray) -> object:
