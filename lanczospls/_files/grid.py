@@ -125,7 +125,9 @@ class Table:
 
 
 def _is_remark(row: Row, width: int) -> bool:
-    """A comment among the rows, such as the footer of numpy.savetxt."""
+    """A comment among the rows, such as the footer of numpy.savetxt, or Markdown's fence."""
+    if row.cells == ["```"]:
+        return True
     if not is_comment(row):
         return False
     return row.cells[0] == "#" or (used_width(row.cells) == 1 and width > 1)

@@ -97,6 +97,8 @@ def _continues_header(row: Row, first: Array, body: Array) -> bool:
     shared = numeric & np.isfinite(first)
     if not shared.any():
         words = [j for j in np.flatnonzero(numeric) if not stands_for_number(cells[j])]
+        if not (numeric[0] or cells[0]) and set(cells) == {"", "-"}:
+            return True  # the units of quantities that have none
         if not words:  # pandas gives the name of its index a line of its own
             return bool(cells[0]) and names_an_id(cells[0]) and not any(cells[1:])
         is_worded = not any(is_quantity(cells[j]) for j in words)

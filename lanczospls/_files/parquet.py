@@ -15,7 +15,15 @@ import numpy as np
 from .._support import tuning
 from .._support.numerics import Array, blocks
 from .._support.types import DaskArray
-from .cells import Numbers, as_text, bad_cell, detect_numbers, is_allowed, is_not_detected
+from .cells import (
+    Numbers,
+    as_text,
+    bad_cell,
+    detect_numbers,
+    is_allowed,
+    is_no_measurement,
+    is_not_detected,
+)
 from .column import Column, column_of_cells, column_of_labels
 from .cut import keep_rows
 from .dataset import Contents, Unmeasured, no_cells
@@ -76,7 +84,9 @@ class _Decoder:
                         unmeasured[cell].append((start + i) * len(names) + j)
                     elif self.request.not_detected is not None and is_not_detected(cell):
                         block[i, j] = self.request.not_detected
-                    if not (is_excused or is_allowed(cell, self.request)):
+                    # On disk nothing looks at an excused row again, so an infinity would be a gap.
+                    may_wait = is_excused and not (unmeasured is None and is_no_measurement(cell))
+                    if not (may_wait or is_allowed(cell, self.request)):
                         faults.append((i, places[j], names[j], cell))
                         break
             if faults:

@@ -62,7 +62,8 @@ def detect_encoding(path: Path) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
         raise ValueError(
-            "it is not a text file. Give it its usual ending, or name it with --format."
+            "it is not a text file, since it holds NUL bytes. Remove them, give it its usual "
+            "ending, or name it with --format."
         )
     return "utf-8"
 

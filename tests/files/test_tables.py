@@ -42,6 +42,10 @@ WAYS = {
     "numeric IDs": text(names=["Sample_ID", *NAMES], ids=[f"00{i}" for i in range(9)]).encode(),
     "a pandas index": text(names=["", *NAMES], ids=list("012345678")).encode(),
     "R's row names": text(ids=IDS).encode(),
+    "dashes for units": text(names=["id", *NAMES], ids=IDS)
+    .replace("\n", "\n" + ",-" * 7 + "\n", 1)
+    .encode(),
+    "a Markdown fence": (text(above="```csv\n") + "```\n").encode(),
     "savetxt": text(above="# ").encode(),
     "no last line end": text().rstrip().encode(),
     "gzip": gzip.compress(text().encode()),
