@@ -72,7 +72,8 @@ def test_the_same_numbers(read, way):
     np.testing.assert_array_equal(np.c_[table.y, table.X], VALUES)
     assert table.column_names == NAMES[1:]
     assert (table.ids is not None) == (
-        way in ("windows-1252", "numeric IDs", "a pandas index", "R's row names")
+        way
+        in ("windows-1252", "numeric IDs", "a pandas index", "R's row names", "dashes for units")
     )
 
 
