@@ -9,7 +9,7 @@ from sklearn.base import is_classifier
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from .._fit.options import Options, prepare
-from .._resampling.folds import folds_of, with_groups
+from .._resampling.folds import folds_of
 from .._resampling.result import CrossValidation
 from .._resampling.validation import validate
 from .._storage.contract import Matrix
@@ -63,9 +63,9 @@ class ValidatingPLS(BasePLS):
             scale_y=self._scale_y and not classify,
             sample_weight=sample_weight,
             classify=classify,
+            groups=metadata.pop("groups", groups),
         )
         self._check_size(data.matrix, bounded=False)
         cv = 5 if self.cv is None else self.cv
-        data = with_groups(data, metadata.pop("groups", groups), X)
-        folds = folds_of(data, cv, X, data.groups, metadata)
+        folds = folds_of(data, cv, X, metadata)
         return validate(data, folds, replace(options, priors=priors))

@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .._inputs.data import Data, check_data, named, with_covariates
+from .._inputs.data import Data, check_data, named, read_groups, with_covariates
+from .._inputs.matching import check_row_order
 from .._native.team import make_team
 from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
@@ -131,14 +132,23 @@ def prepare(
     column_names: object = None,
     classify: object = False,
     covariates: object = None,
+    groups: object = None,
     may_stay_lazy: bool = False,
 ) -> Data:
     """Check a call's data, against its algorithm too, before any pass over X."""
     matrix = named(as_matrix(X, make_team(n_threads)), column_names)
     _check_extras(matrix, options, covariates is not None)
-    may_stay_lazy = may_stay_lazy and covariates is None and options.missing == "error"
     if options.algorithm is not None:
         check_input(options.algorithm, matrix)
+    may_stay_lazy = may_stay_lazy and options.missing == "error"
+    if covariates is not None or groups is not None:
+        check_row_order(X=matrix, covariates=covariates)
+        check_row_order(X=matrix, groups=groups)
+        # All at once: another reading of a dask frame may give its rows in another order.
+        matrix, (y, sample_weight, covariates, groups) = matrix.resolved(
+            y, sample_weight, covariates, groups
+        )
+        may_stay_lazy = False
     lazy_from = _lazy_from(matrix, options) if may_stay_lazy else math.inf
     data = check_data(matrix, y, sample_weight, center, scale, scale_y, lazy_from, classify)
     if options.algorithm is not None:
@@ -147,4 +157,6 @@ def prepare(
         raise ValueError('Classes cannot be fitted with missing="nipals". Use missing="mean".')
     if covariates is not None:
         data = with_covariates(data, covariates)
+    if groups is not None:
+        data = data._replace(groups=read_groups(groups, data.matrix.shape[0]))
     return data._replace(missing=options.missing)

@@ -19,7 +19,14 @@ from .classes import holds_labels, read_classes
 from .covariates import Coding, Covariates, read_covariates
 from .lazy import lazy_names, lazy_responses, lazy_weights
 from .matching import check_row_order, is_numbering
-from .values import check_responses, check_scales, check_weights, plain_array, series_name
+from .values import (
+    check_responses,
+    check_scales,
+    check_weights,
+    plain_array,
+    read_labels,
+    series_name,
+)
 
 
 @dataclass(frozen=True)
@@ -133,15 +140,22 @@ def _class_data(matrix: Matrix, y: object, sample_weight: object, wanted: Prepro
 def with_covariates(data: Data, covariates: object) -> Data:
     if not data.preprocessing.center:
         raise ValueError("covariates cannot be used with center=False. Leave it out.")
-    check_row_order(X=data.matrix, covariates=covariates)
-    matrix, (covariates,) = data.matrix.uncounted.resolved(covariates)
-    read = read_covariates(covariates, matrix.shape[0])
+    read = read_covariates(covariates, data.matrix.shape[0])
     if data.weights is not None and (category := read.category_without(data.weights)):
         raise ValueError(
             f"The {category} only in rows of weight zero, so its effect is unknown. Drop them."
         )
     labels = replace(data.labels, covariates=read.coding)
-    return data._replace(matrix=Counted(matrix), labels=labels, covariates=read)
+    return data._replace(labels=labels, covariates=read)
+
+
+def read_groups(groups: object, n: int) -> Array:
+    labels = read_labels(groups, "groups")
+    if labels.shape not in ((n,), (n, 1)):
+        raise ValueError(
+            f"groups must have one label for each of the {n} rows, not shape {labels.shape}."
+        )
+    return labels.ravel()
 
 
 def named(matrix: Matrix, column_names: object) -> Matrix:

@@ -30,7 +30,7 @@ from ..algorithms._sparse import Sparse
 from ..reorthogonalization._protocol import Strategy
 from .draws import Draws, listed, members, resampler, seeded, subsampler
 from .replicates import Replicate, in_batches
-from .splits import Fold, check_groups
+from .splits import Fold
 from .tally import add_to_spread
 
 _METHODS = "auto", "resample", "jackknife"
@@ -265,9 +265,9 @@ def bootstrap(
         column_names=column_names,
         classify=classify,
         covariates=covariates,
+        groups=groups,
     )
-    n = data.matrix.shape[0]
-    labels = None if groups is None else check_groups(groups, X, n)
+    n, labels = data.matrix.shape[0], data.groups
     if isinstance(resamples, numbers.Number):
         scheme = _drawn(data, options, labels, method, resamples, seed)
     elif labels is None:

@@ -25,7 +25,7 @@ from .._support.types import (
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
 from .result import CrossValidation
-from .splits import Fold, check_groups, consecutive_ranges, make_folds
+from .splits import Fold, consecutive_ranges, make_folds
 from .stratified import class_folds
 from .validation import validate
 
@@ -129,6 +129,7 @@ def cross_validate(
         column_names=column_names,
         classify=classify,
         covariates=covariates,
+        groups=groups,
         may_stay_lazy=in_ranges and (checkpoint is None or not needs_rows(checkpoint)),
     )
     keeps_rows = isinstance(data.Y, np.ndarray) and (
@@ -143,28 +144,21 @@ def cross_validate(
     ):
         folds = consecutive_ranges(cast(int, cv), data.matrix.shape[0], "rows")
     else:
-        data = with_groups(data, groups, X)
-        folds = folds_of(data, cv, X, data.groups)
+        folds = folds_of(data, cv, X)
     return validate(data, folds, options, budget, warns_early=True, checkpoint=checkpoint)
-
-
-def with_groups(data: Data, groups: object, X: object) -> Data:
-    n = data.matrix.shape[0]
-    return data if groups is None else data._replace(groups=check_groups(groups, X, n))
 
 
 def folds_of(
     data: Data,
     cv: FoldsLike,
     X: object,
-    groups: object,
     metadata: Mapping[str, object] | None = None,
 ) -> list[Fold]:
     if data.labels.classes is None:
         y = data.labels.responses_last(data.Y.T)
-        folds = make_folds(cv, X, y, groups, data.weights, metadata)
+        folds = make_folds(cv, X, y, data.groups, data.weights, metadata)
     else:
-        folds = class_folds(cv, X, data, groups, metadata)
+        folds = class_folds(cv, X, data, data.groups, metadata)
     if data.covariates is None:
         return folds
     for number, fold in enumerate(folds):

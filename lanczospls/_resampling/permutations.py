@@ -25,7 +25,7 @@ from .draws import Draws, listed
 from .folds import folds_of
 from .shuffled import Shuffled, statistics
 from .shuffles import Shuffles, explained_by_covariates, freely, keeping_folds_alike
-from .splits import Fold, check_groups, make_folds
+from .splits import Fold, make_folds
 from .stratified import stratified, stratified_groups
 
 _TIE = 1e-12  # statistics closer than this are equal, but for rounding
@@ -209,12 +209,12 @@ def permutation_test(
         column_names=column_names,
         classify=classify,
         covariates=covariates,
+        groups=groups,
     )
-    n = data.matrix.shape[0]
-    labels = None if groups is None else check_groups(groups, X, n)
+    n, labels = data.matrix.shape[0], data.groups
     has_classes = data.labels.classes is not None
     ranks_gain = has_classes or data.covariates is not None
-    folds, stays = folds_of(data, cv, X, labels), None
+    folds, stays = folds_of(data, cv, X), None
     if isinstance(permutations, numbers.Number):
         if ranks_gain:
             shuffles = keeping_folds_alike(data, labels, folds, permutations, seed)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._inputs.data import read_groups
 from .._inputs.matching import check_row_order
-from .._inputs.values import plain_array, read_labels
+from .._inputs.values import plain_array
 from .._storage.containers.arrays import comes_from
-from .._storage.dask_rows import in_order_of
 from .._support.numerics import Array
 
 
@@ -105,13 +105,7 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
 
 
 def check_groups(groups: object, X: object, n: int) -> Array:
-    check_row_order(X=X, groups=groups)
-    labels = read_labels(in_order_of(X, groups), "groups")
-    if labels.shape not in ((n,), (n, 1)):
-        raise ValueError(
-            f"groups must have one label for each of the {n} rows, not shape {labels.shape}."
-        )
-    return labels.ravel()
+    return read_groups(groups, n)
 
 
 def _for_splitter(X: object, n: int) -> object:
@@ -136,13 +130,12 @@ def make_folds(
     cv: Any,
     X: object,
     y: Array,
-    groups: object,
+    groups: Any,
     sample_weight: Array | None,
     metadata: Mapping[str, object] | None = None,
 ) -> list[Fold]:
     """Folds are numbered from 0. ``metadata`` is what else a splitter has asked for."""
     n = len(y)
-    groups = None if groups is None else check_groups(groups, X, n)
     if isinstance(cv, str) and cv == "loo":
         folds = _consecutive(None, n, groups)
     elif isinstance(cv, numbers.Integral):

@@ -11,29 +11,18 @@ from .._support.warnings import warn_caller
 from .containers.arrays import check_real, comes_from
 from .containers.labels import plain_names
 from .contract import Matrix
+from .lazy_columns import flattened
 
 
 def is_dask_frame(value: object) -> bool:
     return comes_from(value, "dask") and hasattr(type(value), "to_dask_array")
 
 
-def in_order_of(X: object, vector: object) -> object:
-    """A vector for X's rows that is needed in memory. Refused if the rows cannot be paired."""
-    if vector is None or not (comes_from(X, "dask") or comes_from(vector, "dask")):
-        return vector
-    from .chunked.pairing import check_paired, order_of
-    from .chunked.schedulers import current_scheduler
-    from .chunked.vectors import computed
-
-    check_paired(order_of(X), order_of(vector))
-    return computed(vector, current_scheduler(Team()))
-
-
 def check_stored_order(X: object, vectors: Iterable[object]) -> None:
     """Beside rows that lie still, refuse vectors whose rows dask may give in any order."""
     if comes_from(X, "dask") or (isinstance(X, Matrix) and X.traits.access == "chunks"):
         return  # these are paired as they are read
-    for vector in vectors:
+    for vector in flattened(vectors):
         if comes_from(vector, "dask"):
             from .chunked.pairing import Order, check_paired, order_of
 
@@ -54,12 +43,12 @@ def warn_if_moved(X: object) -> None:
 
 
 def frame_matrix(X: Any, team: Team) -> Matrix:
-    from .chunked.frames import lowered, predictor_array
+    from .chunked.frames import Joint
     from .chunked.matrix import ChunkedMatrix
 
     dtypes = [getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)) for dtype in X.dtypes]
     for name, dtype in zip(X.columns, dtypes, strict=True):
         check_real(dtype, f"X's column {name!r}")
-    matrix = ChunkedMatrix(predictor_array(*lowered([X])), team, frame=X)
+    matrix = ChunkedMatrix(Joint.of([X]).predictors(), team, frame=X)
     names, rounding = plain_names(X.columns), np.array([spacing(dtype) for dtype in dtypes])
     return matrix.described(matrix.traits._replace(column_names=names, rounding=rounding))

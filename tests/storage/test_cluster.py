@@ -106,6 +106,7 @@ def test_the_command_line_reaches_a_scheduler(client, tmp_path):
     assert error(lp.load(tmp_path / "m").coef(), lp.pls(X, y, 3).coef()) < 1e-10
 
 
+@pytest.mark.filterwarnings("ignore:.*evaluated once")
 @pytest.mark.parametrize("move", ["merge", "several"])
 def test_a_shuffled_frame(client, move):
     frame, table = MOVES[move](lambda table: dd.from_pandas(table, 4)), MOVES[move](pd.DataFrame)
@@ -115,6 +116,10 @@ def test_a_shuffled_frame(client, move):
         matrix, (lazy,) = as_matrix(given[NAMES], Team()).resolved(given.y, lazy_from=0)
         found = matrix.reduce_rows(products, (lazy,), operator.add)
         assert error(found, table.y @ table[NAMES]) < 1e-12
+    with pytest.warns(UserWarning, match="evaluated once.*cluster's memory"):
+        found = lp.PLSRegressionCV(2, cv="loo").fit(frame[NAMES], frame.y, groups=frame.id % 5)
+    wanted = lp.PLSRegressionCV(2, cv="loo").fit(table[NAMES], table.y, groups=table.id % 5)
+    assert error(*(np.sort(e.cv_results_.predictions) for e in (found, wanted))) < 1e-10
     with pytest.raises(ValueError, match="Cannot pair"):
         lp.pls(frame[NAMES].to_dask_array(), table.y.to_numpy(), 2)
 

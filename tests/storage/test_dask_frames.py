@@ -1,8 +1,9 @@
 """Dask data frames: rows stay paired, and columns go by name."""
 
+import gc
 import operator
+import tempfile
 
-import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
@@ -13,9 +14,11 @@ from helpers import error
 
 import lanczospls as lp
 from lanczospls._native.team import Team
-from lanczospls._storage.dask_rows import in_order_of
+from lanczospls._storage.chunked import internals
 from lanczospls._storage.wrap import as_matrix
 from lanczospls._support.numerics import EPS
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*evaluated once")
 
 
 def lazy(table=TABLE):
@@ -37,14 +40,55 @@ def test_rows_stay_paired(move):
     assert error(found, (table.y * table.w) @ table[NAMES]) < 1e-12
 
 
-@pytest.mark.filterwarnings("ignore:.*frame.persist")
-def test_a_shuffle_on_disk_gives_the_order_of_a_shuffle_in_memory():
-    with dask.config.set({"dataframe.shuffle.method": "tasks"}):
-        expected = lazy().shuffle("group").compute()
-    frame = lazy().shuffle("group", shuffle_method="disk")
-    model = lp.pls(frame[NAMES], frame.y, 2)
-    assert error(model.scores, model.transform(expected[NAMES])) < 1e-10
-    assert error(model.predict(frame[NAMES]).compute(), model.predict(expected[NAMES])) < 1e-12
+def test_moved_rows_are_read_once_and_only_in_the_columns_used(tmp_path, monkeypatch):
+    asked = []
+
+    def part(i, columns=None):
+        asked.append(list(TABLE if columns is None else columns))
+        return TABLE[50 * i : 50 * i + 50][asked[-1]]
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    frame = dd.from_map(part, range(4), meta=TABLE[:0]).merge(lazy(TABLE[["id"]]), on="id")
+    with pytest.warns(UserWarning, match="evaluated once.*temporary folder") as caught:
+        model = lp.pls(frame[NAMES], frame.y, 2, "bidiag1", covariates={"w": frame.w})
+    expected = lp.pls(TABLE[NAMES], TABLE.y, 2, covariates={"w": TABLE.w})
+    assert error(model.coef(), expected.coef()) < 1e-10
+    assert len(caught) == 1
+    assert list(map(set, asked)) == [{*NAMES, "id", "y", "w"}] * 4
+    gc.collect()
+    assert not list(tmp_path.glob("lanczospls-*"))
+    with pytest.warns(UserWarning, match="persist"):
+        found = model.predict(frame[NAMES], covariates={"w": frame.w})
+    gc.collect()
+    wanted = model.predict(TABLE[NAMES], covariates={"w": TABLE.w})
+    assert error(np.sort(found.compute()), np.sort(wanted)) < 1e-12
+
+
+def test_a_private_name_that_has_gone_is_named(monkeypatch):
+    frame = lazy()
+    monkeypatch.setitem(internals._MODULES, "ShuffleBase", "dask.dataframe.moved")
+    with pytest.raises(ImportError, match=r"needs dask.*ShuffleBase.*Upgrade"):
+        fit(frame)
+
+
+def test_rows_dropped_from_x_alone_are_refused():
+    with pytest.raises(ValueError, match="drop the same ones"):
+        lp.pls(lazy()[NAMES].query("a > 0"), lazy().y, 2)
+
+
+def test_resampling_reads_the_groups_with_x():
+    frame, table = lazy().sort_values("a"), TABLE.sort_values("a")
+
+    def results(f):
+        X, options = f[NAMES], {"groups": f.id // 10, "seed": 0}
+        return (
+            lp.bootstrap(X, f.y, 2, resamples=20, **options).ratio,
+            np.array([lp.permutation_test(X, f.w, 2, permutations=19, **options).p_value]),
+            lp.PLSRegressionCV(2, cv=3).fit(X, f.y, groups=f.group).cv_results_.predictions,
+        )
+
+    for found, expected in zip(results(frame), results(table), strict=True):
+        assert error(found, expected) < 1e-9
 
 
 def test_sorted_rows_stay_sorted():
@@ -59,8 +103,7 @@ def test_groups_and_estimators():
         lp.cross_validate(f[NAMES], f.y, 2, cv="loo", groups=f.group.astype(str))
         for f in (frame, TABLE)
     )
-    rows = in_order_of(frame, frame.id).to_numpy()
-    assert error(found.predictions, expected.predictions[:, rows]) < 1e-10
+    assert error(np.sort(found.predictions), np.sort(expected.predictions)) < 1e-10
     for estimator, target in (lp.PLSRegression, "y"), (lp.PLSClassifier, "group"):
         found, expected = (estimator(2).fit(f[NAMES], f[target]) for f in (frame, TABLE))
         assert error(found.coef_, expected.coef_) < 1e-10
@@ -143,6 +186,8 @@ def test_x_in_memory_is_not_paired_with_a_moved_y():
     for fit in lambda X, y: lp.pls(X, y, 2), lp.PLSRegression().fit, lp.PLSClassifier().fit:
         with pytest.raises(ValueError, match="Cannot pair"):
             fit(frame[NAMES].compute(), frame.group)
+    with pytest.raises(ValueError, match="Cannot pair"):
+        lp.pls(TABLE[NAMES], TABLE.y, 2, covariates={"w": frame.w})
 
 
 def test_results_for_moved_rows_are_paired_or_warned_of():

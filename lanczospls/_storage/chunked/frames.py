@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeAlias
+from operator import methodcaller
+from typing import NamedTuple, TypeAlias
 
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas
-from dask.dataframe.dask_expr._expr import Expr
-from dask.dataframe.dispatch import concat
-from dask.delayed import Delayed
+from numpy.typing import DTypeLike
 
 from ..._support.numerics import Array, spacing
 from .graphs import Graph, Key, array_from, new_name
-from .shuffles import last_shuffles, repeatable
+from .held import evaluated_once
+from .internals import from_one_selection, graph_of, meta_of, private, shuffles_in
+from .schedulers import Scheduler
 
 Frame: TypeAlias = dd.DataFrame | dd.Series | dd.Index
 Partition: TypeAlias = pandas.DataFrame | pandas.Series | pandas.Index
@@ -29,30 +30,61 @@ def numpy_dtype(dtype: object) -> np.dtype[np.generic]:
     return plain if isinstance(plain, np.dtype) else np.dtype(object)
 
 
-def shuffles_of(frame: Frame) -> frozenset[str]:
-    return last_shuffles(frame.expr.lower_completely())
+def _side_by_side(*partitions: Partition) -> tuple[Partition, ...]:
+    lengths = [len(partition) for partition in partitions]
+    if len(set(lengths)) > 1:
+        raise ValueError(
+            f"A partition of X has {lengths[0]} rows, but the vectors beside it have "
+            f"{lengths[1:]}. If rows were dropped, drop the same ones from all of them."
+        )
+    return partitions
 
 
-def hidden_tasks(frame: Frame) -> list[Key]:
-    """Those of the arrays and delayed objects that a frame was made from."""
-    operands = [operand for expr in frame.expr.walk() for operand in expr.operands]
-    sources = [source for source in operands if isinstance(source, Delayed | da.Array)]
-    graphs = {id(graph): graph for graph in (source.__dask_graph__() for source in sources)}
-    return [key for graph in graphs.values() for key in graph]
+class Joint(NamedTuple):
+    """Frames of one origin, which dask has optimized as one. Each key gives a partition of each."""
+
+    graph: Graph
+    keys: list[Key]
+    metas: list[Partition]
+
+    @classmethod
+    def of(cls, frames: Sequence[Frame], scheduler: Scheduler | None = None) -> Joint:
+        """With a scheduler, rows that a shuffle has moved are evaluated now, to fix their order."""
+        metas = [meta_of(frame) for frame in frames]
+        if len(frames) > 1:
+            frames = from_one_selection(frames)
+        whole = dd.map_partitions(
+            _side_by_side, *frames, meta=metas[0], enforce_metadata=False, clear_divisions=True
+        ).optimize(fuse=False)
+        graph, keys = graph_of(whole), whole.__dask_keys__()
+        if scheduler is not None and shuffles_in(whole):
+            graph, keys = evaluated_once(graph, keys, scheduler)
+        return cls(graph, keys, metas)
+
+    def _array(self, j: int, convert: Callable[[Partition], object], dtype: DTypeLike) -> da.Array:
+        name, meta = new_name("partition"), self.metas[j]
+        block = partial(_block, j, meta, convert)
+        layer = dict(self.graph)
+        layer.update(((name, i, 0)[: 1 + meta.ndim], (block, k)) for i, k in enumerate(self.keys))
+        chunks = ((math.nan,) * len(self.keys), *((width,) for width in meta.shape[1:]))
+        return array_from(name, layer, chunks, np.empty((0,) * meta.ndim, dtype))
+
+    def predictors(self) -> da.Array:
+        is_single = set(map(numpy_dtype, self.metas[0].dtypes)) == {np.dtype(np.float32)}
+        return self._array(0, _predictors, np.float32 if is_single else np.float64)
+
+    def values(self, j: int) -> da.Array:
+        return self._array(j, _values, _vector_dtype(self.metas[j]))
+
+    def partitions(self, j: int) -> da.Array:
+        """Its blocks stay pandas objects, with their names and categories, for `concatenated`."""
+        return self._array(j, methodcaller("copy"), object)  # a view would keep X's columns too
 
 
-class _Together(Expr):
-    """Lets dask choose the columns to read for several frames at once, so they share a reading."""
-
-    _parameters = ()
-
-
-def lowered(frames: Sequence[Frame]) -> list[Expr]:
-    """The steps that make each frame. Files are not fused: dask does that by the columns chosen."""
-    exprs = [frame.expr for frame in frames]
-    if not any(map(shuffles_of, frames)):
-        exprs = _Together(*exprs).simplify().operands
-    return [repeatable(expr.lower_completely()) for expr in exprs]
+def _block(
+    j: int, meta: Partition, convert: Callable[[Partition], object], parts: Sequence[Partition]
+) -> object:
+    return convert(_by_name(parts[j], meta))
 
 
 def _by_name(partition: Partition, meta: Partition) -> Partition:
@@ -67,8 +99,7 @@ def _by_name(partition: Partition, meta: Partition) -> Partition:
     return partition[meta.columns]
 
 
-def _predictors(meta: Partition, partition: Partition) -> Array | pandas.DataFrame:
-    partition = _by_name(partition, meta)
+def _predictors(partition: Partition) -> Array | pandas.DataFrame:
     dtypes = set(map(numpy_dtype, partition.dtypes))
     if dtypes == {np.dtype(np.float32)}:
         return partition.to_numpy(np.float32, na_value=np.nan)
@@ -88,8 +119,7 @@ def _vector_dtype(meta: Partition) -> np.dtype[np.generic]:
     return np.dtype(float)  # which has room for a missing value
 
 
-def _values(meta: Partition, partition: Partition) -> Array:
-    partition = _by_name(partition, meta)
+def _values(partition: Partition) -> Array:
     # Its own type: an outer merge leaves NaN in a column that dask still calls integer.
     dtype = _vector_dtype(partition)
     if dtype.kind == "f":
@@ -97,34 +127,6 @@ def _values(meta: Partition, partition: Partition) -> Array:
     return partition.to_numpy(dtype)
 
 
-def _as_it_is(meta: Partition, partition: Partition) -> Partition:
-    return _by_name(partition, meta)
-
-
-def _array(
-    expr: Expr, convert: Callable[[Partition, Partition], object], dtype: np.dtype[np.generic]
-) -> da.Array:
-    name, meta = new_name("partition"), expr._meta
-    layer: Graph = dict(expr.__dask_graph__())
-    keys, block = expr.__dask_keys__(), partial(convert, meta)
-    layer.update(((name, i, 0)[: 1 + meta.ndim], (block, key)) for i, key in enumerate(keys))
-    chunks = ((math.nan,) * len(keys), *((width,) for width in meta.shape[1:]))
-    return array_from(name, layer, chunks, np.empty((0,) * meta.ndim, dtype))
-
-
-def predictor_array(expr: Expr) -> da.Array:
-    is_single = set(map(numpy_dtype, expr._meta.dtypes)) == {np.dtype(np.float32)}
-    return _array(expr, _predictors, np.dtype(np.float32 if is_single else np.float64))
-
-
-def vector_array(expr: Expr) -> da.Array:
-    return _array(expr, _values, _vector_dtype(expr._meta))
-
-
-def partition_array(expr: Expr) -> da.Array:
-    """Its blocks stay pandas objects, with their names and categories, for `concatenated`."""
-    return _array(expr, _as_it_is, np.dtype(object))
-
-
 def concatenated(partitions: list[Partition]) -> Partition:
-    return concat([part for part in partitions if len(part)] or partitions[:1], uniform=True)
+    filled = [part for part in partitions if len(part)] or partitions[:1]
+    return private("concat")(filled, uniform=True)

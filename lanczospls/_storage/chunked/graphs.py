@@ -13,6 +13,8 @@ import dask.core
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
+from .internals import meta_of, planned_array
+
 if TYPE_CHECKING:
     from distributed import Future
 
@@ -97,13 +99,11 @@ def array_from(
     if not PLANS_QUERIES:
         graph = HighLevelGraph.from_collections(name, layer, dependencies=parents)
         return da.Array(graph, name, chunks, meta=meta)
-    # With query planning, the one way from a graph to an array is that which `persist` takes.
-    from_graph, _ = da.zeros(1).__dask_postpersist__()
     whole = _NamedGraph({} if parent is None else parent.__dask_graph__())
     whole.update(layer)
     whole.name = name
     keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
-    return from_graph(whole, meta, chunks, keys, name)
+    return planned_array(whole, meta, chunks, keys, name)
 
 
 def with_heights(array: da.Array, heights: Sequence[int]) -> da.Array:
@@ -111,4 +111,4 @@ def with_heights(array: da.Array, heights: Sequence[int]) -> da.Array:
     name, chunks = new_name("measured"), (tuple(heights), *array.chunks[1:])
     blocks = zip(np.ndindex(*array.numblocks), keys_of(array), strict=True)
     layer: Graph = {(name, *index): (_identity, key) for index, key in blocks}
-    return array_from(name, layer, chunks, array._meta, array)
+    return array_from(name, layer, chunks, meta_of(array), array)

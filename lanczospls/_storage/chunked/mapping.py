@@ -11,6 +11,7 @@ from ..._native.team import Team
 from ..._support.numerics import Array
 from ..contract import RowFunction
 from .graphs import Graph, array_from, constant, keys_of, new_name, optimized_graph
+from .internals import meta_of
 from .pieces import on_chunks
 from .places import Place, places
 from .receipts import Chunk, Ledger, Receipt, check_unchanged, receipt_for
@@ -48,4 +49,4 @@ def computed_now(rows: da.Array, scheduler: Scheduler) -> da.Array:
     blocks, _ = scheduler.run(Job(optimized_graph([rows]), keys_of(rows)))
     name = new_name("rows")
     layer: Graph = {(name, i, 0): block for i, block in enumerate(blocks)}
-    return array_from(name, layer, rows.chunks, rows._meta)
+    return array_from(name, layer, rows.chunks, meta_of(rows))

@@ -18,9 +18,11 @@ from ..._support import tuning
 from ..._support.numerics import Array, spacing
 from ..containers.arrays import check_real, check_shape, comes_from
 from ..contract import Matrix, Offset, PerRow, Products, Report, Result, RowFunction, Traits
+from ..lazy_columns import flattened, regrouped
 from ..moments import Moments
 from .cache import Cache
 from .graphs import PLANS_QUERIES
+from .internals import meta_of
 from .mapping import computed_now, mapped
 from .pairing import Order, check_paired, has_rows, order_of
 from .passes import Joins, Passes, Setting
@@ -28,7 +30,7 @@ from .pieces import Work
 from .receipts import Ledger
 from .schedulers import Cluster, current_scheduler
 from .survey import Survey
-from .vectors import as_arrays, cut_as, is_store, rechunked, settle
+from .vectors import as_arrays, beside, cut_as, is_store, rechunked, settle
 
 _BAND_SIZE = ("lanczospls.band-size", "512 MiB")  # the key in dask's configuration, and default
 _FAR_OVER = 2  # times that size: the limit is cautious, and work on whole rows has no other way
@@ -66,13 +68,13 @@ def _sweep(
 
 
 def _dense_band(array: da.Array) -> int:
-    if math.isnan(array.shape[0]) or not isinstance(array._meta, np.ndarray):
+    if math.isnan(array.shape[0]) or not isinstance(meta_of(array), np.ndarray):
         return 0
     return int(max(array.chunks[0]) * array.shape[1] * array.dtype.itemsize)
 
 
 class ChunkedMatrix(Matrix):
-    """``frame`` is the dask data frame that the array was made from, if any."""
+    """``frame`` is the dask data frame that the array was made from, until it is `resolved`."""
 
     def __init__(
         self, array: da.Array, team: Team, local_only: bool = False, frame: object | None = None
@@ -90,30 +92,35 @@ class ChunkedMatrix(Matrix):
             "chunks",
             is_compiled=not array.size < tuning.SMALL_SIZE,
             rounding=spacing(array.dtype),
-            has_dense_chunks=isinstance(array._meta, np.ndarray),
+            has_dense_chunks=isinstance(meta_of(array), np.ndarray),
             largest_band=_dense_band(array),
         )
         self._frame, self._ledger = frame, Ledger()
         self._passes: dict[tuple[str, ...], Passes] = {}
+        self._order: Order | None = None  # of X as it was given, once that is known
         self._is_paired = False  # with vectors, which may then come back computed
         self._cache: Cache | None = None
         self._report: Report | None = None
         self._fill: Array | None = None
 
-    def _check_pairing(self, vectors: Sequence[object]) -> None:
-        own = order_of(self.array if self._frame is None else self._frame)
-        returned = [Order(), order_of(self.array)] if self._is_paired else []
-        for order in map(order_of, filter(has_rows, vectors)):
-            if order not in returned:
+    def _check_pairing(self, vectors: Sequence[object]) -> Order | None:
+        """Vectors of X's own frame are computed with it. The others must lie as its rows do."""
+        together = beside(self._frame, vectors)
+        apart = [v for i, v in enumerate(vectors) if has_rows(v) and i not in together]
+        if self._frame is None and not apart:
+            return self._order
+        own = self._order or order_of(self.array if self._frame is None else self._frame)
+        for order in map(order_of, apart):
+            if order.shuffles or not self._is_paired:
                 check_paired(own, order)
+        return own
 
     def resolved(
-        self, *vectors: object, lazy_from: float = math.inf
+        self, *given: object, lazy_from: float = math.inf
     ) -> tuple[Matrix, tuple[object, ...]]:
-        view, is_unknown = self.view(), math.isnan(self.shape[0])
-        if any(map(has_rows, vectors)):
-            self._check_pairing(vectors)
-            view._is_paired = True
+        view, vectors = self.view(), flattened(given)
+        view._order, view._frame = self._check_pairing(vectors), None
+        view._is_paired |= any(map(has_rows, vectors))
         scheduler = current_scheduler(self.team)
         keep_lazy = lazy_from < math.inf and not self.shape[0] < lazy_from  # the rows may be NaN
         # An open HDF5 file cannot meet, in one task, what only other processes can reach.
@@ -121,8 +128,8 @@ class ChunkedMatrix(Matrix):
             keep_lazy and not (scheduler.is_remote and (self.local_only or comes_from(v, "h5py")))
             for v in vectors
         ]
-        array, lazy = as_arrays(self._frame if is_unknown else None, vectors, stay_lazy)
-        if is_unknown:
+        array, lazy = as_arrays(self._frame, vectors, stay_lazy, scheduler)
+        if math.isnan(self.shape[0]):
             view._ledger, view._passes = Ledger(), {}
         array = self.array if array is None else array
         view.array, settled, has_read = settle(
@@ -136,7 +143,7 @@ class ChunkedMatrix(Matrix):
         for i, vector in enumerate(settled):
             if stay_lazy[i] and (isinstance(vector, da.Array) or is_store(vector)):
                 settled[i] = cut_as(view.array.chunks[0], vector)
-        return view, tuple(settled)
+        return view, regrouped(settled, given)
 
     @contextmanager
     def cached(self, nbytes: int) -> Iterator[Matrix]:

@@ -15,12 +15,12 @@ import dask.array as da
 import dask.multiprocessing
 import dask.threaded
 from dask.base import get_scheduler
-from dask.callbacks import local_callbacks
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.utils import parse_bytes
 
 from ..._native.team import Team
 from .graphs import Graph, Key, ancestry, constant, dependencies, new_name
+from .internals import private
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -70,7 +70,7 @@ class Local:
             options["num_workers"] = self.n_threads
         if self.is_remote:
             options["optimize_graph"] = False  # fusion would rename the steps
-        with local_callbacks() as active:
+        with private("local_callbacks")() as active:
             callbacks = [*active, (None, None, None, after_task, None)]
             values = self.get(job.graph, [*job.wanted, *job.kept], callbacks=callbacks, **options)
         kept = zip(job.kept, values[len(job.wanted) :], strict=True)
@@ -88,10 +88,9 @@ class WorkerLost(Exception):
 def _seceded() -> Iterator[None]:
     """A fit inside a worker's task must give up its thread, which its own tasks may need."""
     from distributed import rejoin, secede
-    from distributed.worker import thread_state
 
     has_seceded = False
-    if getattr(thread_state, "key", None):
+    if getattr(private("thread_state"), "key", None):
         with suppress(KeyError, ValueError):  # the caller has seceded already
             secede()
             has_seceded = True

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import dask
 import dask.array as da
 import numpy as np
-from dask.array.core import concatenate3
 
 from ..containers.arrays import comes_from
 from .graphs import (
@@ -23,6 +22,7 @@ from .graphs import (
     optimized_graph,
     with_heights,
 )
+from .internals import have_one_origin, private
 from .pairing import is_frame, task_names
 from .places import naming_failures, places
 from .receipts import Chunk, Ledger, receipt_for
@@ -55,33 +55,41 @@ def _assembled(numblocks: tuple[int, ...], blocks: list[Chunk]) -> object:
     grid = np.empty(len(blocks), dtype=object)
     for i, block in enumerate(blocks):
         grid[i] = block
-    return concatenate3(grid.reshape(numblocks).tolist())
+    return private("concatenate3")(grid.reshape(numblocks).tolist())
+
+
+def beside(frame: object | None, vectors: Sequence[object]) -> list[int]:
+    """The positions of the vectors that are columns of X's frame, or made from them."""
+    if frame is None:
+        return []
+    return [i for i, v in enumerate(vectors) if is_frame(v) and have_one_origin(v, frame)]
 
 
 def as_arrays(
-    frame: object | None, vectors: Sequence[object], stay_lazy: Sequence[bool]
+    frame: object | None, vectors: Sequence[object], stay_lazy: Sequence[bool], scheduler: Scheduler
 ) -> tuple[da.Array | None, dict[int, Lazy]]:
-    """X's frame as an array, and the dask vectors by position. Frames share what they read."""
+    """X's frame as an array, and the dask vectors by position."""
     array, lazy = None, {}
     for i, vector in enumerate(vectors):
         if isinstance(vector, da.Array):
             lazy[i] = Lazy(vector, None if stay_lazy[i] else partial(_assembled, vector.numblocks))
-    positions = [i for i, vector in enumerate(vectors) if is_frame(vector)]
-    if frame is None and not positions:
+    if frame is None and not any(map(is_frame, vectors)):
         return array, lazy
-    from . import frames
+    from .frames import Joint, concatenated
 
-    given = [vectors[i] for i in positions]
-    if frame is None:
-        exprs = frames.lowered(given)
-    else:
-        first, *exprs = frames.lowered([frame, *given])
-        array = frames.predictor_array(first)
-    for i, expr in zip(positions, exprs, strict=True):
+    def column(i: int, joint: Joint, j: int) -> Lazy:
         if stay_lazy[i]:
-            lazy[i] = Lazy(frames.vector_array(expr), None)
-        else:
-            lazy[i] = Lazy(frames.partition_array(expr), frames.concatenated)
+            return Lazy(joint.values(j), None)
+        return Lazy(joint.partitions(j), concatenated)
+
+    if frame is not None:
+        positions = beside(frame, vectors)
+        joint = Joint.of([frame, *(vectors[i] for i in positions)], scheduler)
+        array = joint.predictors()
+        lazy |= {i: column(i, joint, j) for j, i in enumerate(positions, 1)}
+    for i, vector in enumerate(vectors):
+        if is_frame(vector) and i not in lazy:
+            lazy[i] = column(i, Joint.of([vector]), 0)
     return array, lazy
 
 
@@ -142,14 +150,6 @@ def _measure(
     with naming_failures(suspects, partial(try_making, scheduler, graph)):
         values = iter(scheduler.run(Job(graph, wanted))[0])
     return [[next(values) for _ in keys] for _, keys in requests]
-
-
-def computed(vector: object, scheduler: Scheduler) -> object:
-    """A dask vector in memory, in the order in which a fit would read it."""
-    lazy = as_arrays(None, [vector], [False])[1].get(0)
-    if lazy is None or lazy.assemble is None:
-        return vector
-    return lazy.assemble(_measure(None, [lazy], scheduler)[0])
 
 
 def settle(
