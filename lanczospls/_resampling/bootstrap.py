@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from statistics import NormalDist
 from typing import NamedTuple
@@ -29,6 +29,7 @@ from ..algorithms._base import Algorithm
 from ..algorithms._sparse import Sparse
 from ..reorthogonalization._protocol import Strategy
 from .draws import Draws, listed, members, resampler, seeded, subsampler
+from .quiet_rows import variance_factors
 from .replicates import Replicate, in_batches
 from .splits import Fold
 from .tally import add_to_spread
@@ -281,4 +282,8 @@ def bootstrap(
         raise ValueError("groups cannot be used with an array of resamples. Leave out one of them.")
     if scheme.draws.size < 2:
         raise ValueError("A standard error needs at least 2 resamples. 200 is usual.")
-    return _fit_resamples(data, options, scheme, budget)
+    result = _fit_resamples(data, options, scheme, budget)
+    if not isinstance(resamples, numbers.Number):
+        return result
+    factors = data.labels.responses_last(variance_factors(data, options, labels, budget).T)
+    return replace(result, standard_error=result.standard_error * np.sqrt(factors))

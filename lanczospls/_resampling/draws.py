@@ -66,6 +66,11 @@ def members(groups: Array | None, weights: Array | None, n: int) -> tuple[Array,
     return rows[codes.argsort(kind="stable")], sizes.cumsum() - sizes, sizes
 
 
+def varies_within(values: Array, rows: Array, starts: Array, sizes: Array) -> bool:
+    """Whether any group, as `members` gives them, has rows with different values."""
+    return bool((values[..., rows] != values[..., rows[starts].repeat(sizes)]).any())
+
+
 def resampler(groups: Array | None, weights: Array | None, n: int) -> Draw:
     """Draws as many rows, or groups, as there are, with replacement."""
     rows, _, sizes = members(groups, weights, n)
@@ -88,30 +93,35 @@ def shuffler(
 ) -> Draw:
     """Row i takes the responses of row ``draw[i]``. Rows without weight keep theirs.
 
-    Groups that each have one response all trade with each other. Otherwise they trade row for row,
-    which only groups of one size can. With ``cells``, only those in the same cell trade.
+    Whole groups trade, row for row, and a partner of another size is stretched to fit. With
+    ``cells``, only those in the same cell trade.
     """
     n = Y.shape[1]
     rows, starts, sizes = members(groups, weights, n)
     places = np.arange(len(rows)) - starts.repeat(sizes)  # within the group
-    pools = sizes
-    if (Y[:, rows] == Y[:, rows[starts.repeat(sizes)]]).all():
-        places, pools = np.zeros_like(places), np.zeros_like(sizes)
-    elif np.bincount(sizes).max() < 2:
-        raise ValueError(
-            "y varies within the groups, so only groups of one size can trade their responses, and "
-            "no two have the same. Pass the permutations yourself, as an array of indices."
-        )
-    if cells is not None:
-        pools = pools + (pools.max() + 1) * cells[rows[starts]]
+    if not varies_within(Y, rows, starts, sizes):
+        places[:] = 0
+    pools = np.zeros_like(sizes) if cells is None else cells[rows[starts]]
     by_pool, is_one_pool = pools.argsort(kind="stable"), bool((pools == pools[0]).all())
 
     def draw(generator: np.random.Generator) -> Array:
         partners = generator.permutation(len(sizes))
         if not is_one_pool:
             partners[by_pool] = partners[pools[partners].argsort(kind="stable")]
-        order = np.arange(n)
-        order[rows] = rows[starts[partners].repeat(sizes) + places]
+        order, theirs = np.arange(n), partners.repeat(sizes)
+        order[rows] = rows[starts[theirs] + places * sizes[theirs] // sizes.repeat(sizes)]
         return order
+
+    return draw
+
+
+def flipper(groups: Array | None, weights: Array | None, n: int) -> Draw:
+    """A sign for each row, which is the same throughout a group."""
+    rows, _, sizes = members(groups, weights, n)
+
+    def draw(generator: np.random.Generator) -> Array:
+        signs = np.ones(n)
+        signs[rows] = generator.choice([-1.0, 1.0], len(sizes)).repeat(sizes)
+        return signs
 
     return draw

@@ -24,12 +24,11 @@ from ..reorthogonalization._protocol import Strategy
 from .draws import Draws, listed
 from .folds import folds_of
 from .shuffled import Shuffled, statistics
-from .shuffles import Shuffles, explained_by_covariates, freely, keeping_folds_alike
+from .shuffles import Responses, Shuffles, drawn
 from .splits import Fold, make_folds
 from .stratified import stratified, stratified_groups
 
 _TIE = 1e-12  # statistics closer than this are equal, but for rounding
-_DRAWS_LOOKED_AT, _MOST_KEPT = 20, 0.5  # the mean correlation of y with its permutations
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +51,7 @@ class PermutationTest:
     null_gain
         The same for each permutation.
     ranks_gain
-        Whether the p-value ranks ``gain``, as it does with classes or covariates, or ``statistic``.
+        Whether the p-value ranks ``gain`` or ``statistic``.
     """
 
     statistic: float
@@ -105,19 +104,6 @@ def _warn_if_parted_from_covariates(Z: Array, orders: Draws) -> None:
         )
 
 
-def _warn_if_groups_are_alike(Y: Array, orders: Draws) -> None:
-    """As when each subject has a row before and a row after: trading them changes nothing."""
-    centered = Y - Y.mean(axis=1, keepdims=True)
-    some = range(orders.size)
-    kept = np.mean([np.vdot(centered, centered[:, orders.rows(number)]) for number in some])
-    if kept > _MOST_KEPT * np.vdot(centered, centered):
-        warn_caller(
-            "y runs alike through each group, so trading whole groups hardly changes it, and the "
-            "p-value will be large whatever X holds. Shuffle within the groups, and pass those "
-            "permutations as an array of indices."
-        )
-
-
 def permutation_test(
     X: MatrixLike,
     y: ValuesLike,
@@ -163,6 +149,8 @@ def permutation_test(
         The folds, as in `cross_validate`.
     groups : vector, optional
         A label for each row. Whole groups then trade their responses, and are held out together.
+        If they differ in size and y varies within them, their residuals get random signs instead,
+        and the gain is ranked.
     seed : int, Generator or None, default 0
         For the draws. None gives different ones at each call.
     memory_budget : int, default 2 GiB
@@ -183,8 +171,7 @@ def permutation_test(
     Raises
     ------
     ValueError
-        If a given row is no permutation, or no two groups can trade. The errors of `cross_validate`
-        apply too.
+        If a given row is no permutation. The errors of `cross_validate` apply too.
 
     Examples
     --------
@@ -213,38 +200,27 @@ def permutation_test(
     )
     n, labels = data.matrix.shape[0], data.groups
     has_classes = data.labels.classes is not None
-    ranks_gain = has_classes or data.covariates is not None
-    folds, stays = folds_of(data, cv, X), None
+    folds, rebuilt = folds_of(data, cv, X), None
     if isinstance(permutations, numbers.Number):
-        if ranks_gain:
-            shuffles = keeping_folds_alike(data, labels, folds, permutations, seed)
-        else:
-            shuffles = Shuffles(freely(data, labels, permutations, seed))
-        if data.covariates is not None:
-            stays = explained_by_covariates(data, labels, shuffles.cells)
-        if labels is not None:
-            trades = freely(data, labels, _DRAWS_LOOKED_AT, seed=0)
-            _warn_if_groups_are_alike(data.Y if stays is None else data.Y - stays, trades)
+        shuffles, rebuilt = drawn(data, labels, folds, permutations, seed)
     else:
         orders = listed(permutations, "permutations", n, are_orders=True)
         shuffles = Shuffles(orders, _folds_by_class(cv, X, data, labels))
         if data.covariates is not None and not has_classes:
             _warn_if_parted_from_covariates(data.covariates.values, orders)
 
-    def validated(stays: Array | None) -> tuple[Array, Array]:
-        moves = data.Y if stays is None else data.Y - stays
-
+    def validated(rebuilt: Responses | None) -> tuple[Array, Array]:
         def responses(number: int) -> Array:
             if number == 0:
                 return data.Y
-            Y = moves[:, shuffles.orders.rows(number - 1)]
-            return Y if stays is None else Y + stays
+            return rebuilt(number - 1) if rebuilt else data.Y[:, shuffles.orders.rows(number - 1)]
 
-        shuffled = Shuffled(shuffles, responses, folds, has_classes and stays is None)
+        shuffled = Shuffled(shuffles, responses, folds, has_classes and rebuilt is None)
         return statistics(data, options, shuffled, budget)
 
-    found, gains = validated(stays)
-    if has_classes and stays is not None:  # shuffled residuals are no labels, and have no accuracy
+    found, gains = validated(rebuilt)
+    ranks_gain = has_classes or data.covariates is not None or rebuilt is not None
+    if has_classes and rebuilt:  # shuffled residuals are no labels, and have no accuracy
         found = validated(None)[0]
     measure, k = "accuracy" if has_classes else "Q²", int(n_components)
     return PermutationTest(

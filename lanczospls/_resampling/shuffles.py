@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,11 +17,16 @@ from .._inputs.data import Data
 from .._problem.adjusted import whiten
 from .._problem.first_pass import center_responses
 from .._support.numerics import Array
-from .draws import Draws, members, seeded, shuffler
+from .._support.warnings import warn_caller
+from .draws import Draws, flipper, members, seeded, shuffler, varies_within
 from .splits import Fold
 
 _ENOUGH_ARRANGEMENTS = 1e5  # with fewer, the true y is drawn again often enough to cost power
+_FEWEST_FLIPPED = 7  # groups: with fewer, the true signs are drawn again too often to reach 5%
+_DRAWS_LOOKED_AT, _MOST_KEPT = 20, 0.5  # the mean correlation of y with its permutations
 _ROWS_FOR_A_COVARIATE = 4  # in a cell, for a fit of its own to leave enough to shuffle
+
+Responses: TypeAlias = Callable[[int], Array]  # (m, n), of each number
 
 
 class Shuffles(NamedTuple):
@@ -77,24 +82,47 @@ def freely(data: Data, groups: Array | None, count: object, seed: object) -> Dra
     return seeded(count, "permutations", seed, shuffler(data.Y, groups, data.weights))
 
 
+def _categories(data: Data) -> Array:
+    """A number for each row, which it shares with the rows that are in all the same categories."""
+    if data.covariates is None:
+        return np.zeros(data.matrix.shape[0], np.intp)
+    coding, Z = data.covariates
+    widths = [1 if names is None else len(names) for names in coding.categories]
+    categories = np.zeros(Z.shape[1], np.intp)
+    for names, block in zip(coding.categories, np.split(Z, np.cumsum(widths)[:-1]), strict=True):
+        if names is not None:
+            combined = categories * len(names) + block.argmax(axis=0)
+            categories = np.unique(combined, return_inverse=True)[1]
+    return categories
+
+
 def keeping_folds_alike(
     data: Data, groups: Array | None, folds: list[Fold], count: object, seed: object
 ) -> Shuffles:
-    """Within the folds. If that leaves too little to move, the folds go with the responses."""
+    """Within the covariates' categories and the folds, as far as that leaves enough to move.
+
+    Responses that leave their folds take those along.
+    """
     n, own_weights = data.matrix.shape[0], _class_weights(data, groups)
     cells, (rows, starts, sizes) = _cells(folds, n), members(groups, data.weights, n)
-    firsts = rows[starts]
-    splits_groups = (cells[rows] != cells[firsts].repeat(sizes)).any()
-    if splits_groups or np.bincount(cells[firsts]).max() == 1:  # as in leave-one-out
-        return Shuffles(freely(data, groups, count, seed), None, own_weights)
-    if (data.Y[:, rows] == data.Y[:, firsts.repeat(sizes)]).all():
-        arrangements = _log_orders(cells[firsts]) - _log_orders(cells[firsts], *data.Y[:, firsts])
-    else:
-        arrangements = _log_orders(cells[firsts], sizes)
-    if arrangements < math.log(_ENOUGH_ARRANGEMENTS):
-        return Shuffles(freely(data, groups, count, seed), lambda o: _moved(folds, o), own_weights)
-    draw = shuffler(data.Y, groups, data.weights, cells)
-    return Shuffles(seeded(count, "permutations", seed, draw), None, own_weights, cells)
+    firsts, categories = rows[starts], _categories(data)
+    ties = [firsts] if varies_within(data.Y, rows, starts, sizes) else data.Y[:, firsts]
+
+    def has_room(pools: Array) -> bool:
+        arrangements = _log_orders(pools[firsts]) - _log_orders(pools[firsts], *ties)
+        is_whole = not varies_within(pools, rows, starts, sizes)
+        return is_whole and arrangements >= math.log(_ENOUGH_ARRANGEMENTS)
+
+    def within(pools: Array | None) -> Draws:
+        return seeded(count, "permutations", seed, shuffler(data.Y, groups, data.weights, pools))
+
+    if not has_room(categories):
+        categories = np.zeros_like(categories)
+    if varies_within(cells, rows, starts, sizes) or np.bincount(cells[firsts]).max() == 1:
+        return Shuffles(within(categories), None, own_weights)  # as in leave-one-out
+    if has_room(both := categories * n + cells):
+        return Shuffles(within(both), None, own_weights, cells)
+    return Shuffles(within(categories), lambda order: _moved(folds, order), own_weights)
 
 
 def _fitted(Y: Array, Z: Array, weights: Array) -> Array:
@@ -120,3 +148,52 @@ def explained_by_covariates(data: Data, groups: Array | None, cells: Array | Non
                 explained[:, own] = _fitted(data.Y[:, own], Z[:, own], weights[own])
             return explained
     return _fitted(data.Y, Z, weights)
+
+
+def _warn_if_groups_are_alike(Y: Array, orders: Draws) -> None:
+    """As when each subject has a row before and a row after: trading them changes nothing."""
+    centered = Y - Y.mean(axis=1, keepdims=True)
+    some = range(orders.size)
+    kept = np.mean([np.vdot(centered, centered[:, orders.rows(number)]) for number in some])
+    if kept > _MOST_KEPT * np.vdot(centered, centered):
+        warn_caller(
+            "y runs alike through each group, so trading whole groups hardly changes it, and the "
+            "p-value will be large whatever X holds. Shuffle within the groups, and pass those "
+            "permutations as an array of indices."
+        )
+
+
+def _flipped(data: Data, groups: Array | None, count: object, seed: object) -> Responses:
+    """Each group keeps its own residuals, with a random sign (Winkler et al. 2014)."""
+    n = data.matrix.shape[0]
+    left = center_responses(data.Y, np.ones(n) if data.weights is None else data.weights)[1]
+    if data.covariates is not None:
+        left -= explained_by_covariates(data, groups, None)
+    if (size := len(members(groups, data.weights, n)[1])) < _FEWEST_FLIPPED:
+        warn_caller(
+            f"With only {size} groups, the p-value can hardly fall below {2.0 ** (1 - size):.2g}, "
+            "whatever X holds. If a group's rows are independent of each other, leave out groups."
+        )
+    signs = seeded(count, "permutations", seed, flipper(groups, data.weights, n))
+    return lambda number: data.Y + left * (signs.rows(number) - 1)
+
+
+def drawn(
+    data: Data, groups: Array | None, folds: list[Fold], count: object, seed: object
+) -> tuple[Shuffles, Responses | None]:
+    """The shuffles, and the responses of each if those are not simply y in its order."""
+    rows, starts, sizes = members(groups, data.weights, data.matrix.shape[0])
+    if np.ptp(sizes) and varies_within(data.Y, rows, starts, sizes):  # no fair trade exists
+        # The orders only give labels, for the accuracies.
+        return Shuffles(freely(data, groups, count, seed)), _flipped(data, groups, count, seed)
+    if data.labels.classes is None and data.covariates is None:
+        shuffles = Shuffles(freely(data, groups, count, seed))
+    else:
+        shuffles = keeping_folds_alike(data, groups, folds, count, seed)
+    stays = 0 if data.covariates is None else explained_by_covariates(data, groups, shuffles.cells)
+    moves = data.Y - stays
+    if groups is not None:
+        _warn_if_groups_are_alike(moves, freely(data, groups, _DRAWS_LOOKED_AT, seed=0))
+    if data.covariates is None:
+        return shuffles, None
+    return shuffles, lambda number: moves[:, shuffles.orders.rows(number)] + stays

@@ -14,7 +14,7 @@ from sklearn.model_selection import StratifiedKFold
 
 import lanczospls as lp
 from lanczospls._resampling import shared_factor
-from lanczospls._resampling.draws import resampler, shuffler
+from lanczospls._resampling.draws import resampler, seeded, shuffler
 from lanczospls._resampling.shuffles import _cells, _moved
 from lanczospls._resampling.splits import Fold
 
@@ -194,7 +194,6 @@ def test_groups_move_whole(rng):
     varying, seen = np.arange(12.0)[None], set()
     for _ in range(40):
         order = shuffler(varying, groups, None)(rng)
-        assert sorted(order) == list(range(12))
         sources = [set(groups[order[groups == g]]) for g in range(5)]
         assert all(len(source) == 1 for source in sources)
         seen.add(min(sources[0]))
@@ -203,7 +202,7 @@ def test_groups_move_whole(rng):
         counts = np.bincount(resampler(groups, None, 12)(rng), minlength=12)
         per_group = dict(set(zip(groups, counts, strict=True)))
         assert (sum(per_group.values()), counts.tolist()) == (5, [per_group[g] for g in groups])
-    assert seen == {0, 1, 2}
+    assert seen == {0, 1, 2, 3, 4}
 
 
 @pytest.mark.parametrize("storage", STORAGES)
@@ -234,7 +233,7 @@ def test_resamples_share_their_passes(tmp_path, capsys):
     X, y = regression()
     counted = Counted(X, (20, 14), tmp_path)
     result = lp.bootstrap(counted.array, y, 3, 50, progress=True)
-    assert counted.reads == 4
+    assert counted.reads == 5  # one looks for columns that only quiet rows have
     assert "153/153" in capsys.readouterr().err
     same = lp.bootstrap(X, y, 3, 50, memory_budget=100_000).standard_error
     assert error(result.standard_error, same) < 1e-11
@@ -247,7 +246,6 @@ def test_mistakes_are_named():
         "repeats an index": lambda: lp.permutation_test(X, y, 2, np.zeros((2, 60), int)),
         "one row of 60 indices": lambda: lp.permutation_test(X, y, 2, np.arange(60)),
         "positive integer": lambda: lp.permutation_test(X, y, 2, 0),
-        "no two have the same": lambda: lp.permutation_test(X, y, 2, 9, 2, np.arange(60) < 9),
         "out of range": lambda: lp.bootstrap(X, y, 2, np.full((2, 60), 60)),
         "at least 2 resamples": lambda: lp.bootstrap(X, y, 2, 1),
         "method must be": lambda: lp.bootstrap(X, y, 2, method="wild"),
@@ -293,3 +291,28 @@ def test_weights_that_are_shares_give_the_same_intervals():
 def test_groups_whose_trade_changes_nothing_are_warned_of():
     with pytest.warns(UserWarning, match="within the groups"):
         lp.permutation_test(regression()[0], ["pre", "post"] * 30, 2, 5, 3, np.arange(60) // 2)
+
+
+def test_too_few_unequal_groups_are_warned_of():
+    with pytest.warns(UserWarning, match="only 2 groups"):
+        lp.permutation_test(*regression(), 2, 9, 2, np.arange(60) < 9)
+
+
+@pytest.mark.parametrize(
+    ("storage", "options"), [*((s, {}) for s in STORAGES), *(("", o) for o in OPTIONS)]
+)
+def test_a_column_that_misses_the_rare_responses_is_not_stable(storage, options, rng):
+    X, y = 1.0 * rng.poisson(0.15, (60, 200)), 1.0 * (np.arange(60) % 10 == 1)
+    misses = y @ X == 0
+    if "missing" in options:
+        X[::7, ::3] = np.nan
+    ratio = lp.bootstrap(STORAGES.get(storage, np.asarray)(X), y, 2, 40, **options).ratio
+    assert np.mean(np.abs(ratio[misses]) > 2) < 0.1
+
+
+def test_errors_are_not_raised_where_the_large_responses_are_predicted(rng):
+    level = np.arange(200) % 20
+    X, y = np.eye(20)[level], 10.0 * (level == 0) + rng.normal(size=200) / 10
+    given = list(map(seeded(20, "", 0, resampler(None, None, 200)).rows, range(20)))
+    found = lp.bootstrap(X, y, 1, 20, method="resample").standard_error
+    assert np.median(found / lp.bootstrap(X, y, 1, given).standard_error) == pytest.approx(1)

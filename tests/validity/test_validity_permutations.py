@@ -75,6 +75,33 @@ def weighted_groups(rng):
     return X, y, {"groups": groups, "sample_weight": rng.uniform(0.5, 2, len(y))}
 
 
+def visits(rng, count, p, effect=0.0, kind=""):
+    """Patients have 1 to 24 rows, and levels of their own in X and y. y varies within them."""
+    groups = np.repeat(np.arange(count), rng.integers(1, 25, count))
+    n, options = len(groups), {"groups": groups}
+    X, y = noise(rng, n, p), rng.standard_normal(count)[groups] + rng.standard_normal(n)
+    y += effect * X[:, 0]
+    X += (0.3 if effect else 1) * noise(rng, count, p)[groups]
+    if "drifts" in kind:
+        time = np.arange(n) - np.searchsorted(groups, groups)
+        X += noise(rng, count, p)[groups] * time[:, None] / 5
+        y += rng.standard_normal(count)[groups] * time / 5
+    if "covariate" in kind:
+        z = options["covariates"] = rng.standard_normal(count)[groups]
+        X, y = X + z[:, None], y + 2 * z
+    if "skewed" in kind:
+        X, y = np.exp(X / 2), np.exp(y)
+    return X, y > np.quantile(y, 0.8) if "classes" in kind else y, options
+
+
+def uneven_batches(rng, effect=0.0):
+    """They differ in their shares of the classes, and in the spread of X."""
+    batch = np.arange(90) % 6
+    ill = rng.random(90) < np.array([0.05, 0.5, 0.95])[batch // 2]
+    X = noise(rng, 90, 30) * np.where(batch // 2 == 1, 3, 1)[:, None]
+    return X + effect * ill[:, None], ill, {"covariates": batch.astype(str)}
+
+
 NOISE = {
     "unequal groups, tall": lambda rng: patients(rng, 30, 5),
     "unequal groups, wide": lambda rng: patients(rng, 20, 200),
@@ -89,6 +116,12 @@ NOISE = {
     "regression with a covariate, sorted": sorted_response,
     "three sorted classes, collinear, gaps": gaps,
     "regression with weighted groups, collinear": weighted_groups,
+    "y varies in unequal groups": lambda rng: visits(rng, 10, 10),
+    "y varies in unequal groups, drifts": lambda rng: visits(rng, 12, 100, kind="drifts"),
+    "y varies in unequal groups, skewed": lambda rng: visits(rng, 15, 10, kind="skewed"),
+    "y varies in unequal groups, a covariate": lambda rng: visits(rng, 12, 10, kind="covariate"),
+    "classes vary in unequal groups": lambda rng: visits(rng, 12, 10, kind="classes"),
+    "batches of unequal share and spread": uneven_batches,
 }
 EFFECTS = {
     "a rare class, wide": lambda rng: rare(rng, 300, 1.2),
@@ -98,6 +131,9 @@ EFFECTS = {
     "a covariate related to the class": lambda rng: aged(rng, 1.0),
     "regression beside 30 batches": lambda rng: batches(rng, 1.0),
     "regression with a covariate, sorted": lambda rng: sorted_response(rng, 0.6),
+    "y varies in unequal groups": lambda rng: visits(rng, 12, 10, 1.5),
+    "classes vary in unequal groups": lambda rng: visits(rng, 15, 10, 2.0, "classes"),
+    "batches of unequal share and spread": lambda rng: uneven_batches(rng, 2.0),
 }
 
 

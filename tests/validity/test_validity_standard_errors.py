@@ -11,6 +11,10 @@ def data_set(rng, n, p, effect=0.0, kind="", **options):
     X, errors = rng.standard_normal((n, p)), rng.standard_normal(n)
     if "collinear" in kind:
         X[:, 5:] = X[:, 5:].cumsum(axis=1) / np.sqrt(np.arange(1, p - 4))
+    if "counts" in kind:
+        X = 1.0 * rng.poisson(0.05, (n, p))
+    if "skewed" in kind:
+        errors = np.exp(errors)
     if "groups" in kind:
         groups = options["groups"] = np.repeat(np.arange(n), np.resize([1, 2, 6], n))[:n]
         X, errors = X[groups] + 0.5 * rng.standard_normal((n, p)), errors[groups]
@@ -45,6 +49,9 @@ DESIGNS = {
     "60 x 200, keep=20": {"n": 60, "p": 200, "effect": 0.5, "keep": 20},
     "100 x 300, keep=5": {"n": 100, "p": 300, "keep": 5},
     "200 x 10, keep=3": {"n": 200, "p": 10, "effect": 0.5, "keep": 3},
+    "200 x 500, sparse counts, a rare class": {"n": 200, "p": 500, "kind": "counts classes"},
+    "200 x 30, sparse counts, a rare class": {"n": 200, "p": 30, "kind": "counts classes"},
+    "200 x 300, sparse counts, skewed y": {"n": 200, "p": 300, "kind": "counts skewed"},
 }
 
 
