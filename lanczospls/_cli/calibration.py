@@ -86,11 +86,5 @@ def with_permutations(found: Calibration, arguments: Namespace) -> Calibration:
     options, (cv, groups, _) = _options(arguments, data), found.splitting
     if isinstance(arguments.keep, list):
         options["keep"] = arguments.keep[:k]
-    try:
-        test = permutation_test(data.X, data.y, k, arguments.permutations, cv, groups, **options)
-    except ValueError as error:
-        if groups is None:
-            raise
-        remedy = "On the command line, omit --permutations; or if the rows are independent, "
-        raise ValueError(f"{error} {remedy}use --no-groups.") from error
+    test = permutation_test(data.X, data.y, k, arguments.permutations, cv, groups, **options)
     return replace(found, test=test)

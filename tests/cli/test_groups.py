@@ -10,7 +10,6 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 import lanczospls as lp
-from lanczospls._cli import main
 from lanczospls._cli.folds import _ShuffledFolds
 from lanczospls._files import tables
 
@@ -123,8 +122,7 @@ def test_classes_report_the_gain_that_the_p_value_ranks(run, flags):
     assert f"has {expected.null_gain.max():.4f}" in out
 
 
-def test_groups_that_cannot_be_permuted_name_the_flag(run, capsys):
+def test_groups_of_any_sizes_can_be_permuted(run):
     ids = pd.Index(np.repeat(list("abcdefgh"), np.arange(1, 9)), name="sample")
     TABLE.set_axis(ids).to_csv("t.csv")
-    assert main(f"fit t.csv {FIT} --cv 4 --permutations 19".split()) != 0
-    assert "--no-groups" in capsys.readouterr().err.splitlines()[-1]
+    assert "19 permutations" in run(f"fit t.csv {FIT} --cv 4 --permutations 19")
