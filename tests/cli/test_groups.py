@@ -125,4 +125,4 @@ def test_classes_report_the_gain_that_the_p_value_ranks(run, flags):
 def test_groups_of_any_sizes_can_be_permuted(run):
     ids = pd.Index(np.repeat(list("abcdefgh"), np.arange(1, 9)), name="sample")
     TABLE.set_axis(ids).to_csv("t.csv")
-    assert "19 permutations" in run(f"fit t.csv {FIT} --cv 4 --permutations 19")
+    assert "the best of 19 shuffled" in run(f"fit t.csv {FIT} --cv 4 --permutations 19")
