@@ -38,15 +38,15 @@ class _Classifier(ClassifierMixin, BasePLS):
     priors: Sequence[float] | None = None
 
     def _read(
-        self, X: MatrixLike, y: object, sample_weight: object
-    ) -> tuple[Matrix, Array, Array | None]:
-        """X, the labels and the weights."""
+        self, X: MatrixLike, y: object, sample_weight: object, groups: object = None
+    ) -> tuple[Matrix, Array, Array | None, object]:
+        """X, the labels, the weights and the groups."""
         matrix = self._wrap(X, reset=True)
         check_row_order(X=matrix, y=y, sample_weight=sample_weight)
-        matrix, (y, sample_weight) = matrix.resolved(y, sample_weight)
+        matrix, (y, sample_weight, groups) = matrix.resolved(y, sample_weight, groups)
         labels = self._truth(y, matrix.shape[0])
         check_classification_targets(labels)
-        return matrix, labels, check_weights(sample_weight, len(labels))
+        return matrix, labels, check_weights(sample_weight, len(labels)), groups
 
     def _checked_priors(self, n_classes: int) -> tuple[float, ...] | None:
         if self.priors is None:
@@ -186,7 +186,7 @@ class PLSClassifier(_Classifier):
         """
         if self.decision not in ("indicator", "lda"):
             raise ValueError(f'decision must be "indicator" or "lda", not {self.decision!r}.')
-        matrix, labels, weights = self._read(X, y, sample_weight)
+        matrix, labels, weights, _ = self._read(X, y, sample_weight)
         self._check_size(matrix, bounded=True)
         classes, codes = sorted_classes(labels)
         priors, targets = self._checked_priors(len(classes)), labels
@@ -308,7 +308,7 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
                 'scoring must be "accuracy", "balanced_accuracy" or "neg_log_loss", not '
                 f"{self.scoring!r}."
             )
-        matrix, labels, weights = self._read(X, y, sample_weight)
+        matrix, labels, weights, groups = self._read(X, y, sample_weight, groups)
         self._check_size(matrix, bounded=False)
         classes = sorted_classes(labels)[0]
         result = self._validate(

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.data import read_groups
 from .._inputs.matching import check_row_order
 from .._inputs.values import plain_array
 from .._storage.containers.arrays import comes_from
@@ -104,10 +103,6 @@ def _consecutive(n_folds: int | None, n: int, groups: Array | None) -> list[Fold
     return folds_from_numbers(np.repeat(np.arange(n_folds), sizes)[members])
 
 
-def check_groups(groups: object, X: object, n: int) -> Array:
-    return read_groups(groups, n)
-
-
 def _for_splitter(X: object, n: int) -> object:
     """Splitters may read a frame's index or columns. A sparse or lazy X they would convert."""
     in_memory = isinstance(X, np.ndarray) or comes_from(X, "pandas") or comes_from(X, "polars")
@@ -130,7 +125,7 @@ def make_folds(
     cv: Any,
     X: object,
     y: Array,
-    groups: Any,
+    groups: Array | None,
     sample_weight: Array | None,
     metadata: Mapping[str, object] | None = None,
 ) -> list[Fold]:

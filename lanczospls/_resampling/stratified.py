@@ -18,7 +18,6 @@ from .._support.warnings import warn_caller
 from .splits import (
     Fold,
     check_fold_weights,
-    check_groups,
     consecutive_ranges,
     folds_from_numbers,
     in_order_of_appearance,
@@ -125,14 +124,17 @@ def _warn_of_few(n_folds: int, data: Data, groups: Array | None, is_named: Array
 
 
 def class_folds(
-    cv: FoldsLike, X: object, data: Data, groups: object, metadata: Mapping[str, object] | None
+    cv: FoldsLike,
+    X: object,
+    data: Data,
+    groups: Array | None,
+    metadata: Mapping[str, object] | None,
 ) -> list[Fold]:
     codes, classes = class_codes(data.Y), data.labels.classes or ()
-    labels = None if groups is None else check_groups(groups, X, len(codes))
     if isinstance(cv, numbers.Integral):
         count = int(cv)
         folds = (
-            stratified(count, codes) if labels is None else stratified_groups(count, codes, labels)
+            stratified(count, codes) if groups is None else stratified_groups(count, codes, groups)
         )
         check_fold_weights(folds, data.weights)
     else:
@@ -144,7 +146,7 @@ def class_folds(
             "Every fold's training rows are of one class only, so no fold can learn to tell the "
             "classes apart. Each class needs rows, or groups, in at least two folds."
         )
-    _warn_of_absences(absent, data, labels)
+    _warn_of_absences(absent, data, groups)
     if isinstance(cv, numbers.Integral):
-        _warn_of_few(len(folds), data, labels, absent.any(axis=0))
+        _warn_of_few(len(folds), data, groups, absent.any(axis=0))
     return folds
