@@ -15,11 +15,12 @@ _MOVED = {
     "_operators": {},
     "_operators.scaling": {"Scaling": "_problem.scaling"},
     "_operators.summary": {"Summary": "_problem.summary"},
+    "_resampling.rowless": {"_path": "_resampling.predictions"},
     "_row_summary": {"RowSummary": "_fit.row_summary"},
     "_svd": {"CrossProductSVD": "_fit.svd"},
     "_validation": {},
     "_validation.result": {"CrossValidation": "_resampling.result"},
-    "_validation.tally": {"Errors": "_resampling.tally", "Jackknife": "_resampling.tally"},
+    "_validation.tally": {"Jackknife": "_resampling.tally"},
 }
 _STILL_PACKAGES = ("_fit", "_inputs", "_model")  # each of these calls `forwarding` itself
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from lanczospls._fit import driver
 from lanczospls._problem import preconditioner, summary
-from lanczospls._resampling import leave_one_out, summarized
+from lanczospls._resampling.sources import leave_one_out, summaries
 from lanczospls._storage.dense import blas, compiled, lookahead, panels
 from lanczospls._storage.sparse import compressed, matrix, sliced, tiled
 from lanczospls.algorithms import _eigenvector, _residuals
@@ -48,17 +48,17 @@ FAST_PATHS = {
         {"storage": "dask", **SUMMARY},
     ),
     "fold summaries": (
-        (summarized, "refined_rotations"),
+        (summaries, "refined_rotations"),
         ANY_SIZE,
         {"storage": "fortran", "entry": "folds", **SUMMARY},
     ),
     "fold summaries of chunks": (
-        (summarized, "refined_rotations"),
+        (summaries, "refined_rotations"),
         ANY_SIZE,
         {"storage": "dask", "entry": "folds", **SUMMARY, "center": False},
     ),
     "downdates": ((leave_one_out._LeaveOneOut, "one_by_one"), {}, ONE_OUT),
-    "downdates in step": ((leave_one_out, "coefficient_paths"), {}, {"m": 1, "k": 3, **ONE_OUT}),
+    "batched downdates": ((leave_one_out, "bidiagonalize"), {}, {"m": 1, "k": 3, **ONE_OUT}),
     "reflections": ((summary.Summary, "merge"), {}, {"storage": "dask", "k": 60, **TALL}),
     "pieces": (
         (matrix, "_in_pieces"),

@@ -5,10 +5,11 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._fit.arguments import Arguments
 from .._fit.driver import pose_one, with_copy
 from .._fit.options import Options, prepare
 from .._fit.plan import Job, Plan, make_plan
@@ -52,8 +53,8 @@ def _above(upper: Array, lower: Array) -> Array:
 class Subject:
     """The data under comparison, checked, and prepared once so that no method pays for that."""
 
-    def __init__(self, X: object, y: object, n_components: int, **preparation: object) -> None:
-        self._data = prepare(X, y, Options(n_components), may_stay_lazy=False, **preparation)
+    def __init__(self, X: object, y: object, n_components: int, **preparation: Any) -> None:
+        self._data = prepare(X, y, Options(n_components), Arguments(classify=False, **preparation))
         matrix, wanted = self._data.matrix, self._data.preprocessing
         self.shape, self.k = matrix.shape, min(n_components, *matrix.shape)
         self.Y, self.weights = self._data.Y, self._data.weights

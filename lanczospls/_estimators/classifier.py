@@ -308,11 +308,11 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
                 'scoring must be "accuracy", "balanced_accuracy" or "neg_log_loss", not '
                 f"{self.scoring!r}."
             )
-        matrix, labels, weights, groups = self._read(X, y, sample_weight, groups)
+        matrix, labels, weights, paired = self._read(X, y, sample_weight, groups)
         self._check_size(matrix, bounded=False)
         classes = sorted_classes(labels)[0]
         result = self._validate(
-            X, matrix, labels, weights, groups, params, self._checked_priors(len(classes))
+            X, matrix, labels, weights, paired, params, self._checked_priors(len(classes))
         )
         losses = result._errors(self.scoring.removeprefix("neg_"))[0]
         self.n_components_ = max(1, min(1 + int(losses[1:].argmin()), result.model.n_components))

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
+from .._fit.arguments import Arguments
 from .._fit.options import Options, prepare
 from .._resampling.folds import folds_of
 from .._resampling.result import CrossValidation
 from .._resampling.validation import validate
 from .._storage.contract import Matrix
-from .._support.types import FoldsLike
+from .._support.types import FoldsLike, ValuesLike
 from .base import BasePLS
 
 
@@ -53,18 +55,17 @@ class ValidatingPLS(BasePLS):
         priors: tuple[float, ...] | None = None,
     ) -> CrossValidation:
         metadata = self._for_splitter(params)
-        options = Options.checked(self.n_components, "auto", "full", False, self.keep, self.missing)
         classify = is_classifier(self)
-        data = prepare(
-            matrix,
-            y,
-            options,
+        given = Arguments(
             scale=self.scale,
             scale_y=self._scale_y and not classify,
-            sample_weight=sample_weight,
+            sample_weight=cast("ValuesLike | None", sample_weight),
             classify=classify,
-            groups=metadata.pop("groups", groups),
+            keep=self.keep,
+            missing=self.missing,
         )
+        options = Options.checked(self.n_components, given)
+        data = prepare(matrix, y, options, given, metadata.pop("groups", groups))
         self._check_size(data.matrix, bounded=False)
         cv = 5 if self.cv is None else self.cv
         folds = folds_of(data, cv, X, metadata)

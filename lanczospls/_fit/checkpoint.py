@@ -108,7 +108,9 @@ class Checkpoint:
     ) -> None:
         self.path, self._plan = Path(path), plan
         self.description = describe(data, plan.algorithm, strategy_name(plan.options.strategy))
-        self.description["folds"] = None if folds is None else [_digest_all(folds), plan.batch_size]
+        self.batch_size = plan.batch_size  # a journal's own takes its place
+        self._folds = None if folds is None else _digest_all(folds)
+        self.description["folds"] = None if folds is None else [self._folds, plan.batch_size]
         # "auto" settles on one of these after the first pass, or goes on with the journal's.
         is_auto = plan.options.algorithm is None
         self._candidates = [stable_recursion(1), stable_recursion(2)] if is_auto else []
@@ -200,6 +202,9 @@ class Checkpoint:
             raise self._refuse("its beginning is damaged")
         if header["algorithm"] in map(_entry, self._candidates):
             self.description["algorithm"] = header["algorithm"]
+        if self._folds is not None and header.get("folds"):
+            self.batch_size = header["folds"][1]
+            self.description["folds"] = [self._folds, self.batch_size]
         if changed := [
             name for name, value in self.description.items() if header.get(name) != value
         ]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from .._model.factors import Rotations
 from .._model.model import PLSModel
 from .._native.blas import limit_blas
 from .._support.numerics import Array, norm
-from .._support.types import CovariatesLike, KeepLike, MatrixLike, PathLike, ScaleLike, ValuesLike
+from .._support.types import MatrixLike, PathLike, ScaleLike, ValuesLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
+from .arguments import Arguments, Keywords, shows_keywords
 from .checkpoint import Checkpoint, needs_rows
 from .doubts import accuracy_doubt, warn_about
 from .driver import at_work, build_model, pose_one
@@ -48,6 +50,7 @@ class Step:
     residual_norm: float
 
 
+@shows_keywords
 def pls(
     X: MatrixLike,
     y: ValuesLike,
@@ -61,13 +64,7 @@ def pls(
     n_threads: int | None = None,
     progress: bool = False,
     checkpoint: PathLike | None = None,
-    *,
-    column_names: Iterable[Hashable] | None = None,
-    classify: bool | None = None,
-    keep: KeepLike = None,
-    covariates: CovariatesLike = None,
-    missing: str = "error",
-    cache: int | str | None = None,
+    **keywords: Unpack[Keywords],
 ) -> PLSModel:
     """Fit a partial least squares regression of y on X, for 1 to ``n_components`` components.
 
@@ -153,22 +150,11 @@ def pls(
     >>> model.coef().shape, model.predict(X[:4], k=2).shape
     ((50,), (4,))
     """
-    options = Options.checked(
-        n_components, algorithm, reorthogonalization, progress, keep, missing, cache
-    )
+    first = algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads
+    given = Arguments(*first, progress, **keywords)
+    options = Options.checked(n_components, given)
     data = prepare(
-        X,
-        y,
-        options,
-        center=center,
-        scale=scale,
-        scale_y=scale_y,
-        sample_weight=sample_weight,
-        n_threads=n_threads,
-        column_names=column_names,
-        classify=classify,
-        covariates=covariates,
-        may_stay_lazy=checkpoint is None or not needs_rows(checkpoint),
+        X, y, options, given, may_stay_lazy=checkpoint is None or not needs_rows(checkpoint)
     ).for_fits(options.n_components)
     plan = make_plan(data, options, Job("fit" if checkpoint is None else "checkpointed fit"))
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
@@ -192,6 +178,7 @@ def pls(
     return model
 
 
+@shows_keywords
 def iter_pls(
     X: MatrixLike,
     y: ValuesLike,
@@ -204,13 +191,7 @@ def iter_pls(
     sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
     progress: bool = False,
-    *,
-    column_names: Iterable[Hashable] | None = None,
-    classify: bool | None = None,
-    keep: KeepLike = None,
-    covariates: CovariatesLike = None,
-    missing: str = "error",
-    cache: int | str | None = None,
+    **keywords: Unpack[Keywords],
 ) -> Iterator[Step]:
     """Yield the models with 1, 2, … components, making each pass over X only when asked.
 
@@ -254,30 +235,10 @@ def iter_pls(
     >>> step.coef.shape
     (50,)
     """
-    options = Options.checked(
-        n_components,
-        algorithm,
-        reorthogonalization,
-        progress,
-        keep,
-        missing,
-        cache,
-        open_ended=True,
-    )
-    data = prepare(
-        X,
-        y,
-        options,
-        center=center,
-        scale=scale,
-        scale_y=scale_y,
-        sample_weight=sample_weight,
-        n_threads=n_threads,
-        column_names=column_names,
-        classify=classify,
-        covariates=covariates,
-        may_stay_lazy=True,
-    ).for_fits(options.n_components)
+    first = algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads
+    given = Arguments(*first, progress, **keywords)
+    options = Options.checked(n_components, given, open_ended=True)
+    data = prepare(X, y, options, given, may_stay_lazy=True).for_fits(options.n_components)
     return _stream(data, make_plan(data, options, Job("stream")))
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._support.memory import memory_limit
+from .._support.memory import check_memory
+from .._support.tables import counted
 from ..algorithms._base import Algorithm
 
 _WORKING_VECTORS = 12  # of each length, beside the bases
 _VECTORS_PER_RESPONSE = 4
+_FEWER_RESULTS = "Ask for fewer components, folds or responses"
 _SQUARES = 8  # copies of a square matrix, while it is merged or decomposed
 
 
@@ -57,10 +59,6 @@ class Footprint(NamedTuple):
         return self.fixed + (k + 1) * self.per_component
 
     def check(self, k: int, shape: tuple[int, int], besides: int = 0) -> None:
-        needed, limit = self.nbytes(k) + besides, memory_limit()
-        if needed > limit:
-            raise ValueError(
-                f"Fitting {k} component{'' if k == 1 else 's'} to {shape[0]} × {shape[1]} data "
-                f"takes about {needed / 1e9:.1f} GB, more than this machine has for it "
-                f"({limit / 1e9:.1f} GB). {self.remedy}."
-            )
+        what = f"Fitting {counted(k, 'component')} to {shape[0]} × {shape[1]} data"
+        own = self.nbytes(k)
+        check_memory(own + besides, what, self.remedy if own > besides else _FEWER_RESULTS)

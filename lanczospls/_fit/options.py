@@ -20,6 +20,7 @@ from ..algorithms._sparse import Sparse
 from ..algorithms._table import as_algorithm, check_input, check_response_count
 from ..reorthogonalization import Full, Strategy
 from ..reorthogonalization._names import STRATEGIES, as_strategy
+from .arguments import Arguments
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,8 @@ class Options:
     priors: tuple[float, ...] | None = None  # of the classes; None: their shares
 
     @classmethod
-    def checked(
-        cls,
-        n_components: object,
-        algorithm: object,
-        reorthogonalization: object,
-        progress: bool,
-        keep: object = None,
-        missing: object = "error",
-        cache: object = None,
-        open_ended: bool = False,
-    ) -> Options:
+    def checked(cls, n_components: object, given: Arguments, open_ended: bool = False) -> Options:
+        algorithm, keep, missing = given.algorithm, given.keep, given.missing
         if open_ended and n_components is None:
             count = None
         else:
@@ -58,9 +50,8 @@ class Options:
                     f'missing="nipals" cannot be used with {other}. Use missing="mean".'
                 )
             chosen = Gappy()
-        return cls(
-            count, chosen, as_strategy(reorthogonalization), progress, missing, _bytes(cache)
-        )
+        strategy = as_strategy(given.reorthogonalization)
+        return cls(count, chosen, strategy, given.progress, missing, _bytes(given.cache))
 
 
 def _bytes(cache: object) -> int:
@@ -123,20 +114,14 @@ def prepare(
     X: object,
     y: object,
     options: Options,
-    *,
-    center: object = True,
-    scale: object = False,
-    scale_y: object = False,
-    sample_weight: object = None,
-    n_threads: object = None,
-    column_names: object = None,
-    classify: object = False,
-    covariates: object = None,
+    given: Arguments,
     groups: object = None,
     may_stay_lazy: bool = False,
 ) -> Data:
     """Check a call's data, against its algorithm too, before any pass over X."""
-    matrix = named(as_matrix(X, make_team(n_threads)), column_names)
+    matrix = named(as_matrix(X, make_team(given.n_threads)), given.column_names)
+    sample_weight: object = given.sample_weight
+    covariates: object = given.covariates
     _check_extras(matrix, options, covariates is not None)
     if options.algorithm is not None:
         check_input(options.algorithm, matrix)
@@ -150,7 +135,8 @@ def prepare(
         )
         may_stay_lazy = False
     lazy_from = _lazy_from(matrix, options) if may_stay_lazy else math.inf
-    data = check_data(matrix, y, sample_weight, center, scale, scale_y, lazy_from, classify)
+    wanted = given.center, given.scale, given.scale_y
+    data = check_data(matrix, y, sample_weight, *wanted, lazy_from, given.classify)
     if options.algorithm is not None:
         check_response_count(options.algorithm, len(data.Y))
     if options.missing == "nipals" and data.labels.classes is not None:

@@ -14,6 +14,7 @@ from .._problem.problem import Problem
 from .._storage.contract import Copy
 from .._support import tuning
 from .._support.memory import memory_limit
+from .._support.numerics import Array
 from ..algorithms._base import Algorithm
 from ..algorithms._cgls import Cgls
 from ..algorithms._qr import Qr, stable_recursion
@@ -25,13 +26,26 @@ from .options import Options
 _CHOLESKY_PASSES = 3  # for the sample, the summary and the scores
 
 
+class Groups(NamedTuple):
+    """Of rows that every fold treats alike."""
+
+    labels: Array  # (n,), from 0
+    times_trained: Array  # (fits, groups); the last fit is the one on all rows
+    is_scored: Array  # (fits, groups): a fold's test rows, and all rows for the last fit
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.is_scored.shape[1])
+
+
 class Job(NamedTuple):
     """What an entry point wants done."""
 
     kind: Literal["fit", "checkpointed fit", "stream", "folds", "resamples", "permutations"] = "fit"
     n_fits: int = 1
     budget: int = 0  # bytes for the folds that run together
-    n_groups: int = 0  # of rows that all folds treat alike, if they are few
+    tally_bytes: int = 0  # for what is kept of them
+    groups: Groups | None = None  # if they are few
     n_held_out: int = 0  # rows, summed over the folds
     leaves_one_out: bool = False
     fits_per_fold: int = 1  # that differ in their responses alone
@@ -45,8 +59,9 @@ class Plan:
     # If Cholesky is tried first, the products a row that its preconditioner may cost. X's values
     # may rule it out, for the fit or for some folds, and then `algorithm` takes over.
     cholesky_budget: float | None
-    downdated_fits: int  # if each row is left out of one summary of all, how many go in step
-    permuted_fits: int  # if a fold's permutations share one factor of X, how many go in step
+    shortcut: Literal["downdates", "summaries", "shared factor"] | None  # for replicates
+    block_size: int  # of the fits that it makes at once
+    groups: Groups | None
     copy: Copy | None
     looks_ahead: bool
     batch_size: int
@@ -122,8 +137,9 @@ def _cholesky_budget(data: Data, options: Options, k: int, job: Job) -> float | 
     traits, (n, p) = data.matrix.traits, data.matrix.shape
     width, in_chunks = p + len(data.Y), traits.access == "chunks"
     if job.kind == "folds":
-        nbytes = fold_summary_bytes(width, k, job.n_fits, job.n_groups, job.n_held_out)
-        if not job.n_groups or nbytes * data.matrix.team.size > min(job.budget, memory_limit() / 2):
+        n_groups = job.groups.n_groups if job.groups else 0
+        nbytes = fold_summary_bytes(width, k, job.n_fits, n_groups, job.n_held_out)
+        if not n_groups or nbytes * data.matrix.team.size > min(job.budget, memory_limit() / 2):
             return None
     if isinstance(options.algorithm, Qr):
         # In memory, a single summary tries Cholesky by itself.
@@ -197,6 +213,7 @@ def _batch_size(job: Job, algorithm: Algorithm, nbytes: int) -> int:
 def make_plan(data: Data, options: Options, job: Job) -> Plan:
     matrix, m = data.matrix.uncounted, len(data.Y)
     traits, most = matrix.traits, min(options.n_components or sys.maxsize, *matrix.shape)
+    job = job._replace(budget=max(job.budget - job.tally_bytes, 0))
     if not isinstance(data.Y, np.ndarray):
         options = replace(options, algorithm=Cgls())
     algorithm = options.algorithm or stable_recursion(m)
@@ -228,7 +245,7 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     footprint = Footprint.of(algorithm, held, n_vectors, keeps_bases=job.kind != "stream")
     # Whoever asks for all the components that exist may get few, so those are checked as they come.
     certain = most if most < min(matrix.shape) else 1
-    footprint.check(certain, matrix.shape, copy.nbytes if copy else 0)
+    footprint.check(certain, matrix.shape, (copy.nbytes if copy else 0) + job.tally_bytes)
 
     # Idle BLAS threads spin, and would take the cores from the kernels' threads, or dask's.
     own_threads = (
@@ -238,13 +255,21 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     )
     batch_size = _batch_size(job, algorithm, footprint.nbytes(most)) if is_complete else 1
     passes = _expected_passes(data, algorithm, most, math.ceil(job.n_fits / batch_size))
+    shortcut: Literal["downdates", "summaries", "shared factor"] | None = None
+    if block_size := _downdated_fits(data, options, most, job) if may_summarize else 0:
+        shortcut = "downdates"
+    elif block_size := _permuted_fits(data, options, most, job):
+        shortcut = "shared factor"
+    elif job.groups and budget is not None:
+        shortcut = "summaries"
     return Plan(
         options,
         algorithm,
         most,
         cholesky_budget=budget,
-        downdated_fits=_downdated_fits(data, options, most, job) if may_summarize else 0,
-        permuted_fits=_permuted_fits(data, options, most, job),
+        shortcut=shortcut,
+        block_size=block_size,
+        groups=job.groups,
         copy=copy,
         looks_ahead=sweeps_ahead and job.n_fits == 1,
         batch_size=batch_size,

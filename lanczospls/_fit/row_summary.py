@@ -208,7 +208,6 @@ class RowSummary:
         problem = self._summary.pose(self._n_columns, wanted, Team())
         factor = Data(problem.X.matrix, problem.Y, None, wanted, self._labels)
         run = Run(problem, make_plan(factor, Options(n_components, Qr()), Job()))
-        while run.stop_reason is None:
-            run.advance()
+        run.finished()
         warn_about(run, self._labels.column_names)
         return build_model(run, self._labels, None)

@@ -51,6 +51,11 @@ class Run:
         while self.resume(answer):
             answer = self.problem.X.sweep(self.request) if sweep is None else sweep(self.request)
 
+    def finished(self) -> Run:
+        while self.stop_reason is None:
+            self.advance()
+        return self
+
     def resume(self, answer: Answer | None = None) -> bool:
         """Go on to the next request (True), or to the next component or the end (False)."""
         if self.stop_reason is not None:

@@ -7,16 +7,21 @@ estimated from the small triangular matrix. For graded columns with norms c, and
 errors follow each column, κ = ‖c ∘ d_k‖.
 """
 
+from __future__ import annotations
+
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._problem.problem import Problem
 from .._support.numerics import EPS, Array, norm, reciprocals
-from ..algorithms._base import Component, Workspace
+from ..algorithms._base import NORMWISE, Component, Workspace
 from .rounding import Rounding
 
 _IMMATERIAL = 1e-10  # a share of y
+_EXACT = 10 * EPS  # of y: a residual this small is rounding error
+_MARGIN = 10  # by which a fit must clear every test to pass the `Screen`
 
 EXPLANATIONS = {
     "n_components": "all the components asked for were found",
@@ -31,6 +36,50 @@ EXPLANATIONS = {
 }
 
 
+def _negligible(precision: float) -> tuple[float, float]:
+    """A singular value may be 0 if it is below these shares of ‖X‖, or of `Problem.noise`."""
+    return max(1000 * EPS, 10 * precision), 10 * precision
+
+
+def _eta_errors(precision: float) -> tuple[float, float]:
+    """The same for the error of η, for unit d and y."""
+    return 10 * precision, precision / 10
+
+
+class Screen(NamedTuple):
+    """The rule's tests for many bidiagonalizations at once. Each field may have a number for each.
+
+    A fit that passes is one that `StoppingRule` would have let run, with no doubt of its digits.
+    """
+
+    precision: float
+    noise: float | Array
+    rounding: float | Array  # see `Rounding.bound`
+    y_offset: float | Array = 0.0  # the norm of y's mean, beside which y may count as constant
+
+    @classmethod
+    def of(cls, problem: Problem) -> Screen:
+        bound = Rounding(problem, 1.0).bound(problem.x_norm or 0.0)
+        return cls(problem.X.matrix.precision, problem.noise, bound)
+
+    def passes(self, theta: Array, rho: Array, eta: Array, residuals: Array) -> Array:
+        """Each is (k, fits). ``residuals`` are the norms before each step, so the first is ‖y‖."""
+        x_norm, y_norm, d_norms = np.hypot(theta, rho).max(axis=0), residuals[0], 1 / rho
+        for k in range(1, len(rho)):
+            d_norms[k] *= np.hypot(1.0, theta[k] * d_norms[k - 1])
+        negligible, eta_error = (
+            _MARGIN * np.maximum(of_x * x_norm, of_noise * self.noise)
+            for of_x, of_noise in (_negligible(self.precision), _eta_errors(self.precision))
+        )
+        condition = np.maximum(x_norm, self.noise) * d_norms
+        noise = d_norms * (eta_error * y_norm + _MARGIN * self.rounding * residuals)
+        steps = (
+            (np.abs(eta) > noise) & (d_norms * negligible < 1) & (condition < NORMWISE.condition)
+        )
+        steps &= residuals > _MARGIN * _EXACT * np.maximum(y_norm, self.y_offset)
+        return steps.all(axis=0) & (theta[1:] > negligible).all(axis=0)
+
+
 class StoppingRule:
     def __init__(self, problem: Problem, work: Workspace, columnwise: bool) -> None:
         self.y_norm = self._residual = norm(problem.Y)
@@ -43,8 +92,7 @@ class StoppingRule:
         self.largest_d_norm = self.largest_overlap = 0.0  # of the components that were accepted
         self.cancellation = 0.0  # Σ |η| κ / ‖y‖, by columns
         self._eta_error = 0.0  # for unit d and y
-        # A singular value that may be 0.
-        self._negligible = 10 * self._matrix.precision * self._noise
+        self._negligible = _negligible(self._matrix.precision)[1] * self._noise
         self._inverse = np.zeros((0, 0))  # of the triangle, for methods that are not bidiagonal
 
     def before_start(self, problem: Problem) -> str | None:
@@ -66,8 +114,9 @@ class StoppingRule:
     def _raise_x_norm(self, x_norm: float) -> None:
         precision = self._matrix.precision
         self.x_norm = x_norm
-        self._negligible = max(self._negligible, max(1000 * EPS, 10 * precision) * x_norm)
-        self._eta_error = precision * max(10 * x_norm, self._noise / 10)
+        self._negligible = max(self._negligible, _negligible(precision)[0] * x_norm)
+        of_x, of_noise = _eta_errors(precision)
+        self._eta_error = max(of_x * x_norm, of_noise * self._noise)
 
     def refuse(self, component: Component) -> str | None:
         """Why this component must not join the model, if it must not."""
@@ -105,7 +154,7 @@ class StoppingRule:
         rounding.waiting.append(component)
         reason = rounding.refuse(0.0)
         self.x_norm, self._d_norm = rounding.largest, rounding.d_norm
-        if reason == "exhausted" or rounding.kappa * max(1000 * EPS, 10 * precision) >= 1:
+        if reason == "exhausted" or rounding.kappa * _negligible(precision)[0] >= 1:
             return "exhausted"
         if eta <= min(10 * precision * rounding.kappa * self.y_norm, self._residual / 10):
             reason = "converged"
@@ -128,7 +177,7 @@ class StoppingRule:
             self.cancellation += (
                 self.rounding.size_of(component.y_loading) * self.rounding.kappa / self.y_norm
             )
-        if self._residual <= 10 * EPS * self.y_norm:
+        if self._residual <= _EXACT * self.y_norm:
             return "exact_fit"
         if component.next_theta is not None and abs(component.next_theta) <= self._negligible:
             return "exhausted"

@@ -15,6 +15,7 @@ from .._support.types import (
     ValuesLike,
 )
 from ..algorithms._nondeflating import Nondeflating
+from .arguments import Arguments
 from .driver import pose_one
 from .options import Options, prepare
 from .plan import Job, make_plan
@@ -88,16 +89,10 @@ def pls_svd(
     """
     count = None if n_components is None else positive_integer(n_components, "n_components")
     options = Options(1, Nondeflating())
-    data = prepare(
-        X,
-        Y,
-        options,
-        center=center,
-        scale=scale,
-        scale_y=scale_y,
-        sample_weight=sample_weight,
-        n_threads=n_threads,
+    given = Arguments(
+        "auto", "full", center, scale, scale_y, sample_weight, n_threads, classify=False
     )
+    data = prepare(X, Y, options, given)
     plan = make_plan(data, options, Job("stream"))
     with limit_blas(plan.blas_threads):
         U, S, Vh = np.linalg.svd(pose_one(data, plan).cross.T, full_matrices=False)

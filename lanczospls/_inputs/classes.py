@@ -9,10 +9,12 @@ import numpy as np
 from .._storage.containers.labels import plain_names
 from .._storage.contract import Names
 from .._storage.wrap import is_lazy
+from .._support.memory import check_memory
 from .._support.numerics import Array
 from .values import check_length, read_labels
 
 _FEW_CLASSES = 20  # beyond this, labels that are mostly different are taken for a mistake
+_COPIES = 4  # of the responses, in the least of fits
 # Names of types in pandas, Polars and Arrow. An Arrow dictionary of numbers is only an encoding.
 _LABEL_TYPES = re.compile(r"(dictionary<values=)?(categor|enum|(large_)?str(?!uct)|utf8)", re.I)
 
@@ -68,6 +70,8 @@ def indicators(codes: Array, n_classes: int) -> Array:
     """(m, n). Two classes are one response, −1 or 1."""
     if n_classes == 2:
         return np.where(codes == 1, 1.0, -1.0)[None]
+    what = f"Fitting {n_classes} classes to {len(codes)} rows"
+    check_memory(_COPIES * 8 * n_classes * len(codes), what, "Merge the rare classes")
     return np.equal.outer(np.arange(n_classes), codes).astype(np.float64)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from .._problem.scaling import Preprocessing
 from .._storage.containers.arrays import check_shape, comes_from
 from .._storage.containers.labels import plain_names
@@ -71,6 +73,9 @@ class Data(NamedTuple):
     covariates: Covariates | None = None
     missing: str = "error"
     groups: Array | None = None  # a label for each row
+
+    def row_weights(self) -> Array:
+        return np.ones(self.matrix.shape[0]) if self.weights is None else self.weights
 
     def for_fits(self, n_components: int | None, n_fits: int = 1) -> Data:
         """With X in the form that suits so much work; see `Matrix.for_job`."""

@@ -16,7 +16,6 @@ import numpy as np
 from .._inputs.classes import LabelText
 from .._problem.scaling import Scaling
 from .._support.numerics import EPS, Array, reciprocals
-from .factors import Factors
 
 _WIDE_FLOOR = 0.1
 _MOST_REPEATS = 4  # weights count as rows, but those of a survey must not remove the floor
@@ -29,8 +28,11 @@ def variance_floor(scaling: Scaling) -> float:
     With many columns, some directions are fitted almost exactly. New rows do not follow them, and
     without a floor they alone would decide.
     """
-    n = min(max(scaling.weight, scaling.count), _MOST_REPEATS * scaling.count)
-    return _WIDE_FLOOR * min(1.0, len(scaling.x_mean) / float(n))
+    return float(_floors(scaling.weight, scaling.count, len(scaling.x_mean)))
+
+
+def _floors(weight: float | Array, count: int | Array, n_columns: int) -> Array:
+    return _WIDE_FLOOR * np.minimum(1.0, n_columns / np.clip(weight, count, _MOST_REPEATS * count))
 
 
 def log_chances(shares: Array, priors: Sequence[float] | None) -> Array:
@@ -62,43 +64,68 @@ class Discriminant(NamedTuple):
         if floor is None:
             return cls._without_floor(gains, scaling, priors)
         noise = None if coefficients is None else coefficients @ coefficients.T
-        return cls._from_products(gains.T @ gains, noise, scaling, priors, floor)
+        return cls.of_fit(gains.T @ gains, noise, scaling, priors, floor)
 
     @classmethod
-    def path(cls, factors: Factors, k: int, scaling: Scaling) -> Discriminant:
-        """A new fit's rules for 0 … k components, along a first axis of slopes and intercepts."""
-        gains = (factors.y_loadings * scaling.y_scale)[:k]
-        steps = np.zeros((k + 1, gains.shape[1], gains.shape[1]))
-        steps[1 : len(gains) + 1] = gains[:, :, None] * gains[:, None]
-        noise = np.array([b @ b.T for b in factors.padded_coefficients(k)])
-        return cls._from_products(steps.cumsum(0), noise, scaling, None, variance_floor(scaling))
-
-    @classmethod
-    def _from_products(
+    def of_fit(
         cls,
         explained: Array,
         noise: Array | None,
         scaling: Scaling,
         priors: Sequence[float] | None,
-        floor: float,
+        floor: float | None = None,
     ) -> Discriminant:
         """From the (…, m, m) cross products of the fitted indicators, and of the coefficients."""
-        to_classes, shares = _classes(scaling)
-        roots = np.sqrt(reciprocals(shares * scaling.weight))
         if scaling.adjustment is not None:
             explained = explained + scaling.adjustment.y_effects.T @ scaling.adjustment.y_effects
-        to_means = to_classes * roots
-        between, axes = np.linalg.eigh(to_means.T @ explained @ to_means)
+        if noise is not None:
+            noise = noise * np.outer(scaling.y_scale, scaling.y_scale)
+        floors = np.array(variance_floor(scaling) if floor is None else floor)
+        return cls._floored(
+            explained, noise, scaling.y_mean, np.array(scaling.weight), priors, floors
+        )
+
+    @classmethod
+    def of_pairs(
+        cls,
+        explained: Array,
+        y_mean: Array,
+        weight: Array,
+        count: Array,
+        n_columns: int,
+        priors: Sequence[float] | None,
+    ) -> Discriminant:
+        """Of many fits to two classes. With one direction, the coefficients do not matter."""
+        return cls._floored(
+            explained, None, y_mean, weight, priors, _floors(weight, count, n_columns)
+        )
+
+    @classmethod
+    def _floored(
+        cls,
+        explained: Array,
+        noise: Array | None,
+        y_mean: Array,
+        weight: Array,
+        priors: Sequence[float] | None,
+        floor: Array,
+    ) -> Discriminant:
+        """Any first axes are those of several rules."""
+        (to_classes, shares), weight = _classes(y_mean), weight[..., None]
+        roots = np.sqrt(reciprocals(shares * weight))
+        to_means = to_classes * roots[..., None, :]
+        between, axes = np.linalg.eigh(to_means.mT @ explained @ to_means)
         within, between = np.maximum(1 - between, _LEAST_FLOOR), np.maximum(between, 0.0)
         lengths = np.sqrt(between * (between > _LEAST_FLOOR * between[..., -1:]))[..., None, :]
-        unit = axes * reciprocals(lengths)
-        to_scores = scaling.y_scale[:, None] * to_means @ unit
-        noise = np.eye(len(shares)) if noise is None else to_scores.mT @ noise @ to_scores
-        inverse = _floored_inverse(within, noise, floor)
-        means = roots[:, None] * axes * lengths
-        slopes = scaling.weight * to_means @ unit @ inverse @ means.mT
-        distances = scaling.weight * np.vecdot(means @ inverse, means)
-        gain = distances @ shares * reciprocals(between.sum(axis=-1, keepdims=True))[..., 0]
+        to_scores = to_means @ (axes * reciprocals(lengths))
+        noise = np.eye(shares.shape[-1]) if noise is None else to_scores.mT @ noise @ to_scores
+        inverse = _floored_inverse(within, noise, floor[..., None, None])
+        means = roots[..., None] * axes * lengths
+        slopes = weight[..., None] * to_scores @ inverse @ means.mT
+        distances = weight * np.vecdot(means @ inverse, means)
+        gain = (
+            np.vecdot(distances, shares) * reciprocals(between.sum(axis=-1, keepdims=True))[..., 0]
+        )
         return cls(slopes, -distances / 2, log_chances(shares, priors), np.where(gain > 0, gain, 1))
 
     @classmethod
@@ -106,7 +133,7 @@ class Discriminant(NamedTuple):
         cls, gains: Array, scaling: Scaling, priors: Sequence[float] | None
     ) -> Discriminant:
         """Near an exact fit its rounding errors decide, so the order of operations must stay."""
-        to_classes, shares = _classes(scaling)
+        to_classes, shares = _classes(scaling.y_mean)
         inverse_sizes = reciprocals(shares * scaling.weight)
         roots = np.sqrt(inverse_sizes)
         A = gains @ to_classes * roots
@@ -132,16 +159,16 @@ class Discriminant(NamedTuple):
         return centered_predictions @ self.slopes + (self.chances + self.intercepts)
 
 
-def _classes(scaling: Scaling) -> tuple[Array, Array]:
+def _classes(y_mean: Array) -> tuple[Array, Array]:
     """The (m, classes) map from centred responses to indicators, and the classes' shares."""
-    is_pair = len(scaling.y_mean) == 1  # two classes are one response, which is −1 or 1
-    to_classes = np.array([[-0.5, 0.5]]) if is_pair else np.eye(len(scaling.y_mean))
-    shares = scaling.y_mean @ to_classes + (0.5 if is_pair else 0.0)
+    is_pair = y_mean.shape[-1] == 1  # two classes are one response, which is −1 or 1
+    to_classes = np.array([[-0.5, 0.5]]) if is_pair else np.eye(y_mean.shape[-1])
+    shares = y_mean @ to_classes + (0.5 if is_pair else 0.0)
     shares[shares < 8 * EPS] = 0.0
     return to_classes, shares
 
 
-def _floored_inverse(within: Array, noise: Array, floor: float) -> Array:
+def _floored_inverse(within: Array, noise: Array, floor: Array) -> Array:
     """The inverse of diag(within), after raising it to at least ``floor`` · noise / ‖noise‖.
 
     Noise in a new row reaches a direction in proportion to its coefficients. A strong direction,

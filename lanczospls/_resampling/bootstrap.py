@@ -3,36 +3,31 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, Unpack, cast
 
 import numpy as np
 
-from .._fit.doubts import warn_about
-from .._fit.driver import at_work, build_model
+from .._fit.arguments import AllKeywords, Arguments, shows_keywords
 from .._fit.options import Options, prepare
-from .._fit.plan import Job, make_plan
+from .._fit.plan import Job
 from .._inputs.data import Data
 from .._model.model import PLSModel
-from .._native.blas import limit_blas
 from .._problem.adjusted import whiten
 from .._support import tuning
 from .._support.checks import check_confidence, positive_integer
 from .._support.numerics import Array
 from .._support.tables import counted
-from .._support.types import CovariatesLike, KeepLike, MatrixLike, ScaleLike, ValuesLike
+from .._support.types import MatrixLike, ValuesLike
 from .._support.warnings import warn_caller
-from ..algorithms._base import Algorithm
 from ..algorithms._sparse import Sparse
-from ..reorthogonalization._protocol import Strategy
 from .draws import Draws, listed, members, resampler, seeded, subsampler
+from .engine import fit_replicates
 from .quiet_rows import variance_factors
-from .replicates import Replicate, in_batches
+from .replicates import Draw, Replicates
 from .splits import Fold
-from .tally import add_to_spread
+from .tally import Jackknife, Tally
 
 _METHODS = "auto", "resample", "jackknife"
 
@@ -115,14 +110,6 @@ class Bootstrap:
         )
 
 
-def _resamples(data: Data, draws: Draws) -> Iterator[Replicate]:
-    for number in range(draws.size):
-        rows = draws.rows(number)
-        if data.weights is not None and not data.weights[rows].any():
-            raise ValueError(f"Resample {number}'s rows all have weight zero. Draw it otherwise.")
-        yield Replicate(Fold(np.empty(0, np.intp), rows))
-
-
 class _Scheme(NamedTuple):
     method: str
     draws: Draws
@@ -152,22 +139,22 @@ def _drawn(
 
 def _fit_resamples(data: Data, options: Options, scheme: _Scheme, budget: int) -> Bootstrap:
     method, draws, inflation = scheme
-    job = Job("resamples", draws.size + 1, budget)
-    data = data.for_fits(options.n_components, job.n_fits)
-    plan = make_plan(data, options, job)
-    totals = np.zeros((2, len(data.Y), data.matrix.shape[1]))
-    with at_work(data, plan, job.n_fits * plan.most) as (data, bar), limit_blas(plan.blas_threads):
-        fits = in_batches(data, plan, chain([Replicate()], _resamples(data, draws)), bar)
-        whole = next(fits)[1].run
-        for count, (_, (run, _, _)) in enumerate(fits, 1):
-            b = run.factors().last_coefficients(run.k)
-            add_to_spread(totals, count, run.problem.scaling.coefficients(b))
-        model = build_model(whole, data.labels, data.matrix)
-    warn_about(whole, data.labels.column_names, has_warned=True)
-    standard_error = data.labels.responses_last(np.sqrt(inflation * totals[1] / (draws.size - 1)).T)
-    return Bootstrap(model, options.n_components or plan.most, draws.size, standard_error, method)
+
+    def draw(number: int) -> Draw:
+        rows = draws.rows(number)
+        if data.weights is not None and not data.weights[rows].any():
+            raise ValueError(f"Resample {number}'s rows all have weight zero. Draw it otherwise.")
+        return Draw([Fold(rows[:0], rows)], data.Y, data.weights)
+
+    spread = Jackknife(None, (len(data.Y), data.matrix.shape[1]), draws.size)
+    replicates, job = Replicates(draws.size, 1, draw), Job("resamples", budget=budget)
+    model = cast(PLSModel, fit_replicates(data, options, replicates, job, Tally([spread])))
+    variance = spread.squares()[0] * (inflation / (draws.size - 1))
+    standard_error = data.labels.responses_last(np.sqrt(variance).T)
+    return Bootstrap(model, cast(int, options.n_components), draws.size, standard_error, method)
 
 
+@shows_keywords
 def bootstrap(
     X: MatrixLike,
     y: ValuesLike,
@@ -177,21 +164,8 @@ def bootstrap(
     seed: int | np.random.Generator | None = 0,
     *,
     method: str = "auto",
-    algorithm: str | Algorithm = "auto",
-    reorthogonalization: str | Strategy = "full",
-    center: bool = True,
-    scale: ScaleLike = False,
-    scale_y: bool = False,
-    sample_weight: ValuesLike | None = None,
-    n_threads: int | None = None,
-    progress: bool = False,
     memory_budget: int = tuning.MEMORY_BUDGET,
-    column_names: Iterable[Hashable] | None = None,
-    classify: bool | None = None,
-    keep: KeepLike = None,
-    covariates: CovariatesLike = None,
-    missing: str = "error",
-    cache: int | str | None = None,
+    **keywords: Unpack[AllKeywords],
 ) -> Bootstrap:
     """Estimate the standard errors of the coefficients by fitting resamples of the rows.
 
@@ -248,26 +222,12 @@ def bootstrap(
     >>> lower.shape, result.ratio.shape
     ((50,), (50,))
     """
-    options = Options.checked(
-        n_components, algorithm, reorthogonalization, progress, keep, missing, cache
-    )
+    given = Arguments(**keywords)
+    options = Options.checked(n_components, given)
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f'method must be "auto", "resample" or "jackknife", not {method!r}.')
     budget = positive_integer(memory_budget, "memory_budget")
-    data = prepare(
-        X,
-        y,
-        options,
-        center=center,
-        scale=scale,
-        scale_y=scale_y,
-        sample_weight=sample_weight,
-        n_threads=n_threads,
-        column_names=column_names,
-        classify=classify,
-        covariates=covariates,
-        groups=groups,
-    )
+    data = prepare(X, y, options, given, groups)
     n, labels = data.matrix.shape[0], data.groups
     if isinstance(resamples, numbers.Number):
         scheme = _drawn(data, options, labels, method, resamples, seed)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
-from .._model.discriminant import Discriminant, log_chances, log_probabilities
-from .._model.factors import Factors
-from .._problem.scaling import Scaling
+from .._model.discriminant import log_chances, log_probabilities
 from .._support.numerics import Array, reciprocals
 from .calibration import fit_calibration
+from .fits import Fits, HeldOut
+from .tally import padded
 
 _MOST_CALIBRATED = 10_000  # held-out rows: more would hardly change a slope and the intercepts
+_COPIES = 8  # of the held-out rows' values for each class, while they are calibrated
 _MOST_PARTS = 10  # that are each calibrated on the rest: further folds share them
 
 
@@ -25,32 +26,56 @@ class Classified(NamedTuple):
     log_loss: Array  # (k + 1,), after calibration
     temperatures: tuple[float, ...] | None
     priors: tuple[float, ...] | None
-    codes: Array  # (k + 1, n): each row's predicted class, or −1 if it was never held out
+    codes: Array  # (steps that may exist, n): each row's predicted class, or −1 if never held out
     calibration: tuple[tuple[float, ...], ...] | None = None  # as in `Record`
     log_loss_errors: Array | None = None  # standard errors
     weight_squares: Array | None = None  # for each class, summed over its held-out rows
 
 
-class ClassTally:
-    """Takes each fold's held-out predictions by `add`, in any order, and gives one `result`."""
+class Hits:
+    """The weight of the held-out rows that the uncalibrated rule gets right, for each draw."""
 
-    def __init__(self, data: Data, priors: tuple[float, ...] | None) -> None:
-        self._codes, self._priors = class_codes(data.Y), priors
-        self._weights = np.ones(len(self._codes)) if data.weights is None else data.weights
-        self._rows: list[Array] = []
-        self._linear: list[Array] = []  # (k + 1, classes, rows) for each fold
+    def __init__(self, n_draws: int, n_folds: int, priors: tuple[float, ...] | None) -> None:
+        self.weights, self._n_folds, self._priors = np.zeros(n_draws), n_folds, priors
+        self.nbytes = self.weights.nbytes
+
+    def add(self, fits: Fits) -> None:
+        held, rules = cast(HeldOut, fits.held_out), fits.models.class_rules(None, self._priors)
+        centered = held.predicted() - fits.models.y_means[:, None]
+        codes = rules._replace(slopes=rules.slopes[:, 0])(centered).argmax(axis=-1)
+        truth = class_codes(np.moveaxis(held.y, -1, 0))
+        right = np.vecdot(held.weights, codes == truth)
+        np.add.at(self.weights, fits.numbers // self._n_folds, right)
+
+
+class ClassTally:
+    """Takes the folds in any order, and gives one `result`."""
+
+    def __init__(
+        self, data: Data, priors: tuple[float, ...] | None, k: int, n_folds: int, n_tested: int
+    ) -> None:
+        self._codes, self._priors, self._k = class_codes(data.Y), priors, k
+        self._weights, c = data.row_weights(), max(len(data.Y), 2)
+        self.nbytes = 8 * (n_tested * (2 * k + _COPIES * c) + n_folds * (k + 1) * c * c)
+        self._rows: list[Array] = []  # of each fold
+        self._blocks: list[tuple[HeldOut, Array]] = []  # with their (f, k + 1, m, classes) slopes
         self._intercepts: list[Array] = []  # (k + 1, classes)
         self._known: list[Array] = []  # (classes,): whether the fold was trained on each
 
-    def add(self, rows: Array, path: Array, factors: Factors, scaling: Scaling) -> None:
-        """``path`` has a fold's predictions of the indicators: (k + 1, rows, m)."""
-        rules = Discriminant.path(factors, len(path) - 1, scaling).normalized()
-        self._linear.append(rules.slopes.mT @ (path - scaling.y_mean).mT)
-        self._intercepts.append(rules.intercepts)
-        self._known.append(np.isfinite(rules.chances))
-        self._rows.append(rows)
+    def add(self, fits: Fits) -> None:
+        held, rules = cast(HeldOut, fits.held_out), fits.models.class_rules(self._k, None)
+        centered, rules = held.baseline - fits.models.y_means[:, None], rules.normalized()
+        self._blocks.append((held._replace(baseline=centered, y=np.empty(0)), rules.slopes))
+        self._intercepts.append(rules.intercepts.sum(axis=0))
+        self._known.extend(np.isfinite(rules.chances).reshape(len(held.rows), -1))
+        self._rows.extend(held.rows)
 
-    def result(self) -> Classified:
+    def _linear(self, k: int) -> Array:
+        """(classes, held-out rows)"""
+        parts = (held.predicted(k) @ slopes[:, k] for held, slopes in self._blocks)
+        return np.concatenate([part.reshape(-1, part.shape[-1]).T for part in parts], axis=1)
+
+    def result(self, k_asked: int) -> Classified:
         rows, n, known = np.concatenate(self._rows), len(self._codes), np.array(self._known)
         truth, weights, n_classes = self._codes[rows], self._weights[rows], known.shape[1]
         possible = known.T.repeat(list(map(len, self._rows)), axis=1)
@@ -72,7 +97,7 @@ class ClassTally:
         confusion, losses, errors, calibration = [], [], [], []
         codes = np.full((len(intercepts), n), -1, dtype=np.int32)
         for k in range(len(intercepts)):
-            linear = np.concatenate([fold[k] for fold in self._linear], axis=1)
+            linear = self._linear(k)
             found = fit_calibration(
                 linear[:, sample], intercepts[k], possible[:, sample], truth[sample], fits
             )
@@ -87,13 +112,13 @@ class ClassTally:
             errors.append(np.linalg.norm(np.bincount(rows, weights * (loss - losses[k]))) / total)
             codes[k, rows] = _pooled(rows, logs) if _repeats(rows) else predicted
         return Classified(
-            np.reshape(confusion, (-1, n_classes, n_classes)),
-            np.array(losses),
+            padded(np.reshape(confusion, (-1, n_classes, n_classes)), k_asked),
+            padded(np.array(losses), k_asked),
             None,
             self._priors,
             codes,
             tuple(calibration),
-            np.array(errors),
+            padded(np.array(errors), k_asked),
             squares,
         )
 

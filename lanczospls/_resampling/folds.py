@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable, Mapping
-from typing import cast
+from collections.abc import Mapping
+from typing import Unpack, cast
 
 import numpy as np
 
+from .._fit.arguments import Arguments, Keywords, shows_keywords
 from .._fit.checkpoint import needs_rows
 from .._fit.options import Options, prepare
 from .._inputs.data import Data
 from .._support import tuning
 from .._support.checks import positive_integer
 from .._support.types import (
-    CovariatesLike,
     FoldsLike,
-    KeepLike,
     MatrixLike,
     PathLike,
     ScaleLike,
@@ -30,6 +29,7 @@ from .stratified import class_folds
 from .validation import validate
 
 
+@shows_keywords
 def cross_validate(
     X: MatrixLike,
     y: ValuesLike,
@@ -46,13 +46,7 @@ def cross_validate(
     progress: bool = False,
     memory_budget: int = tuning.MEMORY_BUDGET,
     checkpoint: PathLike | None = None,
-    *,
-    column_names: Iterable[Hashable] | None = None,
-    classify: bool | None = None,
-    keep: KeepLike = None,
-    covariates: CovariatesLike = None,
-    missing: str = "error",
-    cache: int | str | None = None,
+    **keywords: Unpack[Keywords],
 ) -> CrossValidation:
     """Cross-validate 0 to ``n_components`` components, and fit the final model.
 
@@ -112,24 +106,17 @@ def cross_validate(
     >>> cv.best_model("one-sigma").n_components == cv.best("one-sigma")
     True
     """
-    options = Options.checked(
-        n_components, algorithm, reorthogonalization, progress, keep, missing, cache
-    )
+    first = algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads
+    given = Arguments(*first, progress, **keywords)
+    options = Options.checked(n_components, given)
     budget = positive_integer(memory_budget, "memory_budget")
     in_ranges = groups is None and isinstance(cv, numbers.Integral)
     data = prepare(
         X,
         y,
         options,
-        center=center,
-        scale=scale,
-        scale_y=scale_y,
-        sample_weight=sample_weight,
-        n_threads=n_threads,
-        column_names=column_names,
-        classify=classify,
-        covariates=covariates,
-        groups=groups,
+        given,
+        groups,
         may_stay_lazy=in_ranges and (checkpoint is None or not needs_rows(checkpoint)),
     )
     keeps_rows = isinstance(data.Y, np.ndarray) and (

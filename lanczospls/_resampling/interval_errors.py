@@ -12,9 +12,8 @@ from .._model.model import PLSModel
 from .._storage.in_memory import matrix_in_memory
 from .._storage.missing import sample_gaps
 from .._support.numerics import Array, reciprocal, reciprocals
-from .rowless import SummedErrors
+from .predictions import LazyPredictions, Predictions
 from .splits import in_order_of_appearance
-from .tally import Errors
 
 _MOST_ROWS, _MOST_ENTRIES = 1000, 1 << 22  # of the sample that tells the gaps' part of the error
 _LEAST_BASE = 0.02  # of the mean squared error: where gaps explain all of it, the rest is unknown
@@ -31,47 +30,49 @@ def _base_share(squares: Array, variances: Array, weights: Array) -> Array:
     return high
 
 
-def _allow_for_gaps(model: PLSModel, data: Data, errors: Errors) -> None:
+def _allow_for_gaps(model: PLSModel, data: Data, mean_squares: Array, held: Predictions) -> None:
     """Take the held-out error apart, into what the rows' gaps caused and what is left. One pass."""
     factors, scaling, p = model._factors, model._scaling, data.matrix.shape[1]
-    tested = np.flatnonzero(errors.times_held_out * errors.weights)
+    weights, base = data.row_weights(), mean_squares[: model.n_components + 1].copy()
+    tested = np.flatnonzero(held.times_held_out * weights)
     most = int(np.clip(_MOST_ENTRIES // p, 100, _MOST_ROWS))
     rows = np.sort(np.random.default_rng(0).permutation(tested)[:most])
-    observed, mask = sample_gaps(data.matrix.read(), errors.weights, rows)
-    gaps, sample = (
-        gap_model(factors, scaling, observed),
-        matrix_in_memory(mask * np.nan, data.matrix.team),
-    )
-    weights, base = errors.weights[rows] / errors.weights[rows].sum(), errors.mean_squares()
-    for k in range(1, model.n_components + 1):
+    observed, mask = sample_gaps(data.matrix.read(), weights, rows)
+    gaps, shares = gap_model(factors, scaling, observed), weights[rows] / weights[rows].sum()
+    sample = matrix_in_memory(mask * np.nan, data.matrix.team)
+    for k in range(1, len(base)):
         variances = np.asarray(gap_variances(sample, None, factors, scaling, k, gaps))
-        base[k] *= _base_share(errors.residuals(rows, k) ** 2, variances, weights)
-    gaps = gaps._replace(rmse=np.sqrt(base[: model.n_components + 1]))
-    model._scaling = replace(scaling, gaps=gaps)
+        base[k] *= _base_share((held.at(k)[rows] - data.Y.T[rows]) ** 2, variances, shares)
+    model._scaling = replace(scaling, gaps=gaps._replace(rmse=np.sqrt(base)))
+    model._record = replace(model._record, n_passes=data.matrix.passes)
 
 
-def _design_effect(errors: Errors, groups: Array) -> float:
+def _design_effect(data: Data, groups: Array, mean_squares: Array, held: Predictions) -> float:
     """By how much alike errors within the groups raise the variance of the mean squared error."""
-    rows, mean_squares = np.flatnonzero(errors.times_held_out), errors.mean_squares()
+    rows, weights = np.flatnonzero(held.times_held_out), data.row_weights()
     k = int((mean_squares * reciprocals(mean_squares[0])).mean(axis=1).argmin())
-    weights, groups = errors.weights[rows] / errors.weights.max(), groups[rows]
+    weights, groups = weights[rows] / weights.max(), in_order_of_appearance(groups)[rows]
 
     def over_pairs(values: Array) -> float:
         return float((np.bincount(groups, values) ** 2).sum() - values.dot(values))
 
     pairs = over_pairs(weights)
-    standardized = errors.residuals(rows, k) * reciprocals(np.sqrt(mean_squares[k]))
+    standardized = (held.at(k) - data.Y.T)[rows] * reciprocals(np.sqrt(mean_squares[k]))
     products = np.mean([over_pairs(weights * response) for response in standardized.T])
     correlation = float(np.clip(products * reciprocal(pairs), 0, 1))
     return 1 + correlation**2 * pairs / float(weights.dot(weights))
 
 
-def prepare_intervals(model: PLSModel, data: Data, errors: Errors | SummedErrors) -> None:
-    if model._scaling.takes_nan and isinstance(errors, Errors):
-        _allow_for_gaps(model, data, errors)
-        model._record = replace(model._record, n_passes=data.matrix.passes)
-    effective = errors.effective_rows
-    if data.groups is not None and isinstance(errors, Errors):
-        effective /= _design_effect(errors, in_order_of_appearance(data.groups))
-    if not effective == model._scaling.weight == model._scaling.count:
-        model._record = replace(model._record, effective_rows=effective)
+def prepare_intervals(
+    model: PLSModel, data: Data, mean_squares: Array, held: Predictions | LazyPredictions
+) -> None:
+    effective = held.effective_rows(data)
+    if isinstance(held, Predictions) and model._scaling.takes_nan:
+        _allow_for_gaps(model, data, mean_squares, held)
+    if isinstance(held, Predictions) and data.groups is not None:
+        effective /= _design_effect(data, data.groups, mean_squares, held)
+    is_plain = effective == model._scaling.weight == model._scaling.count
+    rmse = tuple(map(tuple, np.sqrt(mean_squares[: model.n_components + 1]).tolist()))
+    model._record = replace(
+        model._record, rmse=rmse, effective_rows=None if is_plain else effective
+    )

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import cast
+from typing import Unpack, cast
 
 import numpy as np
 
+from .._fit.arguments import AllKeywords, Arguments, shows_keywords
 from .._fit.options import Options, prepare
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
@@ -17,14 +18,12 @@ from .._support import tuning
 from .._support.checks import positive_integer
 from .._support.numerics import Array
 from .._support.tables import counted
-from .._support.types import CovariatesLike, FoldsLike, KeepLike, MatrixLike, ScaleLike, ValuesLike
+from .._support.types import FoldsLike, MatrixLike, ValuesLike
 from .._support.warnings import warn_caller
-from ..algorithms._base import Algorithm
-from ..reorthogonalization._protocol import Strategy
 from .draws import Draws, listed
 from .folds import folds_of
-from .shuffled import Shuffled, statistics
-from .shuffles import Responses, Shuffles, drawn
+from .shuffled import statistics
+from .shuffles import Shuffles, drawn
 from .splits import Fold, make_folds
 from .stratified import stratified, stratified_groups
 
@@ -104,6 +103,7 @@ def _warn_if_parted_from_covariates(Z: Array, orders: Draws) -> None:
         )
 
 
+@shows_keywords
 def permutation_test(
     X: MatrixLike,
     y: ValuesLike,
@@ -113,21 +113,8 @@ def permutation_test(
     groups: ValuesLike | None = None,
     seed: int | np.random.Generator | None = 0,
     *,
-    algorithm: str | Algorithm = "auto",
-    reorthogonalization: str | Strategy = "full",
-    center: bool = True,
-    scale: ScaleLike = False,
-    scale_y: bool = False,
-    sample_weight: ValuesLike | None = None,
-    n_threads: int | None = None,
-    progress: bool = False,
     memory_budget: int = tuning.MEMORY_BUDGET,
-    column_names: Iterable[Hashable] | None = None,
-    classify: bool | None = None,
-    keep: KeepLike = None,
-    covariates: CovariatesLike = None,
-    missing: str = "error",
-    cache: int | str | None = None,
+    **keywords: Unpack[AllKeywords],
 ) -> PermutationTest:
     """Test whether X predicts y better than chance, by cross-validating shuffled responses.
 
@@ -180,24 +167,10 @@ def permutation_test(
     >>> lp.permutation_test(X, y, 2, permutations=19).p_value
     0.05
     """
-    options = Options.checked(
-        n_components, algorithm, reorthogonalization, progress, keep, missing, cache
-    )
+    given = Arguments(**keywords)
+    options = Options.checked(n_components, given)
     budget = positive_integer(memory_budget, "memory_budget")
-    data = prepare(
-        X,
-        y,
-        options,
-        center=center,
-        scale=scale,
-        scale_y=scale_y,
-        sample_weight=sample_weight,
-        n_threads=n_threads,
-        column_names=column_names,
-        classify=classify,
-        covariates=covariates,
-        groups=groups,
-    )
+    data = prepare(X, y, options, given, groups)
     n, labels = data.matrix.shape[0], data.groups
     has_classes = data.labels.classes is not None
     folds, rebuilt = folds_of(data, cv, X), None
@@ -209,19 +182,10 @@ def permutation_test(
         if data.covariates is not None and not has_classes:
             _warn_if_parted_from_covariates(data.covariates.values, orders)
 
-    def validated(rebuilt: Responses | None) -> tuple[Array, Array]:
-        def responses(number: int) -> Array:
-            if number == 0:
-                return data.Y
-            return rebuilt(number - 1) if rebuilt else data.Y[:, shuffles.orders.rows(number - 1)]
-
-        shuffled = Shuffled(shuffles, responses, folds, has_classes and rebuilt is None)
-        return statistics(data, options, shuffled, budget)
-
-    found, gains = validated(rebuilt)
+    found, gains = statistics(data, options, folds, shuffles, rebuilt, budget)
     ranks_gain = has_classes or data.covariates is not None or rebuilt is not None
     if has_classes and rebuilt:  # shuffled residuals are no labels, and have no accuracy
-        found = validated(None)[0]
+        found = statistics(data, options, folds, shuffles, None, budget)[0]
     measure, k = "accuracy" if has_classes else "Q²", int(n_components)
     return PermutationTest(
         float(found[0]), found[1:], measure, k, float(gains[0]), gains[1:], ranks_gain

@@ -9,17 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._fit.driver import at_work
 from .._fit.missing import without_gaps
 from .._fit.options import Options
-from .._fit.plan import Job, make_plan
+from .._fit.plan import Job
 from .._inputs.data import Data
-from .._native.blas import limit_blas
 from .._problem.first_pass import center_responses
 from .._support.numerics import Array, reciprocals
 from .draws import members
-from .replicates import Replicate, in_batches
+from .engine import fit_replicates
+from .predictions import Predictions
+from .replicates import Draw, Replicates
 from .splits import Fold
+from .tally import Tally
 
 _SUSPECT = 2.0  # dense columns seldom fall this far short by chance
 _TOLERATED = 1.5  # making up for all of a shortfall would overstate the errors on average
@@ -47,18 +48,13 @@ def _shortfalls(data: Data, residuals: Array, weights: Array) -> Array:
 def _held_out_residuals(data: Data, options: Options, groups: Array | None, budget: int) -> Array:
     rows, _, sizes = members(groups, data.weights, data.matrix.shape[0])
     places = (np.random.default_rng(0).permutation(len(sizes)) % _FOLDS).repeat(sizes)
-    folds = [Replicate(Fold(np.sort(rows[places == place]))) for place in np.unique(places)]
-    data = data.for_fits(options.n_components, len(folds))
-    left, predicted = np.zeros((2, *data.Y.shape))
-    plan = make_plan(data, replace(options, progress=False), Job("resamples", len(folds), budget))
-    with at_work(data, plan, len(folds) * plan.most) as (data, bar), limit_blas(plan.blas_threads):
-        for _, fitted in in_batches(data, plan, folds, bar):
-            scaling, factors, test = fitted.run.problem.scaling, fitted.run.factors(), fitted.test
-            assert test is not None
-            loadings = factors.y_loadings * scaling.y_scale
-            predicted[:, test] = loadings.T @ fitted.test_scores(data, factors)
-            baseline = scaling.baseline(data.covariates and data.covariates.of(test))
-            left[:, test] = (data.Y[:, test].T - baseline).T
+    folds = [Fold(np.sort(rows[places == place])) for place in np.unique(places)]
+    (m, n), k = data.Y.shape, min(options.n_components or 0, *data.matrix.shape)
+    draw, held = Draw(folds, data.Y, data.weights), Predictions((n, k + 1, m), len(folds), n, 0)
+    replicates, job = Replicates(1, len(folds), lambda _: draw, False), Job("folds", budget=budget)
+    fit_replicates(data, replace(options, progress=False), replicates, job, Tally([held]))
+    baseline, whole = (np.nan_to_num(held.at(count).T) for count in (0, k))
+    left, predicted = (data.Y - baseline) * (held.times_held_out > 0), whole - baseline
     # Predictions count as far as they hold. Mere noise would hide which rows are quiet.
     weighted = predicted if data.weights is None else predicted * data.weights
     slopes = (weighted * left).sum(axis=1) * reciprocals((weighted * predicted).sum(axis=1))

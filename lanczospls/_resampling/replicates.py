@@ -1,108 +1,97 @@
-"""Many fits of one X that share their passes: folds, permutations and resamples alike.
-
-A replicate weights the rows, with 0 for those that it leaves out, and may have its own responses.
-"""
+"""Folds, permutations and resamples are all *replicates*: one X, with other row weights or y."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from itertools import islice
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._fit.checkpoint import Checkpoint
-from .._fit.doubts import accuracy_doubt
-from .._fit.driver import Batch, pose_batch
+from .._fit.doubts import accuracy_doubt, warn_of_constants
 from .._fit.plan import Plan
 from .._fit.run import Run
 from .._inputs.data import Data
-from .._model.factors import Factors
-from .._model.new_rows import NewRows
+from .._problem.problem import Problem
 from .._support.numerics import Array
 from .._support.progress import Progress
-from .._support.warnings import AccuracyWarning, warn_caller
+from .fits import Fits, HeldOut, OneModel
 from .splits import Fold
 
 
+class Draw(NamedTuple):
+    """A cross-validation is one draw. Each permutation is one, and so is each resample."""
+
+    folds: Sequence[Fold]
+    Y: Array
+    weights: Array | None
+
+
 class Replicate(NamedTuple):
-    fold: Fold | None = None  # None: all rows, and the fit is to become a model
-    Y: Array | None = None  # None: the data's own
-    weights: Array | None = None  # of all rows, before the fold; None: the data's own
+    fold: Fold
+    Y: Array
+    weights: Array | None  # of all rows, before the fold leaves some out
+
+    def training_weights(self) -> Array:
+        return self.fold.weights(self.Y.shape[1], self.weights)
+
+    def tested(self) -> tuple[Array, Array, Array]:
+        """The test rows, their responses (t, m) and their weights."""
+        rows = self.fold.test
+        weights = np.ones(len(rows)) if self.weights is None else self.weights[rows]
+        return rows, self.Y[:, rows].T, weights
 
 
-class Fitted(NamedTuple):
-    """A replicate whose run has stopped."""
+@dataclass(frozen=True)
+class Replicates:
+    """They are numbered draw by draw, and made only when asked for."""
 
-    run: Run
-    test: Array | None
-    products: list[Array] | None  # X w on the test rows, if the sweeps gave them
+    n_draws: int
+    n_folds: int
+    draw: Callable[[int], Draw]
+    with_model: bool = True  # whether a fit on all rows comes last, with the number ``count``
 
-    def test_scores(self, data: Data, factors: Factors) -> Array:
-        """(k, test rows)"""
-        assert self.test is not None
-        if self.products is not None:
-            return factors.scores_from(np.array(self.products).reshape(self.run.k, len(self.test)))
-        covariates = None if data.covariates is None else data.covariates.values
-        rows = NewRows(data.matrix.read(), self.run.problem.scaling, covariates=covariates)
-        return np.asarray(rows.scores(factors))[self.test].T
+    @property
+    def count(self) -> int:
+        return self.n_draws * self.n_folds
 
 
-def _start(data: Data, plan: Plan, replicates: Sequence[Replicate]) -> list[Run]:
-    n = data.matrix.shape[0]
-    everything = np.ones(n) if data.weights is None else data.weights
-    weights = [
-        everything if fold is None else fold.weights(n, data.weights if own is None else own)
-        for fold, _, own in replicates
-    ]
-    if any(one.Y is not None for one in replicates):
-        data = data._replace(Y=np.array([data.Y if Y is None else Y for _, Y, _ in replicates]))
-    problems = pose_batch(data, plan, np.array(weights))
-    return [
-        Run(problem, plan, keep_scores=fold is None)
-        for problem, (fold, _, _) in zip(problems, replicates, strict=True)
-    ]
+@dataclass
+class Work:
+    """What the sources of one call share."""
 
+    data: Data
+    plan: Plan
+    replicates: Replicates
+    bar: Progress
+    journal: Checkpoint | None = None
+    whole: Run | None = None  # the fit on all rows
+    whole_scores: Array | None = None  # if a pass for the folds gave them
+    doubt: str | None = None  # about the accuracy of a replicate
+    _has_looked: bool = False
 
-def fit_together(
-    data: Data,
-    plan: Plan,
-    replicates: Sequence[Replicate],
-    report: Callable[[int], None],
-    journal: Checkpoint | None = None,
-) -> list[Fitted]:
-    """``report`` is told how many components the replicates have, all together."""
-    gives_products = plan.algorithm.access == "sweeps" and plan.algorithm.keeps_rows
-    runs = _start(data, plan, replicates)
-    batch = Batch(runs, journal)
-    fitted = [
-        Fitted(run, None if fold is None else fold.test, [] if gives_products else None)
-        for run, (fold, _, _) in zip(runs, replicates, strict=True)
-    ]
-    while any(run.stop_reason is None for run in runs):
-        batch.advance()
-        for run, test, products in fitted:
-            if test is None or products is None:
-                continue
-            if run.z is not None and run.k > len(products):
-                products.append(run.z[test])
-        report(len(runs) * max(run.k for run in runs))
-    return fitted
+    def replicate(self, number: int) -> Replicate:
+        if number == self.replicates.count:
+            return Replicate(Fold(np.empty(0, np.intp)), self.data.Y, self.data.weights)
+        folds, Y, weights = self.replicates.draw(number // self.replicates.n_folds)
+        return Replicate(folds[number % self.replicates.n_folds], Y, weights)
 
+    def look_at(self, problem: Problem) -> None:
+        """With no model to warn of X's columns, the first replicate does."""
+        if not (self._has_looked or self.replicates.with_model):
+            warn_of_constants(problem, self.data.labels.column_names)
+        self._has_looked = True
 
-def in_batches(
-    data: Data, plan: Plan, replicates: Iterable[Replicate], bar: Progress
-) -> Iterator[tuple[Replicate, Fitted]]:
-    """Replicates are drawn only as their batch comes, so memory does not grow with their number."""
-    waiting, has_warned = iter(replicates), False
-    while batch := list(islice(waiting, plan.batch_size)):
-        done = bar.done
-        fitted = fit_together(data, plan, batch, partial(bar.update, before=done))
-        bar.update(len(batch) * plan.most, done)
-        for replicate in batch:
-            one = fitted.pop(0)
-            if not has_warned and (doubt := accuracy_doubt(one.run, data.labels.column_names)):
-                warn_caller(doubt, AccuracyWarning)
-                has_warned = True
-            yield replicate, one
+    def close(self, run: Run) -> OneModel:
+        """Of a replicate's run that has stopped."""
+        self.look_at(run.problem)
+        self.doubt = self.doubt or accuracy_doubt(run, self.data.labels.column_names)
+        return OneModel(run.factors(), run.problem.scaling)
+
+    def fitted(self, number: int, replicate: Replicate, model: OneModel, scores: Array) -> Fits:
+        """``scores`` is (k, t), for the test rows."""
+        (rows, y, weights), covariates = replicate.tested(), self.data.covariates
+        baseline = model.scaling.baseline(None if covariates is None else covariates.of(rows))
+        parts = rows, y, weights, np.atleast_2d(baseline), scores, model.gains
+        return Fits(np.array([number]), model, HeldOut(*(part[None] for part in parts)))

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.data import Labels
 from .._model.model import PLSModel
 from .._support.checks import component_count
 from .._support.numerics import Array
 from .._support.tables import format_table
 from . import class_scores
 from .classes import Classified
-from .one_sigma import standard_errors
-from .rowless import SummedErrors
-from .tally import Errors, Jackknife
+from .predictions import LazyPredictions, Predictions
+from .tally import Jackknife
 
 RULES = ("min", "one-sigma")
 SCORINGS = ("accuracy", "balanced_accuracy", "log_loss", "rmse")
@@ -24,6 +23,16 @@ SCORINGS = ("accuracy", "balanced_accuracy", "log_loss", "rmse")
 def check_rule(rule: object) -> None:
     if rule not in RULES:
         raise ValueError(f'rule must be "min" or "one-sigma", not {rule!r}.')
+
+
+class HeldOutErrors(NamedTuple):
+    """For k = 0, 1, …, and each response."""
+
+    mean_squares: Array
+    q2: Array
+    fold_mean_squares: Array
+    standard_errors: Array  # of the pooled RMSE
+    n_rows: int  # repeating a split adds none
 
 
 class CrossValidation:
@@ -35,8 +44,6 @@ class CrossValidation:
     ----------
     model
         Fitted on all rows, with all the components.
-    predictions
-        (k, n): each row's prediction when held out; the mean if it was several times, NaN if never.
     rmse
         (k + 1,), pooled over all held-out rows, with their sample weights.
     q2
@@ -46,38 +53,31 @@ class CrossValidation:
     """
 
     _classified: Classified | None = None
+    _predictions: Predictions | LazyPredictions | None = None  # a stored result may have arrays
 
     def __init__(
         self,
         model: PLSModel,
-        errors: Errors | SummedErrors,
+        errors: HeldOutErrors,
+        predictions: Predictions | LazyPredictions,
         jackknife: Jackknife,
-        labels: Labels,
-        y_scale: Array,
-        classified: Classified | None = None,
+        classified: Classified | None,
     ) -> None:
-        if classified is not None:
-            self._classified = classified
-            model._record = replace(
-                model._record, priors=classified.priors, calibration=classified.calibration
-            )
-        mean_squares, shaped = errors.mean_squares(), labels.responses_last
-        if classified is None:
-            rmse = np.sqrt(mean_squares[: model.n_components + 1]).tolist()
-            model._record = replace(model._record, rmse=tuple(map(tuple, rmse)))
-        self.model = model
-        path = shaped(errors.predictions())
-        self.predictions: Array = path[1:]
-        self._of_none: Array = path[0]
-        self.rmse: Array = shaped(np.sqrt(mean_squares))
-        self.q2: Array = shaped(errors.q2())
-        self.fold_rmse: Array = shaped(np.sqrt(errors.fold_mean_squares()))
-        self._jackknife, self._labels = jackknife, labels
+        self.model, shaped = model, model._labels.responses_last
+        self.rmse: Array = shaped(np.sqrt(errors.mean_squares))
+        self.q2: Array = shaped(errors.q2)
+        self.fold_rmse: Array = shaped(np.sqrt(errors.fold_mean_squares))
+        self._predictions, self._jackknife, self._classified = predictions, jackknife, classified
+        self._labels, self._n_rows = model._labels, errors.n_rows
+        # Responses are pooled in the units of the fit.
+        self._pooled = np.sqrt((errors.mean_squares / model._scaling.y_scale**2).mean(axis=1))
+        self._standard_errors = errors.standard_errors
 
-        # Responses are pooled in the units of the fit. Repeating a split adds no rows.
-        self._n_rows = errors.n_rows
-        self._pooled = np.sqrt((mean_squares / y_scale**2).mean(axis=1))
-        self._standard_errors = standard_errors(errors, y_scale)
+    @cached_property
+    def predictions(self) -> Array:
+        """(k, n): each row's prediction when held out, as in `predicted`, from k = 1."""
+        assert self._predictions is not None
+        return self._labels.responses_last(self._predictions.path(len(self.rmse) - 1))
 
     def best(self, rule: str = "min", scoring: str | None = None) -> int:
         """The number of components to use.
@@ -199,17 +199,19 @@ class CrossValidation:
         """
         k, classes = self._count(k), self.model.classes
         if self._classified is not None and classes is not None:
-            codes = self._classified.codes[k]
+            codes = self._classified.codes[: k + 1][-1]
             return (
                 classes[codes]
                 if codes.min() >= 0
                 else np.append(classes.astype(object), [None])[codes]
             )
-        if k == 0 and not hasattr(self, "_of_none"):
+        if self._predictions is not None:
+            return self._labels.responses_last(self._predictions.at(k))
+        if k == 0 and "_of_none" not in vars(self):
             raise ValueError(
                 "This result was stored without the predictions for k = 0. Run it again."
             )
-        return self._of_none if k == 0 else self.predictions[k - 1]
+        return vars(self)["_of_none"] if k == 0 else self.predictions[k - 1]
 
     def _of_classes(self, what: str) -> Classified:
         if self._classified is None:

@@ -112,8 +112,10 @@ def _for_splitter(X: object, n: int) -> object:
 def check_fold_weights(folds: list[Fold], sample_weight: Array | None) -> None:
     if sample_weight is None:
         return
-    for number, fold in enumerate(folds):
-        if not fold.weights(len(sample_weight), sample_weight).any():
+    n_weighted = np.count_nonzero(sample_weight)
+    for number, (test, train) in enumerate(folds):
+        has_none = np.count_nonzero(sample_weight[test]) == n_weighted
+        if has_none if train is None else not sample_weight[train].any():
             raise ValueError(
                 f"Fold {number}'s training rows all have weight zero. Split otherwise."
             )

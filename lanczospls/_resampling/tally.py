@@ -1,150 +1,170 @@
-"""Running totals over the folds, so that a fold can be dropped once it is done."""
+"""The one accumulator: running totals, so that a replicate can be dropped once it is done."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import islice
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._model.factors import Factors
 from .._problem.first_pass import center_responses
-from .._problem.scaling import Scaling
 from .._support.numerics import Array, reciprocals
+from .fits import Fits, Models, OneModel
 
 
-class Errors:
-    """Held-out predictions and their weighted errors, for 0 … k components."""
+class Total(Protocol):
+    nbytes: int  # at most, known before any fit. Nothing large is allocated until the first `add`.
 
-    def __init__(self, Y: Array, weights: Array | None, k: int) -> None:
-        m, n = Y.shape
-        self.y, self.weights = Y.T, np.ones(n) if weights is None else weights
-        self.prediction_sums, self.times_held_out = np.zeros((n, k + 1, m)), np.zeros(n)
-        self.fold_numbers: list[int] = []  # folds may come in any order
-        self.fold_weights: list[float] = []
-        self.fold_squares: list[Array] = []
-        self.residual_sums = np.zeros((k + 1, m))
+    def add(self, fits: Fits) -> None: ...
+
+
+class Tally(NamedTuple):
+    totals: list[Total]
 
     @property
-    def n_rows(self) -> int:
-        """That were held out, and have weight."""
-        return int(np.count_nonzero(self.times_held_out * self.weights))
+    def nbytes(self) -> int:
+        return sum(total.nbytes for total in self.totals)
 
-    @property
-    def effective_rows(self) -> float:
-        """How many rows of equal weight those are worth (Kish)."""
-        weights = self.weights[self.times_held_out > 0] / self.weights.max()
-        return float(weights.sum() ** 2 / weights.dot(weights))
+    def add(self, fits: Fits) -> None:
+        for total in self.totals:
+            total.add(fits)
 
-    def residuals(self, rows: Array, k: int) -> Array:
-        return self.prediction_sums[rows, k] / self.times_held_out[rows, None] - self.y[rows]
 
-    def loss_variances(self, y_scale: Array) -> Array:
-        """Over the rows, of their mean squared errors, for each k."""
-        rows = np.flatnonzero(self.times_held_out)
-        weights, variances = self.weights[rows] / self.weights[rows].sum(), []
-        for k in range(len(self.residual_sums)):
-            losses = ((self.residuals(rows, k) / y_scale) ** 2).mean(axis=1)
-            variances.append(weights @ (losses - weights @ losses) ** 2)
-        return np.array(variances)
+def padded(steps: Array, k: int, axis: int = 0) -> Array:
+    """Exactly k + 1 steps: the last stands in for those that do not exist."""
+    if steps.shape[axis] == k + 1:
+        return steps
+    return steps.take(np.minimum(np.arange(k + 1), steps.shape[axis] - 1), axis)
 
-    def add(self, rows: Array, predictions: Array, number: int | None = None) -> None:
-        """``predictions`` is (k + 1, rows, m). The fold's number is by default the next."""
-        if (np.diff(rows) > 0).all():  # none is listed twice, which needs the slower way
-            self.prediction_sums[rows] += predictions.transpose(1, 0, 2)
-        else:
-            np.add.at(self.prediction_sums, rows, predictions.transpose(1, 0, 2))
-        np.add.at(self.times_held_out, rows, 1.0)
-        residuals, weights = predictions - self.y[rows], self.weights[rows]
-        self.fold_numbers.append(len(self.fold_numbers) if number is None else number)
-        self.fold_weights.append(weights.sum())
-        self.fold_squares.append(weights @ residuals**2)
-        self.residual_sums += weights @ residuals
 
-    def add_each(self, rows: Array, predictions: Array) -> None:
-        """`add` for rows that are each the fold of their own number."""
-        self.prediction_sums[rows] += predictions.transpose(1, 0, 2)
-        self.times_held_out[rows] += 1.0
-        residuals, weights = predictions - self.y[rows], self.weights[rows]
-        self.fold_numbers += rows.tolist()
-        self.fold_weights += weights.tolist()
-        self.fold_squares.extend((weights[:, None] * residuals**2).transpose(1, 0, 2))
-        self.residual_sums += weights @ residuals
+class ErrorSums:
+    """Weighted held-out errors. Each *slot* pools so many consecutive replicates.
 
-    def predictions(self) -> Array:
-        times = np.where(self.times_held_out > 0, self.times_held_out, np.nan)
-        return np.divide(self.prediction_sums.transpose(1, 0, 2), times[:, None], order="C")
+    Without k there are two steps: no component, and all of them.
+    """
+
+    def __init__(
+        self, n_slots: int, per_slot: int, k: int | None, m: int, pooling: Array | None = None
+    ) -> None:
+        steps = 2 if k is None else k + 1
+        self._per_slot, self._ends_only, self._pooling = per_slot, k is None, pooling
+        self.nbytes = 3 * 8 * n_slots * steps * m  # with what the results make of them
+        self.weights, self._shape = np.zeros(n_slots), (n_slots, steps, m)
+        self.squares = np.empty(0)
+        self._errors, self._squared_losses = np.zeros((steps, m)), np.zeros(steps)
+        self._has_losses = False
+
+    def add(self, fits: Fits) -> None:
+        if not self.squares.size:
+            self.squares = np.zeros(self._shape)
+        sums, k = fits.held_out.sums(self._pooling, self._ends_only), self._shape[1] - 1
+        slots = fits.numbers // self._per_slot
+        np.add.at(self.weights, slots, sums.weight)
+        np.add.at(self.squares, slots, padded(sums.squares, k, axis=1))
+        self._errors += padded(sums.errors.sum(axis=0), k)
+        if sums.squared_losses is not None:
+            self._squared_losses += padded(sums.squared_losses.sum(axis=0), k)
+            self._has_losses = True
 
     def mean_squares(self) -> Array:
-        return np.sum(self.fold_squares, axis=0) / sum(self.fold_weights)
+        """(steps, m), over all slots."""
+        return self.squares.sum(axis=0) / self.weights.sum()
 
-    def fold_mean_squares(self) -> Array:
-        weights = np.array([weight or np.nan for weight in self.fold_weights])
-        return (np.array(self.fold_squares) / weights[:, None, None])[np.argsort(self.fold_numbers)]
+    def slot_mean_squares(self) -> Array:
+        return self.squares / np.where(self.weights > 0, self.weights, np.nan)[:, None, None]
 
-    def residual_variances(self) -> Array:
-        """About the residuals' own mean, with n in the denominator."""
-        bias = self.residual_sums / sum(self.fold_weights)
-        return np.maximum(self.mean_squares() - bias**2, 0.0)
+    def one_sigma_errors(self, y_scale: Array, n_rows: int) -> Array:
+        """The standard errors of the pooled RMSE. For one response it is R's, sd(residuals)/√n.
 
-    def q2(self) -> Array:
-        return q2(self.mean_squares(), self.y.T, self.weights, self.times_held_out)
+        That is sd(loss)/(√2 · RMSE · √n) for normal residuals. Several responses take this form,
+        since their mean loss varies less than each one's does.
+        """
+        total, mean_squares = self.weights.sum(), self.mean_squares()
+        variances = np.maximum(mean_squares - (self._errors / total) ** 2, 0.0)
+        variances = (variances / y_scale**2).mean(axis=1)
+        if self._pooling is not None:
+            pooled = mean_squares @ self._pooling
+            if self._has_losses:
+                spread = np.maximum(self._squared_losses / total - pooled**2, 0.0)
+            else:  # the rows were not at hand, so infer it from how the slots' means vary
+                means = np.nan_to_num(self.slot_mean_squares()) @ self._pooling
+                spread = self.weights / total @ (means - pooled) ** 2
+                spread *= n_rows / max(int(np.count_nonzero(self.weights)) - 1, 1)
+            in_units = (mean_squares / y_scale**2).mean(axis=1) * reciprocals(pooled)
+            variances = np.minimum(variances, spread * reciprocals(2 * pooled) * in_units)
+        return np.sqrt(variances / max(n_rows - 1, 1))
 
 
-def q2(mean_squares: Array, Y: Array, weights: Array, times_held_out: Array) -> Array:
-    """Y has a response in each row, as ``mean_squares`` has along its last axis."""
-    deviations = center_responses(Y, weights)[1].T
-    variance = np.average(deviations**2, axis=0, weights=weights * times_held_out)
+def held_out_variance(Y: Array, weights: Array, times_held_out: Array) -> Array:
+    """Of each row of Y, about its mean over all rows."""
+    deviations = center_responses(Y, weights)[1]
+    return (
+        np.square(deviations, out=deviations) @ (tested := weights * times_held_out) / tested.sum()
+    )
+
+
+def q2(mean_squares: Array, variance: Array) -> Array:
     return (1 - mean_squares * reciprocals(variance)) * (variance > 0)
 
 
-def add_to_spread(totals: Array, count: int, values: Array) -> None:
-    """Welford's update of the means and the sums of squares, for the ``count``-th values."""
-    step = values - totals[0]
-    totals[0] += step / count
-    totals[1] += step * (values - totals[0])
+def _add_to_spread(totals: Array, count: int, values: Array) -> None:
+    """Update the means and sums of squares of ``count`` fits with those along the first axis."""
+    share, mean = len(values) / (count + len(values)), values.mean(axis=0)
+    gap = mean - totals[0]
+    totals[0] += gap * share
+    totals[1] += gap * gap * (count * share)
+    if len(values) > 1:
+        deviations = values - mean
+        totals[1] += np.einsum("f...,f...->...", deviations, deviations)
 
 
 class Jackknife:
-    """The spread of the folds' coefficients, by Welford's updates.
+    """The spread of the replicates' coefficients: for 0 … k components, or without k for all.
 
-    Few users ask for it, so folds wait as factors until their memory is needed.
+    Few users ask for that of folds, so their models wait as factors where that takes less room.
     """
 
-    def __init__(self, k: int, shape: tuple[int, ...]) -> None:
+    def __init__(self, k: int | None, shape: tuple[int, int], n_fits: int) -> None:
         self.k, self.shape = k, shape
-        self.waiting: list[tuple[Factors, Scaling]] = []
+        self.waiting: list[Models] = []
         self.rows_kept = self.rows_left_out = 0  # summed over the folds
         self._count = 0
-        self._totals: Array | None = None  # means and sums of squares: (k + 1, 2, m, p)
+        self._totals: Array | None = None  # means and sums of squares: (steps, 2, m, p)
+        m, p = shape
+        as_totals, as_factors = 16 * ((k or 0) + 1) * m * p, 8 * n_fits * (k or 0) * min(m, 2) * p
+        self._waits = k is not None and as_factors <= 2 * as_totals
+        self.nbytes = as_factors if self._waits else as_totals
 
-    def absorb(self) -> None:
-        for factors, scaling in self.waiting:
-            if self._totals is None:
-                self._totals = np.zeros((self.k + 1, 2, *self.shape))
-            self._count += 1
-            for totals, b in zip(self._totals, factors.padded_coefficients(self.k), strict=True):
-                add_to_spread(totals, self._count, scaling.coefficients(b))
-        self.waiting = []
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.waiting = [OneModel(*one) if type(one) is tuple else one for one in state["waiting"]]
 
-    def add_totals(self, count: int, totals: Array) -> None:
-        """Take in the means and sums of squares of that many folds (Chan, Golub and LeVeque)."""
+    def add(self, fits: Fits) -> None:
+        models, k = fits.models, self.k
+        if self._waits:
+            self.waiting.append(models)
+            return
         if self._totals is None:
-            self._totals = np.zeros((self.k + 1, 2, *self.shape))
-        gap, share = totals[:, 0] - self._totals[:, 0], count / (self._count + count)
-        self._totals[:, 0] += gap * share
-        self._totals[:, 1] += totals[:, 1] + gap**2 * (self._count * share)
-        self._count += count
+            self._totals = np.zeros(((k or 0) + 1, 2, *self.shape))
+        path: Iterable[Array]
+        path = [models.last_coefficients()] if k is None else models.coefficient_path(k)
+        for totals, values in zip(self._totals, path, strict=True):
+            _add_to_spread(totals, self._count, values)
+        self._count += len(fits.numbers)
+
+    def squares(self, k: int = 0) -> tuple[Array, int]:
+        """About the mean, and how many fits they are from."""
+        k, count = min(k, self.k or 0), self._count
+        totals = np.zeros((2, *self.shape)) if self._totals is None else self._totals[k].copy()
+        for models in self.waiting:
+            values = next(islice(models.coefficient_path(k), k, None))
+            _add_to_spread(totals, count, values)
+            count += len(values)
+        return totals[1], count
 
     def variance(self, k: int) -> Array:
-        k, count = min(k, self.k), self._count
-        totals = np.zeros((2, *self.shape)) if self._totals is None else self._totals[k].copy()
-        for factors, scaling in self.waiting:
-            count += 1
-            add_to_spread(
-                totals,
-                count,
-                scaling.coefficients(next(islice(factors.padded_coefficients(k), k, None))),
-            )
+        squares, count = self.squares(k)
         if count < 2 or self.rows_left_out == 0:
             raise ValueError("The jackknife needs at least two folds that leave rows out.")
-        return totals[1] * (self.rows_kept / self.rows_left_out / count)
+        return squares * (self.rows_kept / self.rows_left_out / count)

@@ -1,87 +1,55 @@
-"""Carrying out a cross-validation, in whichever ways the plan has chosen."""
+"""A cross-validation: its folds as replicates, and its result from their tally."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import partial
+from typing import cast
 
 import numpy as np
 
-from .._fit.checkpoint import Checkpoint
-from .._fit.doubts import accuracy_doubt, warn_about
-from .._fit.driver import at_work, build_model, pose_one
 from .._fit.options import Options
-from .._fit.plan import Job, Plan, make_plan
+from .._fit.plan import Job
 from .._inputs.data import Data
-from .._native.blas import limit_blas
 from .._support import tuning
-from .._support.numerics import Array, blocks
+from .._support.numerics import Array, reciprocals
 from .._support.types import PathLike
-from .._support.warnings import AccuracyWarning, warn_caller
-from .groups import Groups, find_groups
+from .classes import ClassTally
+from .engine import fit_replicates
 from .interval_errors import prepare_intervals
-from .leave_one_out import by_downdates, leaves_one_out
-from .record import FoldRecord
-from .replicates import Replicate, fit_together
-from .result import CrossValidation
-from .rowless import SummedErrors, fit_ranges
+from .predictions import LazyPredictions, Predictions
+from .replicates import Draw, Replicates
+from .result import CrossValidation, HeldOutErrors
+from .sources.groups import find_groups
+from .sources.leave_one_out import leaves_one_out
 from .splits import Fold
-from .summarized import by_summaries
+from .tally import ErrorSums, Jackknife, Tally, held_out_variance, padded, q2
+
+_MOST_PADDING = 1000  # results have a row for each k asked for, unless that is absurd
 
 
-def _fold_rows(folds: list[Fold] | list[range]) -> Iterator[Array]:
-    for fold in folds:
-        if isinstance(fold, range):
-            yield np.array([fold.start, fold.stop])
-        else:
-            yield from (np.empty(0) if rows is None else rows for rows in fold)
-
-
-def _job(
-    data: Data, folds: list[Fold] | list[range], budget: int, is_checkpointed: bool
-) -> tuple[Job, Groups | None]:
-    job, (n, p) = Job("folds", len(folds) + 1, budget), data.matrix.shape
-    if is_checkpointed or isinstance(folds[0], range):  # a summary leaves nothing to resume
-        return job, None
+def _job(data: Data, folds: list[Fold], budget: int) -> Job:
+    """With what the plan must know to choose a shortcut."""
+    (n, p), n_held_out = data.matrix.shape, sum(len(fold.test) for fold in folds)
     one_out = leaves_one_out(folds, n)
     groups = None if one_out or n < p else find_groups(folds, n)
-    return job._replace(
-        n_groups=groups.n_groups if groups else 0,
-        n_held_out=sum(len(fold.test) for fold in folds),
-        leaves_one_out=one_out,
-    ), groups
+    return Job("folds", budget=budget, groups=groups, n_held_out=n_held_out, leaves_one_out=one_out)
 
 
-def _fit_batch(
-    data: Data,
-    plan: Plan,
-    numbers: list[int],
-    record: FoldRecord,
-    journal: Checkpoint | None,
-    report: Callable[[int], None],
-) -> None:
-    """Fits are numbered as the folds are, and the one on all rows comes last."""
-    record.make_room()
-    if isinstance(record.errors, SummedErrors):
-        ranges = [record.ranges[j] if j < len(record.ranges) else None for j in numbers]
-        for run, factors in fit_ranges(data, plan, ranges, record.errors, journal, report):
-            if factors is None:
-                record.final = run
-            else:
-                record.note_doubt(run)
-                record.jackknife.waiting.append((factors, run.problem.scaling))
-        return
-    replicates = [Replicate(record.folds[j] if j < len(record.folds) else None) for j in numbers]
-    for number, fitted in zip(
-        numbers, fit_together(data, plan, replicates, report, journal), strict=True
-    ):
-        if fitted.test is None:
-            record.final = fitted.run
-        else:
-            factors, scaling = record.close(fitted.run), fitted.run.problem.scaling
-            record.add(number, factors, scaling, fitted.test_scores(data, factors))
+def _pooling(data: Data) -> Array | None:
+    """What each response's squared error counts for in a row's loss, if there are several."""
+    m = len(data.Y)
+    if m == 1:
+        return None
+    if not (data.preprocessing.scale_y and isinstance(data.Y, np.ndarray)):
+        return np.full(m, 1 / m)
+    weights = data.row_weights()
+    return reciprocals(m * held_out_variance(data.Y, weights, np.ones(len(weights))))
+
+
+def _rows_kept(fold: Fold | range, n: int) -> int:
+    if isinstance(fold, range):
+        return n - len(fold)
+    return n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
 
 
 def validate(
@@ -92,38 +60,41 @@ def validate(
     warns_early: bool = False,
     checkpoint: PathLike | None = None,
 ) -> CrossValidation:
-    data = data.for_fits(options.n_components, len(folds) + 1)
-    job, groups = _job(data, folds, budget, checkpoint is not None)
-    plan = make_plan(data, options, job)
-    journal: AbstractContextManager[Checkpoint | None] = nullcontext()
-    if checkpoint is not None:
-        journal = Checkpoint(checkpoint, data, plan, _fold_rows(folds))
-    record, left = FoldRecord(data, plan, folds), list(range(job.n_fits))
-    with (
-        journal as opened,
-        at_work(data, plan, job.n_fits * plan.most) as (data, bar),
-        limit_blas(plan.blas_threads),
-    ):
-        if plan.downdated_fits:
-            left = by_downdates(data, plan, record, bar.update)
-        elif groups and plan.cholesky_budget is not None:
-            left = by_summaries(data, plan, groups, record, bar.update)
-        plan = replace(plan, cholesky_budget=None)
-        if opened is not None:
-            opened.start(pose_one(data, plan, fingerprint=True))
-        sweeps = opened if plan.algorithm.access == "sweeps" else None
-        for batch in blocks(len(left), plan.batch_size):
-            done = job.n_fits - len(left) + batch.start
-            report = partial(bar.update, before=done * plan.most)
-            _fit_batch(data, plan, left[batch], record, sweeps, report)
-        final = record.final
-        model = build_model(final, data.labels, data.matrix, record.final_scores)
-        if record.classes is None:
-            prepare_intervals(model, data, record.errors)
-    if doubt := accuracy_doubt(final, data.labels.column_names) or record.doubt:
-        warn_caller(doubt, AccuracyWarning)
-    if warns_early:
-        warn_about(final, data.labels.column_names, has_warned=True)
-    y_scale = final.problem.scaling.y_scale
-    classified = None if record.classes is None else record.classes.result()
-    return CrossValidation(model, record.errors, record.jackknife, data.labels, y_scale, classified)
+    (n, p), m, asked = data.matrix.shape, len(data.Y), cast(int, options.n_components)
+    most, listed = min(asked, n, p), cast("list[Fold]", folds)
+    k, job = asked if asked <= _MOST_PADDING else most, Job("folds", budget=budget)
+    predictions: Predictions | LazyPredictions = LazyPredictions(data, k)
+    n_tested = n
+    if not isinstance(folds[0], range):
+        n_tested = sum(len(fold.test) for fold in listed)
+        predictions = Predictions((n, most + 1, m), len(folds), n_tested, budget // 8)
+        if checkpoint is None:  # a shortcut leaves nothing to resume
+            job = _job(data, listed, budget)
+    errors = ErrorSums(len(folds), 1, most, m, _pooling(data))
+    jackknife, classes = Jackknife(most, (m, p), len(folds)), None
+    jackknife.rows_kept = sum(_rows_kept(fold, n) for fold in folds)
+    jackknife.rows_left_out = n * len(folds) - jackknife.rows_kept
+    tally = Tally([errors, predictions, jackknife])
+    if data.labels.classes is not None:
+        tally.totals.append(classes := ClassTally(data, options.priors, most, len(folds), n_tested))
+
+    draw = Draw(listed, data.Y, data.weights)
+    replicates = Replicates(1, len(folds), lambda _: draw)
+    model = fit_replicates(data, options, replicates, job, tally, checkpoint, warns_early)
+    assert model is not None
+    classified, mean_squares = None if classes is None else classes.result(k), errors.mean_squares()
+    if classified is None:
+        prepare_intervals(model, data, mean_squares, predictions)
+    else:
+        model._record = replace(
+            model._record, priors=classified.priors, calibration=classified.calibration
+        )
+    n_rows, y_scale = predictions.n_rows(data), model._scaling.y_scale
+    held_out = HeldOutErrors(
+        padded(mean_squares, k),
+        padded(q2(mean_squares, predictions.y_variance(data)), k),
+        padded(errors.slot_mean_squares(), k, axis=1),
+        padded(errors.one_sigma_errors(y_scale, n_rows), k),
+        n_rows,
+    )
+    return CrossValidation(model, held_out, predictions, jackknife, classified)

@@ -29,3 +29,11 @@ def memory_limit() -> float:
 
     soft = resource.getrlimit(resource.RLIMIT_AS)[0]
     return _installed() if soft == resource.RLIM_INFINITY else min(soft, _installed())
+
+
+def check_memory(nbytes: float, what: str, remedy: str) -> None:
+    if nbytes > (limit := memory_limit()):
+        raise ValueError(
+            f"{what} takes about {nbytes / 1e9:.1f} GB, more than this machine has for it "
+            f"({limit / 1e9:.1f} GB). {remedy}."
+        )

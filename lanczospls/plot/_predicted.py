@@ -86,9 +86,9 @@ def predicted(
     chosen, count = response_indices(fitted, response), len(fitted.y_loadings)
     if isinstance(model, CrossValidation):
         k = max(1, model.best()) if k is None else k
-        if not 1 <= k <= len(model.predictions):
-            raise ValueError(f"k must be from 1 to {len(model.predictions)}, not {k}.")
-        values, kind = np.asarray(model.predictions[k - 1]), "cross-validated"
+        if not 1 <= k < len(model.rmse):
+            raise ValueError(f"k must be from 1 to {len(model.rmse) - 1}, not {k}.")
+        values, kind = np.asarray(model.predicted(k)), "cross-validated"
     elif X is None:
         raise TypeError("X may be None only with a cross-validation. Pass the rows to predict.")
     else:

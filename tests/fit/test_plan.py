@@ -24,7 +24,7 @@ def test_a_fit_that_cannot_be_held_is_refused_at_once(call, columns, rng, either
 
 def test_asking_for_all_components_is_checked_as_they_come(monkeypatch):
     X, y = regression(200, 150)
-    monkeypatch.setattr(footprint, "memory_limit", lambda: 200_000)
+    monkeypatch.setattr("lanczospls._support.memory.memory_limit", lambda: 200_000)
     with pytest.raises(ValueError, match="Fitting 100 components.*fewer components"):
         lp.pls(X, y, 100)
     with pytest.raises(ValueError, match="Fitting 64 components"):

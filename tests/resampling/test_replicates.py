@@ -13,9 +13,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import StratifiedKFold
 
 import lanczospls as lp
-from lanczospls._resampling import shared_factor
 from lanczospls._resampling.draws import resampler, seeded, shuffler
 from lanczospls._resampling.shuffles import _cells, _moved
+from lanczospls._resampling.sources import shared_factor
 from lanczospls._resampling.splits import Fold
 
 WEIGHTS = np.arange(60) % 3 + 0.0
@@ -72,10 +72,8 @@ def test_permutations_with_each_option(options):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_shared_factor_equals_the_loop_on_hard_data(seed, monkeypatch):
     rng, calls = np.random.default_rng(seed), []
-    original = shared_factor.SharedFactor.__init__
-    monkeypatch.setattr(
-        shared_factor.SharedFactor, "__init__", lambda *a: calls.append(1) or original(*a)
-    )
+    original = shared_factor.pose_batch
+    monkeypatch.setattr(shared_factor, "pose_batch", lambda *a: calls.append(1) or original(*a))
     n, k = [14, 40][seed % 2], [2, 4, 30][seed % 3]
     X = hard_data.FAMILIES[seed % len(hard_data.FAMILIES)](rng, n)
     y, given = 1.0 * (rng.permutation(n) < 0.4 * n), orders(20, n)

@@ -10,7 +10,7 @@ from paths import spectra
 from sklearn import model_selection as splitters
 
 import lanczospls as lp
-from lanczospls._resampling import leave_one_out
+from lanczospls._resampling.replicates import Work
 from lanczospls._support import tuning
 
 may_stop = pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
@@ -137,7 +137,7 @@ def test_leave_one_out(case, m, rng, monkeypatch):
         "uncentred": {"center": False},
     }.get(case, {})
     if m == 1 and case != "uncentred":  # all go in step, and none needs a run of its own
-        monkeypatch.setattr(leave_one_out.FoldRecord, "close", None)
+        monkeypatch.setattr(Work, "close", None)
     result = lp.cross_validate(X, y, 5, "loo", **options)
     assert (result.model.algorithm, result.model.n_passes) == ("qr", 3)
     check(result, X, y, 5, pairs_of(splitters.LeaveOneOut(), X), **options)

@@ -8,26 +8,24 @@ leverage ‖q‖² is near 1 is left to a fit on X itself.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from .._fit.plan import Plan
-from .._fit.run import Run
-from .._inputs.data import Data
-from .._native.blas import limit_blas
-from .._native.team import deal_out
-from .._problem.problem import Problem
-from .._problem.scaling import Columns, is_constant
-from .._problem.summary import Summary, summarize
-from .._support.numerics import EPS, Array, reciprocals, row_norms
-from .in_step import Limits, coefficient_paths
-from .record import FoldRecord
-from .splits import Fold
-from .tally import Errors
+from ..._fit.batched import Batched, bidiagonalize
+from ..._fit.run import Run
+from ..._fit.stopping import Screen
+from ..._native.blas import limit_blas
+from ..._native.team import deal_out
+from ..._problem.scaling import Columns, is_constant
+from ..._problem.summary import Summary, summarize
+from ..._support.numerics import EPS, Array, reciprocals, row_norms
+from ..fits import BatchedModels, Fits, HeldOut
+from ..replicates import Work
+from ..splits import Fold
 
 _MOST_LEVERAGE = 0.9
 
@@ -53,9 +51,9 @@ class _Downdates(NamedTuple):
         return _Downdates(*(part[mask] for part in self))
 
 
-def _downdated_paths(
-    R: Array, part: _Downdates, factors: Array | None, most: int, limits: Limits
-) -> tuple[Array, Array]:
+def _downdated_fits(
+    R: Array, part: _Downdates, factors: Array | None, most: int, screen: Screen
+) -> Batched:
     """R is the factor of [X y]. Each fit's row of ``factors`` multiplies X's columns."""
     X, shrunk = np.ascontiguousarray(R[:, :-1]), part.Q * part.shrink
 
@@ -66,36 +64,26 @@ def _downdated_paths(
         return V if factors is None else V * factors
 
     Y = mapped(np.broadcast_to(R[:, -1], part.Q.shape))
-    path, is_clear = coefficient_paths(
-        Y, lambda W: mapped(scaled(W) @ X.T), lambda U: scaled(mapped(U) @ X), most, limits
+    return bidiagonalize(
+        Y, lambda W: mapped(scaled(W) @ X.T), lambda U: scaled(mapped(U) @ X), most, screen
     )
-    if factors is not None:
-        path *= factors
-    return path, is_clear
-
-
-def _finished(problem: Problem, plan: Plan, keep_scores: bool) -> Run:
-    run = Run(problem, plan, keep_scores=keep_scores)
-    while run.stop_reason is None:
-        run.advance()
-    return run
 
 
 class _LeaveOneOut:
-    def __init__(self, data: Data, plan: Plan, record: FoldRecord) -> None:
-        self.data, self.plan, self.record, self.p = data, plan, record, data.matrix.shape[1]
+    def __init__(self, work: Work) -> None:
+        data, plan = work.data, work.plan
+        self.work, self.data, self.plan, self.p = work, data, plan, data.matrix.shape[1]
         summary = summarize(data.matrix, data.Y, data.weights, squared=False)
         problem = summary.pose_with_scores(data.matrix, data.preprocessing)
-        self.final = record.final = _finished(problem, plan, keep_scores=True)
+        self.final = work.whole = Run(problem, plan).finished()
         # One rounding error of its own for each column makes the factor invertible.
         self.norms = norms = row_norms(summary.data.T)
         own = np.diag(np.where(norms > 0, EPS, 1.0))
         stacked = np.vstack([summary.data * reciprocals(norms), own])
         self.unit = np.asarray(np.linalg.qr(stacked, mode="r"))
         self.summary = replace(summary, data=self.unit * norms)
-        self.goes_in_step = (
+        self.is_batched = (
             len(data.Y) == 1
-            and data.labels.classes is None  # their rule needs each fit's own factors
             and data.preprocessing.center
             and plan.options.algorithm is None
             and self.final.k == plan.most
@@ -118,8 +106,8 @@ class _LeaveOneOut:
         found = _Downdates(np.arange(rows.start, rows.stop), w, gaps, shifts, Q, shrink)
         return found.only((leverage <= _MOST_LEVERAGE) & (w <= _MOST_LEVERAGE * total))
 
-    def in_step(self, part: _Downdates) -> tuple[Array, Array, Array]:
-        """Which fits could be made together; their predictions; and their jackknife totals."""
+    def batched(self, part: _Downdates) -> Fits:
+        """Of those rows whose fits can be made together."""
         summary, problem, p = self.summary, self.final.problem, self.p
         assert problem.norms is not None
         scaling, others = problem.scaling, (summary.weight - part.weights)[:, None]
@@ -131,63 +119,57 @@ class _LeaveOneOut:
         factors = None
         if self.data.preprocessing.scale is True:  # a factor common to all columns changes nothing
             factors = self.norms[:p] * reciprocals(x.deviation)
-        x_norm = problem.x_norm or 0.0
-        limits = Limits(x_norm, self.final.rule.rounding.bound(x_norm))
-        R = summary.data * np.append(factor, 1.0)
-        path, clear = _downdated_paths(R, part, factors, self.plan.most, limits)
-        # Without its row a column may count as constant, and so may y.
-        clear &= ~(is_constant(x, summary.weight) & (factor > 0)).any(axis=1)
-        clear &= self.norms[p] > 10 * EPS * np.abs(means[:, p]) * summary.weight**0.5
-        predictions = np.vecdot(path, part.gaps[:, :p] * factor) + means[:, p]
-        if not clear.all():
-            path, predictions = path[:, clear], predictions[:, clear]
-        mean = path.sum(axis=1) / max(path.shape[1], 1)
-        path -= mean[:, None]
-        totals = np.stack([mean * factor, np.einsum("kfp,kfp->kp", path, path) * factor**2], axis=1)
-        return clear, predictions, totals[:, :, None]
+        y_offset = np.abs(means[:, p]) * summary.weight**0.5
+        screen, R = (
+            Screen.of(problem)._replace(y_offset=y_offset),
+            summary.data * np.append(factor, 1.0),
+        )
+        fits = _downdated_fits(R, part, factors, self.plan.most, screen)
+        # Without its row a column may count as constant.
+        kept = fits.is_reliable & ~(is_constant(x, summary.weight) & (factor > 0)).any(axis=1)
+        fits, part, y_means = (
+            fits._replace(is_reliable=kept).reliable(),
+            part.only(kept),
+            means[kept, p:],
+        )
+        factors = factor if factors is None else factor * factors[kept]
+        scores = fits.scores_from(np.vecdot(fits.W, part.gaps[:, :p] * factors)[..., None])
+        totals = others[kept, 0], summary.count - (part.weights > 0), p
+        rows, y = part.rows[:, None], self.data.Y[0, part.rows, None, None]
+        held_out = HeldOut(rows, y, part.weights[:, None], y_means[:, None], scores, fits.gains)
+        return Fits(part.rows, BatchedModels(fits, factors, y_means, *totals), held_out)
 
-    def one_by_one(self, part: _Downdates) -> None:
-        summary, data, p = self.summary, self.data, self.p
+    def one_by_one(self, part: _Downdates) -> Iterator[Fits]:
+        summary, data, work, p = self.summary, self.data, self.work, self.p
         for row, weight, gap, shift, q, shrink in zip(*part, strict=True):
             factor = summary.data - np.outer(shrink * q, q.dot(summary.data))
             excess, count = summary.excess - shift, summary.count - int(weight > 0)
             total = summary.weight - float(weight)
             rest = Summary(False, factor, summary.pilot, excess, total, count, summary.rounding)
-            run = _finished(rest.pose(p, data.preprocessing, data.matrix.team), self.plan, False)
-            factors, scaling = self.record.close(run), run.problem.scaling
+            problem = rest.pose(p, data.preprocessing, data.matrix.team)
+            model = work.close(Run(problem, self.plan, keep_scores=False).finished())
             x = gap if data.preprocessing.center else gap + excess + summary.pilot
-            scores = scaling.unscale_x(factors.rotations()).dot(x[:p])
-            self.record.add(int(row), factors, scaling, scores[:, None])
-            self.record.make_room()
+            scores = model.scaling.unscale_x(model.factors.rotations()).dot(x[:p])
+            yield work.fitted(int(row), work.replicate(int(row)), model, scores[:, None])
 
 
-def by_downdates(
-    data: Data, plan: Plan, record: FoldRecord, report: Callable[[int], None]
-) -> list[int]:
-    """Record all the fits that can be made so, and return the numbers of the others."""
-    n, size = data.matrix.shape[0], plan.downdated_fits
-    threads = min(data.matrix.team.size, -(-n // size))
-    is_left = np.ones(n, bool)
-    made: dict[int, tuple[_Downdates, tuple[Array, Array, Array] | None]] = {}
+def by_downdates(work: Work, _: Array) -> Iterator[Fits]:
+    """It declines the rows of high leverage."""
+    matrix, size = work.data.matrix, work.plan.block_size
+    threads = min(matrix.team.size, -(-matrix.shape[0] // size))
+    made: dict[int, tuple[_Downdates, Fits | None]] = {}
 
-    def work(thread: int, block: tuple[slice, Array]) -> None:
-        with np.errstate(all="ignore"):  # a fit that breaks down is not trusted
-            part = fits.downdates(*block)
-            made[thread] = part, fits.in_step(part) if fits.goes_in_step else None
+    def make(thread: int, block: tuple[slice, Array]) -> None:
+        with np.errstate(all="ignore"):  # a fit that breaks down is not reliable
+            part = left_out.downdates(*block)
+            made[thread] = part, left_out.batched(part) if left_out.is_batched else None
 
     with limit_blas(1):
-        fits, reader = _LeaveOneOut(data, plan, record), data.matrix.row_blocks(size)
+        left_out, reader = _LeaveOneOut(work), matrix.row_blocks(size)
         while batch := list(islice(reader, threads)):
-            deal_out(work, batch, len(batch))
-            for part, together in (made.pop(thread) for thread in range(len(batch))):
-                is_left[part.rows] = False
-                if together is not None and together[0].any():
-                    clear, predictions, totals = together
-                    padded = predictions[np.minimum(np.arange(record.k + 1), plan.most), :, None]
-                    assert isinstance(record.errors, Errors)
-                    record.errors.add_each(part.rows[clear], padded)
-                    record.jackknife.add_totals(int(clear.sum()), totals)
-                    part = part.only(~clear)
-                fits.one_by_one(part)
-            report((1 + n - int(is_left.sum())) * plan.most)
-    return np.flatnonzero(is_left).tolist()
+            deal_out(make, batch, len(batch))
+            for part, fits in (made.pop(thread) for thread in range(len(batch))):
+                if fits is not None and len(fits.numbers):
+                    yield fits
+                    part = part.only(~np.isin(part.rows, fits.numbers))
+                yield from left_out.one_by_one(part)

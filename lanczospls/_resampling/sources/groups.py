@@ -2,23 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .._support import tuning
-from .._support.numerics import Array
-from .splits import Fold
-
-
-class Groups(NamedTuple):
-    labels: Array  # (n,), from 0
-    times_trained: Array  # (fits, groups); the last fit is the one on all rows
-    is_scored: Array  # (fits, groups): a fold's test rows, and all rows for the last fit
-
-    @property
-    def n_groups(self) -> int:
-        return int(self.is_scored.shape[1])
+from ..._fit.plan import Groups
+from ..._support import tuning
+from ..._support.numerics import Array
+from ..splits import Fold
 
 
 def _roles(fold: Fold, n: int) -> Array:

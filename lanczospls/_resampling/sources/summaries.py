@@ -6,21 +6,21 @@ no trace in the fold that holds it out.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._fit.plan import Plan
-from .._fit.run import Run
-from .._inputs.data import Data
-from .._native.blas import limit_blas
-from .._native.team import deal_out
-from .._problem.cholesky import CrossProducts
-from .._problem.row_scores import Scoring, refined_rotations
-from .._problem.summary import Summary, look_at_sample
-from .._support.numerics import blocks
-from .groups import Groups
-from .record import FoldRecord
+from ..._fit.plan import Groups
+from ..._fit.run import Run
+from ..._inputs.data import Data
+from ..._native.blas import limit_blas
+from ..._native.team import deal_out
+from ..._problem.cholesky import CrossProducts
+from ..._problem.row_scores import Scoring, refined_rotations
+from ..._problem.summary import Summary, look_at_sample
+from ..._support.numerics import Array, blocks
+from ..fits import Fits
+from ..replicates import Work
 
 
 def _summaries(
@@ -47,44 +47,39 @@ def _summaries(
         yield from ((number, made.pop(number)) for number in numbers[batch])
 
 
-def by_summaries(
-    data: Data, plan: Plan, groups: Groups, record: FoldRecord, report: Callable[[int], None]
-) -> list[int]:
-    """Record the fits whose summaries can be trusted, and return the numbers of the others."""
-    matrix, p, last = data.matrix, data.matrix.shape[1], len(record.folds)
+def by_summaries(work: Work, _: Array) -> Iterator[Fits]:
+    """It declines the fits whose summaries cannot be trusted."""
+    data, plan, last = work.data, work.plan, work.replicates.count
+    matrix, p, groups = data.matrix, data.matrix.shape[1], plan.groups
     assert plan.cholesky_budget is not None
+    assert groups is not None
     way = look_at_sample(matrix, data.Y, data.weights, plan.cholesky_budget)
     if way is None:
-        return list(range(last + 1))
-    maps, finished = {}, {}
+        return
+    maps, models = {}, {}
     with limit_blas(1):
         for number, summary in _summaries(data, way, groups):
             if summary is None:
                 continue
-            problem = summary.pose_with_scores(matrix, data.preprocessing)
-            run = Run(problem, plan)
-            while run.stop_reason is None:
-                run.advance()
-            factors = run.factors() if number == last else record.close(run)
-            assert factors.scores is not None
-            rotations = refined_rotations(problem, factors.scores, factors.rotations())
-            offset = summary.excess if data.preprocessing.center else -way.pilot
-            maps[number] = np.c_[-rotations.dot(offset[:p]), rotations]
+            run = Run(summary.pose_with_scores(matrix, data.preprocessing), plan).finished()
             if number == last:
-                record.final = run
+                work.whole, factors = run, run.factors()
             else:
-                factors.scores = None
-                finished[number] = factors, problem.scaling
-            report(len(maps) * plan.most)
+                models[number] = work.close(run)
+                factors = models[number].factors
+            assert factors.scores is not None
+            rotations = refined_rotations(run.problem, factors.scores, factors.rotations())
+            offset = summary.excess if data.preprocessing.center else -way.pilot
+            maps[number], factors.scores = np.c_[-rotations.dot(offset[:p]), rotations], None
+            work.bar.update(len(maps) * plan.most)
     if not maps:
-        return list(range(last + 1))
+        return
     scoring = Scoring(way.pilot[:p], maps, groups.is_scored)
     for number, scores in scoring.of(matrix.read(), groups.labels):
         if number == last:
-            record.final_scores = scores
+            work.whole_scores = scores
             continue
-        test = record.folds[number].test
-        if not (np.diff(test) > 0).all():
-            scores = scores[:, np.unique(test, return_inverse=True)[1]]
-        record.add(number, *finished[number], scores)
-    return [number for number in range(last + 1) if number not in maps]
+        replicate = work.replicate(number)
+        if not (np.diff(replicate.fold.test) > 0).all():
+            scores = scores[:, np.unique(replicate.fold.test, return_inverse=True)[1]]
+        yield work.fitted(number, replicate, models.pop(number), scores)

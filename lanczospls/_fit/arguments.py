@@ -1,0 +1,69 @@
+"""The arguments that all entry points share. `pls` describes them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import TypedDict, TypeVar
+
+from .._support.types import CovariatesLike, KeepLike, ScaleLike, ValuesLike
+from ..algorithms._base import Algorithm
+from ..reorthogonalization import Strategy
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """As the user gave them. Some entry points take the first eight by position."""
+
+    algorithm: str | Algorithm = "auto"
+    reorthogonalization: str | Strategy = "full"
+    center: bool = True
+    scale: ScaleLike = False
+    scale_y: bool = False
+    sample_weight: ValuesLike | None = None
+    n_threads: int | None = None
+    progress: bool = False
+    column_names: Iterable[Hashable] | None = None
+    classify: bool | None = None
+    keep: KeepLike = None
+    covariates: CovariatesLike = None
+    missing: str = "error"
+    cache: int | str | None = None
+
+
+class Keywords(TypedDict, total=False):
+    """The others, for type checkers."""
+
+    column_names: Iterable[Hashable] | None
+    classify: bool | None
+    keep: KeepLike
+    covariates: CovariatesLike
+    missing: str
+    cache: int | str | None
+
+
+class AllKeywords(Keywords, total=False):
+    algorithm: str | Algorithm
+    reorthogonalization: str | Strategy
+    center: bool
+    scale: ScaleLike
+    scale_y: bool
+    sample_weight: ValuesLike | None
+    n_threads: int | None
+    progress: bool
+
+
+def shows_keywords(function: Function) -> Function:
+    """Let `help` and the manual list the `Arguments` in place of ``**keywords``."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    others = [
+        shared.replace(kind=shared.KEYWORD_ONLY)
+        for name, shared in inspect.signature(Arguments).parameters.items()
+        if name not in signature.parameters
+    ]
+    vars(function)["__signature__"] = signature.replace(parameters=[*own, *others])
+    return function

@@ -1,0 +1,99 @@
+"""The one engine: a shortcut fits the replicates that it can, and the general way does the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from .._fit.checkpoint import Checkpoint
+from .._fit.doubts import accuracy_doubt, warn_about
+from .._fit.driver import at_work, build_model, pose_one
+from .._fit.options import Options
+from .._fit.plan import Job, make_plan
+from .._inputs.data import Data
+from .._model.model import PLSModel
+from .._native.blas import limit_blas
+from .._support.numerics import Array
+from .._support.types import PathLike
+from .._support.warnings import AccuracyWarning, warn_caller
+from .fits import Fits
+from .replicates import Replicates, Work
+from .sources.general import by_runs
+from .sources.leave_one_out import by_downdates
+from .sources.ranges import by_ranges
+from .sources.shared_factor import by_shared_factor
+from .sources.summaries import by_summaries
+from .splits import Fold
+from .tally import Tally
+
+Source = Callable[[Work, Array], Iterator[Fits]]  # is given the numbers that are left
+
+_SHORTCUTS: dict[str, Source] = {
+    "downdates": by_downdates,
+    "summaries": by_summaries,
+    "shared factor": by_shared_factor,
+}
+
+
+def _fold_rows(folds: Sequence[Fold | range]) -> Iterator[Array]:
+    for fold in folds:
+        if isinstance(fold, range):
+            yield np.array([fold.start, fold.stop])
+        else:
+            yield from (np.empty(0) if rows is None else rows for rows in fold)
+
+
+def _fit_all(work: Work, tally: Tally) -> None:
+    plan, replicates = work.plan, work.replicates
+    sources = [] if plan.shortcut is None else [_SHORTCUTS[plan.shortcut]]
+    sources.append(by_ranges if isinstance(replicates.draw(0).folds[0], range) else by_runs)
+    is_left, done = np.ones(replicates.count + replicates.with_model, bool), 0
+    for source in sources:
+        for fits in source(work, np.flatnonzero(is_left)):
+            tally.add(fits)
+            is_left[fits.numbers], done = False, done + len(fits.numbers)
+            work.bar.update(max(work.bar.done, done * plan.most))
+        is_left[replicates.count :] = work.whole is None
+        work.plan = replace(plan, cholesky_budget=None)
+    work.bar.update(len(is_left) * plan.most)
+
+
+def fit_replicates(
+    data: Data,
+    options: Options,
+    replicates: Replicates,
+    job: Job,
+    tally: Tally,
+    checkpoint: PathLike | None = None,
+    warns_early: bool = True,
+) -> PLSModel | None:
+    """Add every replicate to the tally. Returns the model of all rows, if one is wanted."""
+    job = job._replace(n_fits=replicates.count + replicates.with_model, tally_bytes=tally.nbytes)
+    data = data.for_fits(options.n_components, job.n_fits)
+    plan = make_plan(data, options, job)
+    journal: AbstractContextManager[Checkpoint | None] = nullcontext()
+    if checkpoint is not None:
+        journal = Checkpoint(checkpoint, data, plan, _fold_rows(replicates.draw(0).folds))
+    with (
+        journal as opened,
+        at_work(data, plan, job.n_fits * plan.most) as (data, bar),
+        limit_blas(plan.blas_threads),
+    ):
+        if opened is not None:
+            opened.start(pose_one(data, plan, fingerprint=True))
+            plan = replace(plan, batch_size=opened.batch_size)
+        sweeps = opened if plan.algorithm.access == "sweeps" else None
+        work = Work(data, plan, replicates, bar, sweeps)
+        _fit_all(work, tally)
+        whole, names = work.whole, data.labels.column_names
+        model = None
+        if whole is not None:
+            model = build_model(whole, data.labels, data.matrix, work.whole_scores)
+    if doubt := (whole and accuracy_doubt(whole, names)) or work.doubt:
+        warn_caller(doubt, AccuracyWarning)
+    if whole and warns_early:
+        warn_about(whole, names, has_warned=True)
+    return model

@@ -1,0 +1,160 @@
+"""What a source gives for a block of f replicates: their models, and their t held-out rows each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._fit.batched import Batched
+from .._model.discriminant import Discriminant
+from .._model.factors import Factors
+from .._problem.scaling import Scaling
+from .._support import tuning
+from .._support.numerics import Array, blocks
+
+
+class Models(Protocol):
+    @property
+    def y_means(self) -> Array:
+        """(f, m)"""
+
+    def coefficient_path(self, k: int) -> Iterator[Array]:
+        """(f, m, p) for each of 0 … k components, in the user's units."""
+
+    def last_coefficients(self) -> Array: ...
+
+    def class_rules(self, k: int | None, priors: tuple[float, ...] | None) -> Discriminant:
+        """With the first axes (f, k + 1); or without k, (f, 1) for all the components."""
+
+
+@dataclass(frozen=True)
+class OneModel:
+    factors: Factors
+    scaling: Scaling
+
+    @property
+    def gains(self) -> Array:
+        return self.factors.y_loadings * self.scaling.y_scale
+
+    @property
+    def y_means(self) -> Array:
+        return self.scaling.y_mean[None]
+
+    def coefficient_path(self, k: int) -> Iterator[Array]:
+        return (self.scaling.coefficients(b)[None] for b in self.factors.padded_coefficients(k))
+
+    def last_coefficients(self) -> Array:
+        return self.scaling.coefficients(self._last())[None]
+
+    def _last(self) -> Array:
+        return self.factors.last_coefficients(len(self.factors.triangle))
+
+    def class_rules(self, k: int | None, priors: tuple[float, ...] | None) -> Discriminant:
+        path = [self._last()] if k is None else self.factors.padded_coefficients(k)
+        noise = np.array([b @ b.T for b in path])[None]
+        return Discriminant.of_fit(_explained(self.gains[None], k), noise, self.scaling, priors)
+
+
+@dataclass(frozen=True)
+class BatchedModels:
+    """Of one response. Each field has a row, or a number, for each replicate."""
+
+    fits: Batched
+    factors: Array | None  # that multiply X's columns
+    y_means: Array
+    weights: Array  # of the training rows
+    counts: Array
+    n_columns: int
+
+    def _unscaled(self, b: Array) -> Array:
+        return (b if self.factors is None else b * self.factors)[:, None]
+
+    def coefficient_path(self, k: int) -> Iterator[Array]:
+        return map(self._unscaled, self.fits.coefficient_path(k))
+
+    def last_coefficients(self) -> Array:
+        return self._unscaled(self.fits.last_coefficients())
+
+    def class_rules(self, k: int | None, priors: tuple[float, ...] | None) -> Discriminant:
+        totals = self.y_means[:, None], self.weights[:, None], self.counts[:, None]
+        return Discriminant.of_pairs(
+            _explained(self.fits.gains, k), *totals, self.n_columns, priors
+        )
+
+
+def _explained(gains: Array, k: int | None) -> Array:
+    """From (f, components, m), the cross products of the fitted responses at each step."""
+    if k is None:
+        return (gains.mT @ gains)[:, None]
+    steps = np.zeros((len(gains), k + 1, gains.shape[2], gains.shape[2]))
+    steps[:, 1 : gains.shape[1] + 1] = gains[..., None] * gains[:, :, None]
+    return steps.cumsum(axis=1)
+
+
+class Sums(NamedTuple):
+    """Over each replicate's held-out rows, weighted. The second axis is the steps from 0."""
+
+    weight: Array  # (f,)
+    errors: Array  # (f, steps, m)
+    squares: Array  # (f, steps, m)
+    squared_losses: Array | None  # (f, steps): a row's loss pools its squared errors
+
+
+class HeldOut(NamedTuple):
+    """The predictions are kept as factors, since with many responses they are far larger."""
+
+    rows: Array  # (f, t)
+    y: Array  # (f, t, m)
+    weights: Array  # (f, t)
+    baseline: Array  # (f, t or 1, m): the prediction with no component
+    scores: Array  # (f, k, t)
+    gains: Array  # (f, k, m)
+
+    def predicted(self, k: int | None = None) -> Array:
+        """(f, t, m)"""
+        return self.baseline + self.scores[:, :k].mT @ self.gains[:, :k]
+
+    def steps(self, start: Array) -> Iterator[Array]:
+        """``start`` plus the first 0, 1, … components, as (f, some steps, t, m) at a time."""
+        latest = np.broadcast_to(start, (*self.rows.shape, start.shape[-1]))[:, None]
+        yield latest
+        for part in blocks(self.scores.shape[1], tuning.SCRATCH // max(latest.size, 1)):
+            steps = self.scores[:, part, :, None] * self.gains[:, part, None]
+            steps[:, 0] += latest[:, -1]
+            for j in range(1, steps.shape[1]):  # quicker than cumsum across a middle axis
+                steps[:, j] += steps[:, j - 1]
+            yield (latest := steps)
+
+    def sums(self, pooling: Array | None, ends_only: bool = False) -> Sums:
+        start, weights, found = self.baseline - self.y, self.weights[:, None, None], []
+        ends = (start[:, None], (self.predicted() - self.y)[:, None]) if ends_only else ()
+        for errors in ends or self.steps(start):
+            squares = errors * errors
+            found.append([(weights @ errors)[:, :, 0], (weights @ squares)[:, :, 0]])
+            if pooling is not None:
+                found[-1].append(np.vecdot((squares @ pooling) ** 2, weights[:, 0]))
+        errors, squares, *losses = (np.hstack(kind) for kind in zip(*found, strict=True))
+        return Sums(self.weights.sum(axis=1), errors, squares, losses[0] if losses else None)
+
+
+class HeldOutRange(NamedTuple):
+    """Consecutive rows that stayed in the tasks, of which only sums came back. f is 1."""
+
+    rows: range
+    known_sums: Sums
+    n_rows: int  # that have weight
+    squared_weights: float
+    y_mean: Array
+    y_squares: Array  # about that mean
+
+    def sums(self, pooling: Array | None, ends_only: bool = False) -> Sums:
+        return self.known_sums
+
+
+class Fits(NamedTuple):
+    numbers: Array
+    models: Models
+    held_out: HeldOut | HeldOutRange

@@ -1,0 +1,148 @@
+"""Each row's prediction when it was held out."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from .._fit.driver import scores_projection
+from .._inputs.data import Data
+from .._model.predictions import accumulate_predictions
+from .._storage.moments import center_block
+from .._support.memory import check_memory
+from .._support.numerics import Array
+from .fits import Fits, HeldOut, HeldOutRange, OneModel
+from .tally import held_out_variance, padded
+
+if TYPE_CHECKING:
+    import dask.array
+
+
+def _add_at(totals: Array, rows: Array, values: Array) -> None:
+    if (np.diff(rows) > 0).all():
+        totals[rows] += values
+    else:  # a row may be listed twice, which needs the slower way
+        np.add.at(totals, rows, values)
+
+
+class Predictions:
+    """They are summed for every k if that fits the ``budget``, and else are kept as factors."""
+
+    def __init__(
+        self, shape: tuple[int, int, int], n_folds: int, n_tested: int, budget: int
+    ) -> None:
+        n, steps, m = self._shape = shape
+        as_sums = 8 * n * steps * m
+        as_factors = 8 * (n_tested * (steps + m) + n_folds * steps * m)
+        self._is_summed = as_sums <= max(budget, as_factors)
+        self.nbytes = as_sums if self._is_summed else as_factors
+        self.times_held_out = np.zeros(n)
+        self._sums: Array | None = None
+        self._factors: list[HeldOut] = []
+
+    def add(self, fits: Fits) -> None:
+        held = cast(HeldOut, fits.held_out)
+        np.add.at(self.times_held_out, held.rows.ravel(), 1.0)
+        if not self._is_summed:
+            self._factors.append(held._replace(y=np.empty(0), weights=np.empty(0)))
+            return
+        if self._sums is None:
+            self._sums = np.zeros(self._shape)
+        self._add_path(self._sums, held)
+
+    def _add_path(self, sums: Array, held: HeldOut) -> None:
+        rows, start = held.rows.ravel(), 0
+        for steps in held.steps(held.baseline):
+            values = steps.swapaxes(1, 2).reshape(len(rows), steps.shape[1], -1)
+            _add_at(sums[:, start : start + steps.shape[1]], rows, values)
+            start += steps.shape[1]
+        if start < sums.shape[1]:
+            _add_at(sums[:, start:], rows, values[:, -1:])
+
+    def _times(self) -> Array:
+        return np.where(self.times_held_out > 0, self.times_held_out, np.nan)[:, None]
+
+    def at(self, k: int) -> Array:
+        """(n, m)"""
+        if self._sums is not None:
+            return self._sums[:, min(k, self._shape[1] - 1)] / self._times()
+        sums = np.zeros(self._shape[::2])
+        for held in self._factors:
+            _add_at(sums, held.rows.ravel(), held.predicted(k).reshape(held.rows.size, -1))
+        return sums / self._times()
+
+    def path(self, k: int) -> Array:
+        """(k, n, m), for 1 … k components."""
+        n, _, m = self._shape
+        check_memory(
+            8 * k * n * m, "Holding the predictions for every k", "Ask for one, by predicted(k)"
+        )
+        path = np.empty((k, n, m))
+        for j in range(k):
+            path[j] = self.at(j + 1) if j < self._shape[1] else path[j - 1]
+        return path
+
+    def n_rows(self, data: Data) -> int:
+        """That were held out, and have weight."""
+        return int(np.count_nonzero(self.times_held_out * data.row_weights()))
+
+    def effective_rows(self, data: Data) -> float:
+        """How many rows of equal weight those are worth (Kish)."""
+        weights = data.row_weights()[self.times_held_out > 0]
+        weights = weights / weights.max()
+        return float(weights.sum() ** 2 / weights.dot(weights))
+
+    def y_variance(self, data: Data) -> Array:
+        return held_out_variance(data.Y, data.row_weights(), self.times_held_out)
+
+
+def _path(gains: Array, y_mean: Array, k: int, scores: Array) -> Array:
+    """(k + 1, rows, m)"""
+    path = np.zeros((len(gains) + 1, len(scores), len(y_mean)))
+    path[1:] = accumulate_predictions(scores, gains).transpose(1, 0, 2)
+    return padded(path, k) + y_mean
+
+
+class LazyPredictions:
+    """The same for ranges of chunked rows. The predictions are made when they are computed."""
+
+    nbytes = 0
+
+    def __init__(self, data: Data, k: int) -> None:
+        self._matrix, self._k = data.matrix.uncounted, k
+        self._folds: list[HeldOutRange] = []
+        self._parts: list[Array] = []
+
+    def add(self, fits: Fits) -> None:
+        held, model = cast(HeldOutRange, fits.held_out), cast(OneModel, fits.models)
+        scores = self._matrix.map_rows(scores_projection(model.factors, model.scaling))
+        own = cast("dask.array.Array", scores)[held.rows.start : held.rows.stop]
+        work = partial(_path, model.gains, model.scaling.y_mean, self._k)
+        shape = (self._k + 1, own.chunks[0], len(model.scaling.y_mean))
+        self._parts.append(own.map_blocks(work, new_axis=0, chunks=shape, meta=np.empty((0, 0, 0))))
+        self._folds.append(held)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_matrix": None}
+
+    def at(self, k: int) -> Array:
+        return np.concatenate(self._parts, axis=1)[k]
+
+    def path(self, k: int) -> Array:
+        return np.concatenate(self._parts, axis=1)[1 : k + 1]
+
+    def _weights(self) -> Array:
+        return np.concatenate([fold.known_sums.weight for fold in self._folds])
+
+    def n_rows(self, data: Data) -> int:
+        return sum(fold.n_rows for fold in self._folds)
+
+    def effective_rows(self, data: Data) -> float:
+        return float(self._weights().sum() ** 2 / sum(f.squared_weights for f in self._folds))
+
+    def y_variance(self, data: Data) -> Array:
+        weights, means = self._weights(), np.array([fold.y_mean for fold in self._folds])
+        center_block(means, weights)
+        return (sum(fold.y_squares for fold in self._folds) + weights @ means**2) / weights.sum()
