@@ -4,9 +4,9 @@ import hard_data
 import numpy as np
 
 from lanczospls._fit import driver
-from lanczospls._problem import preconditioner, summary
+from lanczospls._problem import lookahead, preconditioner, summary
 from lanczospls._resampling.sources import leave_one_out, summaries
-from lanczospls._storage.dense import blas, compiled, lookahead, panels
+from lanczospls._storage.dense import blas, compiled, panels
 from lanczospls._storage.sparse import compressed, matrix, sliced, tiled
 from lanczospls.algorithms import _eigenvector, _residuals
 
@@ -106,7 +106,7 @@ FAST_PATHS = {
         {"storage": "fortran", "k": 8, "families": [hard_data.normal], "single": False, **TALL},
     ),
     "held copy": (
-        (panels.NumpyMatrix, "holding"),
+        (panels.DenseMatrix, "holding"),
         SHORT,
         {"storage": "columns", "k": 8, "sample_weight": None, **TALL},
     ),

@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._fit.arguments import Arguments
-from .._fit.driver import pose_one, with_copy
+from .._fit.driver import pose_one
 from .._fit.options import Options, prepare
 from .._fit.plan import Job, Plan, make_plan
 from .._fit.run import Run
 from .._fit.stopping import EXPLANATIONS
 from .._native.blas import limit_blas
 from .._storage.contract import Matrix
-from .._storage.counted import Counted
 from .._support import tuning
 from .._support.numerics import Array
 from ..algorithms._base import Algorithm
@@ -73,7 +72,7 @@ class Subject:
     def open(self) -> None:
         """Make the first pass, which checks X's values. All that follows needs it."""
         plan = self._plan(self.default, Full())
-        self._data = with_copy(self._data, plan)
+        self._data = self._data._replace(matrix=plan.matrix)
         with limit_blas(plan.blas_threads):
             problem, matrix = pose_one(self._data, plan), self._data.matrix
         if reason := Run(problem, plan).stop_reason:
@@ -89,7 +88,7 @@ class Subject:
 
     def entries(self) -> Array:
         """X as it was given, in a new dense array."""
-        return self._data.matrix.read().reduce_rows(_entries, (), _above)
+        return self._data.matrix.reduce_rows(_entries, (), _above)
 
     def row_and_column(self, i: int, j: int) -> tuple[Array, Array]:
         """Of X as it was given, each from one product."""
@@ -102,7 +101,7 @@ class Subject:
         """A method's running totals from k = 0 on, and a function that collects its results."""
         self.check(algorithm)
         plan = self._plan(algorithm, strategy)
-        data = self._data._replace(matrix=Counted(self._data.matrix.uncounted))
+        data = self._data._replace(matrix=plan.matrix.afresh())
         with limit_blas(plan.blas_threads), np.errstate(all="ignore"):
             started, totals = time.perf_counter(), []
             run = Run(pose_one(data, plan), plan)

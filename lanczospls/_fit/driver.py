@@ -16,6 +16,7 @@ from .._model.new_rows import NewRows
 from .._model.record import Record
 from .._problem.adjusted import pose_adjusted
 from .._problem.first_pass import pose
+from .._problem.lookahead import looking_ahead
 from .._problem.problem import Problem
 from .._problem.projection import Projection
 from .._problem.row_scores import refined_rotations
@@ -35,21 +36,15 @@ from .plan import Plan
 from .run import Run
 
 
-def with_copy(data: Data, plan: Plan) -> Data:
-    if plan.copy is None:
-        return data
-    return data._replace(matrix=data.matrix.share(data.matrix.uncounted.with_copy(plan.copy)))
-
-
 @contextmanager
 def at_work(data: Data, plan: Plan, n_components: int) -> Iterator[tuple[Data, Progress]]:
-    """The data with the cache and the copy that were planned, and a bar that follows its passes."""
+    """The data in the form that was planned, with its cache, and a bar that follows its passes."""
     options = plan.options
     bar = Progress(n_components, options.progress, passes=plan.expected_passes)
-    with bar, data.matrix.cached(options.cache) as matrix:
+    with bar, plan.matrix.cached(options.cache) as matrix:
         if options.progress:
             matrix = matrix.watched(bar.reading)
-        yield with_copy(data._replace(matrix=matrix), plan), bar
+        yield data._replace(matrix=matrix), bar
 
 
 def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool = True) -> Problem:
@@ -77,14 +72,14 @@ def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool =
         return pose_adjusted(matrix, Y, data.covariates.values, rows, wanted)[0]
     if not plan.algorithm.keeps_rows:
         return pose_rowless(matrix, Y, [Weighting(weights)], wanted)[0][0]
-    small = pose_small(matrix, Y, wanted) if weights is None else None
+    small = pose_small(matrix, Y, wanted) if plan.is_small and weights is None else None
     if small is not None:
         if fingerprint:  # but the same problem, so that a checkpoint changes no digit
-            small.fingerprint = pose(Counted(matrix.uncounted), Y, None, wanted)[0].fingerprint
+            small.fingerprint = pose(matrix.afresh(), Y, None, wanted)[0].fingerprint
         return small
     problem = pose(matrix, Y, None if weights is None else weights[None], wanted)[0]
     if plan.looks_ahead and not problem.is_graded:  # a guess's errors are relative to ‖X‖
-        problem.X.expect(plan.most)
+        problem.X = looking_ahead(problem.X, plan.most)
     return problem
 
 
@@ -155,7 +150,7 @@ def build_model(
         if root_weight.all():
             factors.scores /= root_weight
         elif problem.scaling.skips_missing and counted is not None:
-            factors.scores = NewRows(counted.read(), problem.scaling).deflated(factors, None)[0].T
+            factors.scores = NewRows(counted, problem.scaling).deflated(factors, None)[0].T
         elif run.k:  # rows without weight have left no trace in the scores
             factors.scores = problem.X.multiply_unweighted(factors.rotations())
     factors.orient()
@@ -163,11 +158,8 @@ def build_model(
         rotations = refined_rotations(problem, factors.scores, factors.rotations())
         factors.scores = problem.row_scores(rotations)
     if not run.algorithm.keeps_rows:
-        matrix = problem.X.matrix  # for chunks the scores are lazy, so no pass is made yet
-        stored = matrix.uncounted if matrix.traits.access == "chunks" else matrix.read()
-        factors.scores = (
-            stored.centered(None).map_rows(scores_projection(factors, problem.scaling)).T
-        )
+        projection = scores_projection(factors, problem.scaling)
+        factors.scores = problem.X.matrix.centered(None).map_rows(projection).T
     record = Record(
         algorithm=run.algorithm.name,
         reorthogonalization=strategy_name(run.strategy)

@@ -155,7 +155,7 @@ def pls(
     options = Options.checked(n_components, given)
     data = prepare(
         X, y, options, given, may_stay_lazy=checkpoint is None or not needs_rows(checkpoint)
-    ).for_fits(options.n_components)
+    )
     plan = make_plan(data, options, Job("fit" if checkpoint is None else "checkpointed fit"))
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:
@@ -238,7 +238,7 @@ def iter_pls(
     first = algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads
     given = Arguments(*first, progress, **keywords)
     options = Options.checked(n_components, given, open_ended=True)
-    data = prepare(X, y, options, given, may_stay_lazy=True).for_fits(options.n_components)
+    data = prepare(X, y, options, given, may_stay_lazy=True)
     return _stream(data, make_plan(data, options, Job("stream")))
 
 

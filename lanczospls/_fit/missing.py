@@ -10,7 +10,9 @@ from .._inputs.data import Data
 from .._model.factors import Factors
 from .._problem.problem import Problem
 from .._problem.scaling import degrees_of_freedom
-from .._storage.missing import filled, observe
+from .._storage.contract import Matrix
+from .._storage.in_memory import matrix_in_memory
+from .._storage.missing import observe
 from .._support.numerics import EPS, Array, norm, reciprocal, reciprocals
 
 
@@ -19,7 +21,11 @@ def without_gaps(data: Data, is_whole: bool) -> tuple[Data, Array, Array | None]
 
     In a fold or a resample, which are not the ``whole``, a column may have nothing observed.
     """
-    source, wanted = data.matrix.read(), data.preprocessing
+    source: Matrix = data.matrix
+    wanted, entries = data.preprocessing, None
+    if data.missing == "nipals":
+        entries = np.vstack([block for _, block in source.row_blocks(source.shape[0])])
+        source = matrix_in_memory(entries, source.team)
     weight, fill, empty_row = observe(source, data.weights)
     if empty_row is not None:
         raise ValueError(f"X's row {empty_row} (counting from 0) has only NaN. Drop that row.")
@@ -28,12 +34,11 @@ def without_gaps(data: Data, is_whole: bool) -> tuple[Data, Array, Array | None]
         name = column if names is None else names[column]
         raise ValueError(f"X's column {name!r} has only NaN. Drop that column.")
     mask = None
-    if data.missing == "nipals":
-        entries = np.vstack([block for _, block in source.row_blocks(source.shape[0])])
+    if entries is not None:
         mask = ~np.isnan(entries)
         if wanted.scale is True:
             wanted = wanted._replace(scale=_observed_deviations(entries, mask, fill, data.weights))
-    matrix = data.matrix.share(filled(source, fill))
+    matrix = data.matrix.with_fill(fill)
     return data._replace(matrix=matrix, preprocessing=wanted, missing="error"), fill, mask
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._inputs.data import Data
 from .._problem.problem import Problem
-from .._storage.contract import Copy
+from .._storage.contract import Workload
+from .._storage.counted import Counted
 from .._support import tuning
 from .._support.memory import memory_limit
 from .._support.numerics import Array
@@ -62,7 +63,8 @@ class Plan:
     shortcut: Literal["downdates", "summaries", "shared factor"] | None  # for replicates
     block_size: int  # of the fits that it makes at once
     groups: Groups | None
-    copy: Copy | None
+    matrix: Counted  # X in the form that suits the job
+    is_small: bool  # whether a fit without weights centres and scales a copy
     looks_ahead: bool
     batch_size: int
     expected_passes: int
@@ -211,8 +213,8 @@ def _batch_size(job: Job, algorithm: Algorithm, nbytes: int) -> int:
 
 
 def make_plan(data: Data, options: Options, job: Job) -> Plan:
-    matrix, m = data.matrix.uncounted, len(data.Y)
-    traits, most = matrix.traits, min(options.n_components or sys.maxsize, *matrix.shape)
+    matrix, m = data.matrix, len(data.Y)
+    most = min(options.n_components or sys.maxsize, *matrix.shape)
     job = job._replace(budget=max(job.budget - job.tally_bytes, 0))
     if not isinstance(data.Y, np.ndarray):
         options = replace(options, algorithm=Cgls())
@@ -233,7 +235,8 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         budget = _cholesky_budget(data, options, most, job)
 
     sweeps_ahead = algorithm.access == "sweeps" and job.kind != "stream"
-    copy = matrix.copy_for(most, job.n_fits) if sweeps_ahead and is_complete else None
+    matrix = matrix.prepare(Workload(1 + most, job.n_fits, sweeps_ahead and is_complete))
+    traits, entries = matrix.traits, matrix.entries if is_complete else None
     # Without rows, what is as long as y stays in the tasks.
     held = (
         (0, matrix.shape[1])
@@ -245,7 +248,7 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     footprint = Footprint.of(algorithm, held, n_vectors, keeps_bases=job.kind != "stream")
     # Whoever asks for all the components that exist may get few, so those are checked as they come.
     certain = most if most < min(matrix.shape) else 1
-    footprint.check(certain, matrix.shape, (copy.nbytes if copy else 0) + job.tally_bytes)
+    footprint.check(certain, matrix.shape, traits.copy_bytes + job.tally_bytes)
 
     # Idle BLAS threads spin, and would take the cores from the kernels' threads, or dask's.
     own_threads = (
@@ -270,8 +273,9 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         shortcut=shortcut,
         block_size=block_size,
         groups=job.groups,
-        copy=copy,
-        looks_ahead=sweeps_ahead and job.n_fits == 1,
+        matrix=matrix,
+        is_small=entries is not None and entries.is_held and data.preprocessing.center,
+        looks_ahead=sweeps_ahead and job.n_fits == 1 and bool(entries and entries.column_sweep),
         batch_size=batch_size,
         expected_passes=passes if budget is None else _CHOLESKY_PASSES,
         blas_threads=1 if own_threads else matrix.team.requested,

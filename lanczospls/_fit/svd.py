@@ -94,6 +94,7 @@ def pls_svd(
     )
     data = prepare(X, Y, options, given)
     plan = make_plan(data, options, Job("stream"))
+    data = data._replace(matrix=plan.matrix)
     with limit_blas(plan.blas_threads):
         U, S, Vh = np.linalg.svd(pose_one(data, plan).cross.T, full_matrices=False)
     signs = np.sign(Vh[np.arange(len(Vh)), np.abs(Vh).argmax(axis=1)])

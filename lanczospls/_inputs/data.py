@@ -77,12 +77,6 @@ class Data(NamedTuple):
     def row_weights(self) -> Array:
         return np.ones(self.matrix.shape[0]) if self.weights is None else self.weights
 
-    def for_fits(self, n_components: int | None, n_fits: int = 1) -> Data:
-        """With X in the form that suits so much work; see `Matrix.for_job`."""
-        matrix, shape = self.matrix.uncounted, self.matrix.shape
-        suited = matrix.for_job(1 + min(n_components or shape[0], *shape), n_fits)
-        return self if suited is matrix else self._replace(matrix=self.matrix.share(suited))
-
 
 def check_data(
     matrix: Matrix,

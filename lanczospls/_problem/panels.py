@@ -82,15 +82,18 @@ def choose_sample(n: int, width: int, weights: Array | None) -> Array | None:
 
 
 def _marked_rows(matrix: Matrix, mask: Array) -> list[Array]:
-    if isinstance(matrix, DenseMatrix):
-        return [matrix.rows(np.flatnonzero(mask))]
+    if matrix.entries is not None:
+        return [matrix.entries.rows(np.flatnonzero(mask))]
     return [b[mask[rows]] for rows, b in matrix.row_blocks(tuning.SCRATCH // matrix.shape[1])]
 
 
 def read_sample(matrix: Matrix, Y: Array, mask: Array) -> Array:
     """[1, X, Y] for the marked rows. Chunks must be read in full for that."""
     sample = np.ones((np.count_nonzero(mask), 1 + matrix.shape[1] + len(Y)))
-    parts = matrix.reduce_rows(_marked_rows, (mask,), list.__add__)
+    if matrix.entries is None:
+        parts = matrix.reduce_rows(_marked_rows, (mask,), list.__add__)
+    else:
+        parts = _marked_rows(matrix, mask)
     np.concatenate(parts, out=sample[:, 1 : -len(Y)])
     sample[:, -len(Y) :] = Y[:, mask].T
     return sample

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._native.blas import limit_blas
-from .._storage.contract import Matrix, too_large
+from .._storage.contract import Matrix, Workload, too_large
 from .._support.numerics import Array
 
 
@@ -28,7 +28,7 @@ class Projection:
         return Projection(self.V.take(indices, axis=1), self.mean[indices], spread)
 
     def __call__(self, matrix: Matrix) -> Array:
-        matrix = matrix.for_job(1, self.width)
+        matrix = matrix.prepare(Workload(1, self.width))
         center = matrix.choose_center(self.mean, self.spread)
         # With no vector at all, a zero one still finds out whether X is finite.
         V = self.V if len(self.V) else np.zeros((1, len(self.mean)))

@@ -9,8 +9,6 @@ import numpy as np
 
 from .._native.blas import limit_blas
 from .._storage.contract import Matrix
-from .._storage.counted import Counted
-from .._storage.dense.panels import DenseMatrix
 from .._support import tuning
 from .._support.numerics import EPS, Array, reciprocals, row_norms
 from .panels import for_each_panel
@@ -71,16 +69,16 @@ class Scoring:
 
 
 def row_scores(
-    matrix: Counted, pilot: Array, excess: Array, spread: Array | None, rotations: Array
+    matrix: Matrix, pilot: Array, excess: Array, spread: Array | None, rotations: Array
 ) -> Array:
     """(X − pilot − excess) times each rotation, in one pass."""
     if not len(rotations):
         return np.empty((0, matrix.shape[0]))
-    is_dense = matrix.traits.has_dense_chunks or isinstance(matrix.uncounted, DenseMatrix)
+    is_dense = matrix.traits.has_dense_chunks or matrix.entries is not None
     if is_dense and len(rotations) >= tuning.FEWEST_PANEL_SCORES:
         maps = {0: np.c_[-rotations.dot(excess), rotations]}
         scoring = Scoring(pilot, maps, np.ones((1, 1), bool))
-        return next(scoring.of(matrix.read(), np.zeros(matrix.shape[0], np.uint8)))[1]
+        return next(scoring.of(matrix, np.zeros(matrix.shape[0], np.uint8)))[1]
     center = matrix.choose_center(pilot, spread)
     scores = matrix.centered(center).multiply(rotations)
     scores -= rotations.dot(excess + (pilot if center is None else pilot - center))[:, None]

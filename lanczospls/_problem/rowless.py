@@ -190,6 +190,6 @@ def _sweep_all(fits: Sequence[Rowless], sweeps: Sequence[Sweep]) -> list[Answer]
         )
         for fit, sweep, place in zip(fits, sweeps, places, strict=True)
     ]
-    matrix, per_row = fits[0].matrix.read(), (range(fits[0].shape[0]), fits[0].Y, *weights)
+    matrix, per_row = fits[0].matrix, (range(fits[0].shape[0]), fits[0].Y, *weights)
     shares = matrix.reduce_rows(partial(_shares, requests), per_row, _merge_all)
     return [share.answer() for share in shares]

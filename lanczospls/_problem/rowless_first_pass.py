@@ -102,13 +102,13 @@ def pose_rowless(
         partial(_survey, fits, wanted.fingerprint),
         (range(matrix.shape[0]), Y, *weights),
     )
-    survey = matrix.read().reduce_rows(work, per_row, Survey.merge)
+    survey = matrix.reduce_rows(work, per_row, Survey.merge)
     _check_weights(survey, weightings)
     learnt = matrix.traits._replace(
         rounding=survey.traits.rounding, longest_sum=survey.traits.longest_sum
     )
     if matrix.traits.access == "chunks":
-        matrix = matrix.share(matrix.uncounted.described(learnt))
+        matrix = matrix.described(learnt)
 
     assert survey.y.squares is not None
     means, deviations = survey.y.pilot + survey.y.excess, np.sqrt(survey.y.squares)

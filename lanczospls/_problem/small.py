@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from .._storage.counted import Counted
-from .._storage.dense.panels import NumpyMatrix
 from .._support import tuning
 from .._support.numerics import EPS, Array, combine_rows
 from .problem import Problem, is_rounding_error
@@ -39,16 +38,15 @@ def _is_ordinary(columns: Columns, n: int) -> bool:
 
 
 def pose_small(matrix: Counted, Y: Array, wanted: Preprocessing) -> Problem | None:
-    """For rows without weights. None leaves all that is unusual, errors too, to `pose`."""
-    stored, rounding = matrix.uncounted, matrix.traits.rounding
-    if not (type(stored) is NumpyMatrix and stored.is_held and wanted.center):
-        return None
-    n = matrix.shape[0]
+    """For centred rows without weights. None leaves all that is unusual, errors too, to `pose`."""
+    entries, rounding = matrix.entries, matrix.traits.rounding
+    assert entries is not None
+    array, n = entries.whole(), matrix.shape[0]
     shares = np.full(n, 1 / n)
     # Small arrays give the same bits in any layout. For the others that is not worth a transpose.
-    order: Literal["C", "K"] = "C" if stored.array.size <= tuning.SCRATCH else "K"
+    order: Literal["C", "K"] = "C" if array.size <= tuning.SCRATCH else "K"
     with np.errstate(all="ignore"):
-        X, x = _centered(np.asarray(stored.array, dtype=np.float64, order=order), shares, rounding)
+        X, x = _centered(np.asarray(array, dtype=np.float64, order=order), shares, rounding)
         Y, y = _centered(Y.T, shares)
     if not (_is_ordinary(x, n) and _is_ordinary(y, n)):
         return None
@@ -58,8 +56,8 @@ def pose_small(matrix: Counted, Y: Array, wanted: Preprocessing) -> Problem | No
     Y = np.ascontiguousarray((Y / scaling.y_scale if wanted.scale_y else Y).T)
     assert x.deviation is not None
     cross, norms = combine_rows(Y, X), scaling.unscale_x(x.deviation)
-    matrix.read()
-    standardized = Standardized(matrix.share(stored.holding(X)))
+    matrix.count()
+    standardized = Standardized(matrix.share(entries.holding(X)))
     problem = Problem(standardized, scaling, Y, cross, norms, rounding)
     problem.uncorrelated = is_rounding_error(cross, norms, Y)
     return problem

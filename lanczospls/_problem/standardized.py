@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class Standardized:
         root_weight: Array | None = None,
         offset: Array | None = None,
         factor: Array | None = None,  # 0 for a constant column
+        sweep: Sweeper | None = None,  # in place of the matrix's own
     ) -> None:
         self.matrix, self.root_weight, self.offset, self.factor = (
             matrix,
@@ -62,7 +63,7 @@ class Standardized:
             offset,
             factor,
         )
-        self.shape, self._sweep = matrix.shape, cast(Sweeper, matrix.sweep)
+        self.shape, self._sweep = matrix.shape, sweep or matrix.sweep
         # Who should do the vector work of a fit. None leaves it to NumPy.
         self.team = matrix.team if matrix.traits.is_compiled else None
 
@@ -77,10 +78,6 @@ class Standardized:
 
     def sweeper_for(self, fits: Sequence[Standardized]) -> BatchSweeper:
         return self.batch(fits).sweep_batch
-
-    def expect(self, n_sweeps: int) -> None:
-        """Announce a bidiagonalization, which some storage can serve better than single sweeps."""
-        self._sweep = self.matrix.sweeper(n_sweeps, self.factor, self.offset)
 
     def scaled(self, V: Array) -> Array:
         return V if self.factor is None else V * self.factor

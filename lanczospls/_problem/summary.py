@@ -17,8 +17,7 @@ from .._native.blas import limit_blas
 from .._native.team import Team
 from .._storage.contract import Matrix, too_large
 from .._storage.counted import Counted
-from .._storage.dense.compiled import dense_matrix
-from .._storage.dense.panels import DenseMatrix
+from .._storage.in_memory import matrix_in_memory
 from .._storage.moments import center_block
 from .._support import tuning
 from .._support.numerics import EPS, LARGEST, RUN, Array, row_norms
@@ -136,7 +135,8 @@ class Summary:
             X, Y, cross = data[:p, :p], norms[p:, None], data[p:, :p]
         else:
             X, Y, cross = data[:, :p], data[:, p:].T.copy(), data[:, p:].T @ data[:, :p]
-        small = Standardized(Counted(dense_matrix(X.copy(), team)))  # its passes are not over X
+        stored = matrix_in_memory(X.copy(), team, allow_no_rows=True)
+        small = Standardized(Counted(stored))  # its passes are not over X
         problem = Problem(small, scaling, Y, cross, norms[:p], self.rounding)
         return replace(
             problem,
@@ -145,7 +145,7 @@ class Summary:
             fingerprint=np.array([mean[:p], deviation[:p] * self.weight**-0.5]),
         )
 
-    def pose_with_scores(self, matrix: Counted, wanted: Preprocessing) -> Problem:
+    def pose_with_scores(self, matrix: Matrix, wanted: Preprocessing) -> Problem:
         """`pose`, for rows that can be read again."""
         p = matrix.shape[1]
         problem = self.pose(p, wanted, matrix.team)
@@ -157,26 +157,25 @@ class Summary:
 
 
 def look_at_sample(
-    matrix: Counted, Y: Array, weights: Array | None, budget: float = math.inf
+    matrix: Matrix, Y: Array, weights: Array | None, budget: float = math.inf
 ) -> CrossProducts | None:
     """How Cholesky can summarize dense rows, if it can. That costs a pass only for chunks."""
     mask = choose_sample(matrix.shape[0], matrix.shape[1] + len(Y), weights)
-    in_chunks = matrix.traits.has_dense_chunks
-    if mask is None or not (in_chunks or isinstance(matrix.uncounted, DenseMatrix)):
+    if mask is None or (matrix.entries is None and not matrix.traits.has_dense_chunks):
         return None
-    return CrossProducts.from_sample(matrix.read(int(in_chunks)), Y, weights, mask, budget)
+    return CrossProducts.from_sample(matrix, Y, weights, mask, budget)
 
 
 def by_cholesky(
-    matrix: Counted, Y: Array, weights: Array | None, budget: float = math.inf
+    matrix: Matrix, Y: Array, weights: Array | None, budget: float = math.inf
 ) -> Summary | None:
     way = look_at_sample(matrix, Y, weights, budget)
-    return None if way is None else Summary.by_cholesky(way, matrix.read(), Y, weights)
+    return None if way is None else Summary.by_cholesky(way, matrix, Y, weights)
 
 
-def summarize(matrix: Counted, Y: Array, weights: Array | None, squared: bool) -> Summary:
+def summarize(matrix: Matrix, Y: Array, weights: Array | None, squared: bool) -> Summary:
     """Read the matrix once; rows in memory twice, if Cholesky fails on them."""
     if matrix.traits.access == "chunks":
-        return matrix.read().reduce_rows(partial(Summary.of, squared), (Y, weights), Summary.merge)
+        return matrix.reduce_rows(partial(Summary.of, squared), (Y, weights), Summary.merge)
     summary = None if squared else by_cholesky(matrix, Y, weights)
-    return summary or Summary.by_blocks(squared, matrix.read(), Y, weights)
+    return summary or Summary.by_blocks(squared, matrix, Y, weights)

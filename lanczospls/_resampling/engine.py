@@ -72,7 +72,6 @@ def fit_replicates(
 ) -> PLSModel | None:
     """Add every replicate to the tally. Returns the model of all rows, if one is wanted."""
     job = job._replace(n_fits=replicates.count + replicates.with_model, tally_bytes=tally.nbytes)
-    data = data.for_fits(options.n_components, job.n_fits)
     plan = make_plan(data, options, job)
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:

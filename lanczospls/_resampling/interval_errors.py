@@ -37,7 +37,7 @@ def _allow_for_gaps(model: PLSModel, data: Data, mean_squares: Array, held: Pred
     tested = np.flatnonzero(held.times_held_out * weights)
     most = int(np.clip(_MOST_ENTRIES // p, 100, _MOST_ROWS))
     rows = np.sort(np.random.default_rng(0).permutation(tested)[:most])
-    observed, mask = sample_gaps(data.matrix.read(), weights, rows)
+    observed, mask = sample_gaps(data.matrix, weights, rows)
     gaps, shares = gap_model(factors, scaling, observed), weights[rows] / weights[rows].sum()
     sample = matrix_in_memory(mask * np.nan, data.matrix.team)
     for k in range(1, len(base)):

@@ -111,7 +111,7 @@ class LazyPredictions:
     nbytes = 0
 
     def __init__(self, data: Data, k: int) -> None:
-        self._matrix, self._k = data.matrix.uncounted, k
+        self._matrix, self._k = data.matrix, k
         self._folds: list[HeldOutRange] = []
         self._parts: list[Array] = []
 

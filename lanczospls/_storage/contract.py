@@ -49,14 +49,15 @@ class Traits(NamedTuple):
     largest_band: int = 0  # the bytes of whole rows that a task must load; 0 if not yet known
     column_names: Names | None = None
     row_labels: RowLabels | None = None
+    copy_bytes: int = 0  # of another layout, which the first product will make
 
 
-class Copy(NamedTuple):
-    """Another layout of X, which many sweeps would repay."""
+class Workload(NamedTuple):
+    """What a matrix is prepared for."""
 
-    name: str
-    nbytes: int
-    parts: tuple[Copy | None, ...] = ()  # of a matrix that is made of several
+    n_passes: int
+    width: int  # the vectors in each
+    may_copy: bool = False  # whether the passes are sweeps that could repay another layout
 
 
 class NotFinite(ValueError):
@@ -85,6 +86,27 @@ class RowFunction(Protocol):
     def __call__(self, matrix: Matrix) -> Array: ...
 
 
+class Entries(Protocol):
+    """Dense rows in memory, which can be reached in any order and by several threads."""
+
+    @property
+    def is_held(self) -> bool:
+        """Whether they are so few that a centred copy of them all is kept."""
+
+    @property
+    def column_sweep(self) -> Sweeper | None:
+        """The sweep of Xᵀ, where that takes one reading and the sweep of X takes two."""
+
+    def rows(self, selection: slice | list[int] | Array) -> Array:
+        """Some uncentred rows, as a new float64 array."""
+
+    def whole(self) -> Array:
+        """All rows. It may be the user's own array."""
+
+    def holding(self, array: Array) -> Matrix:
+        """For a float64 array of the same shape, which needs no centring."""
+
+
 class Matrix(ABC):
     """A view of the user's n × p data as X − 1·centerᵀ. It never changes the data.
 
@@ -100,6 +122,10 @@ class Matrix(ABC):
     def precision(self) -> float:
         """Of its products."""
         return EPS
+
+    @property
+    def entries(self) -> Entries | None:
+        return None
 
     @abstractmethod
     def multiply(self, V: Array) -> Array:
@@ -140,20 +166,9 @@ class Matrix(ABC):
         """`moments`, and the matrix with whatever the pass has shown about its storage."""
         return self.moments(weights, weighted_y), self
 
-    def for_job(self, n_passes: int, width: int) -> Matrix:
-        """The form for this many passes of this many vectors. A short job is not compiled for."""
+    def prepare(self, job: Workload) -> Matrix:
+        """The form that suits this much work. It reads nothing yet, and leaves this one alone."""
         return self
-
-    def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
-        """The copy that this many sweeps, of this many vectors each, would repay."""
-        return None
-
-    def with_copy(self, wanted: Copy) -> Matrix:
-        return self
-
-    def sweeper(self, n_sweeps: int, factor: Array | None, offset: Array | None) -> Sweeper:
-        """`sweep` for one bidiagonalization of (X − offset)·factor. It may remember and guess."""
-        return self.sweep
 
     def resolved(
         self, *vectors: object, lazy_from: float = math.inf

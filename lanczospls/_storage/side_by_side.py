@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from .._support.numerics import Array
-from .contract import Copy, Matrix, NotFinite
+from .contract import Matrix, NotFinite, Workload
 from .moments import Moments
 
 
@@ -25,6 +25,7 @@ class SideBySide(Matrix):
             is_compiled=any(t.is_compiled for t in traits),
             rounding=rounding,
             nbytes=sum(t.nbytes for t in traits),
+            copy_bytes=sum(t.copy_bytes for t in traits),
             longest_sum=max(t.longest_sum for t in traits),
         )
 
@@ -37,19 +38,11 @@ class SideBySide(Matrix):
         view.parts = [a.centered(None if center is None else center[j]) for a, j in self._each()]
         return view
 
-    def for_job(self, n_passes: int, width: int) -> Matrix:
-        parts = [part.for_job(n_passes, width) for part in self.parts]
-        matrix = SideBySide(parts, self.columns)
-        how = {name: getattr(matrix.traits, name) for name in ("is_compiled", "longest_sum")}
+    def prepare(self, job: Workload) -> Matrix:
+        matrix = SideBySide([part.prepare(job) for part in self.parts], self.columns)
+        changed = "is_compiled", "longest_sum", "copy_bytes"
+        how = {name: getattr(matrix.traits, name) for name in changed}
         return matrix.described(self.traits._replace(**how))
-
-    def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
-        copies = tuple(part.copy_for(n_sweeps, width) for part in self.parts)
-        return Copy("parts", sum(c.nbytes for c in copies if c), copies) if any(copies) else None
-
-    def with_copy(self, wanted: Copy) -> Matrix:
-        pairs = zip(self.parts, wanted.parts, strict=True)
-        return SideBySide([part.with_copy(c) if c else part for part, c in pairs], self.columns)
 
     def multiply(self, V: Array) -> Array:
         return reduce(np.add, (part.multiply(V[..., columns]) for part, columns in self._each()))

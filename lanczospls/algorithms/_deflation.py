@@ -12,7 +12,7 @@ class Deflatable:
     def __init__(self, problem: Problem) -> None:
         from scipy.linalg import blas
 
-        self._count_pass, self._blas = problem.X.matrix.read, blas
+        self._count_pass, self._blas = problem.X.matrix.count, blas
         self._transposed = problem.X.dense_copy().T  # in Fortran order, so BLAS works in place
         self.nonzero_columns = self._transposed.any(axis=1)
 

@@ -42,7 +42,7 @@ class Gappy(Algorithm):
             S = R @ E
             u, w = R.T @ unit(S @ unit(leading_direction(S))[0])[0], np.zeros(E.shape[1])
             for _ in range(_MOST_TURNS if len(R) > 1 else 1):
-                problem.X.matrix.read(2)
+                problem.X.matrix.count(2)
                 earlier, w = w, unit(_regressed(E.T, M.T, unit(u)[0]))[0]
                 t, rho = unit(_regressed(E, M, w))
                 u = R.T @ unit(R.dot(t))[0]
@@ -50,7 +50,7 @@ class Gappy(Algorithm):
                     break
             column = np.append(work.P.rows.dot(w), rho)
             p, c = work.P.push(_regressed(E.T, M.T, t)), R.dot(work.T.push(t))
-            problem.X.matrix.read(2)
+            problem.X.matrix.count(2)
             E -= M * np.outer(t, p)
             R -= np.outer(c, t)
             yield Component(work.W.push(w), column, c, row_norms(R))

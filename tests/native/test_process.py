@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import lanczospls as lp
 from lanczospls._native.blas import _Blas, allowed_threads, limit_blas
 from lanczospls._native.team import Team
+from lanczospls._storage.contract import Workload
 from lanczospls._storage.wrap import as_matrix
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
@@ -112,9 +113,7 @@ def test_one_matrix_serves_several_threads(kind, rng, compiled):
 @pytest.mark.parametrize("kind", ["c", "strided", "separate-columns", "csr", "csc"])
 def test_a_matrix_that_has_worked_can_be_copied_and_pickled(kind, rng, compiled):
     X, center, V = regression()[0], rng.random(14), rng.random((5, 14))
-    matrix = as_matrix(KINDS[kind](X), Team(2)).centered(center)
-    if layout := matrix.copy_for(100, 1):
-        matrix = matrix.with_copy(layout)
+    matrix = as_matrix(KINDS[kind](X), Team(2)).prepare(Workload(100, 1, True)).centered(center)
     matrix.multiply(V)
     for twin in copy.deepcopy(matrix), pickle.loads(pickle.dumps(matrix)):
         assert error(twin.multiply(V), V @ (X - center).T) < 1e-13

@@ -9,6 +9,7 @@ from helpers import MAIN_KINDS, error, regression, separate_columns
 
 from lanczospls._native.team import Team
 from lanczospls._problem.projection import Projection
+from lanczospls._storage.contract import Workload
 from lanczospls._storage.wrap import as_matrix
 
 STORAGES = MAIN_KINDS | {
@@ -30,8 +31,7 @@ def test_products_and_sweeps(matrix, block, rng):
     center = matrix.choose_center(X.mean(axis=0), X.std(axis=0))
     A = X if center is None else X - center
     V, (root, shift) = rng.random((*block, 14)), rng.random((2, *block, 60))
-    copy = matrix.copy_for(100, len(np.atleast_2d(V)))
-    for form in matrix, matrix if copy is None else matrix.with_copy(copy):
+    for form in matrix, matrix.prepare(Workload(100, len(np.atleast_2d(V)), may_copy=True)):
         view = form.centered(center)
         assert error(view.multiply(V), V @ A.T) < 1e-13
         assert error(view.multiply_transposed(shift), shift @ A) < 1e-13
@@ -64,7 +64,6 @@ def test_preparing_changes_nothing_of_the_matrix(matrix, rng):
     before = matrix.multiply(v)
     matrix.survey(np.ones((1, 60)), rng.random((1, 1, 60)))
     matrix.centered(matrix.choose_center(X.mean(axis=0), X.std(axis=0)))
-    if copy := matrix.copy_for(100, 1):
-        matrix.with_copy(copy)
+    matrix.prepare(Workload(100, 1, may_copy=True)).multiply(v)
     assert matrix.traits is traits
     np.testing.assert_array_equal(matrix.multiply(v), before)

@@ -12,14 +12,14 @@ from scipy.sparse.linalg import LinearOperator
 
 import lanczospls as lp
 from lanczospls._native.team import Team
+from lanczospls._storage.contract import Workload
 from lanczospls._storage.dense.compiled import LineProducts
 from lanczospls._storage.wrap import as_matrix
 from lanczospls._support.numerics import aligned_rows
 
 
 def prepared(matrix, n_sweeps, width=1):
-    copy = matrix.copy_for(n_sweeps, width)
-    return matrix if copy is None else matrix.with_copy(copy)
+    return matrix.prepare(Workload(1 + n_sweeps, width, may_copy=True))
 
 
 @pytest.mark.parametrize("kind", ["c", "fortran", "strided", "separate-columns", "csr", "csc"])

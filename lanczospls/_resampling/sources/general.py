@@ -32,8 +32,10 @@ def _scores_by_a_pass(work: Work, model: OneModel, rows: Array) -> Array:
     if not len(rows):
         return np.empty((len(model.gains), 0))
     covariates = None if work.data.covariates is None else work.data.covariates.values
-    new_rows = NewRows(work.data.matrix.read(), model.scaling, covariates=covariates)
-    return np.asarray(new_rows.scores(model.factors))[rows].T
+    scores = NewRows(work.data.matrix, model.scaling, covariates=covariates).scores(model.factors)
+    if not isinstance(scores, np.ndarray):  # it is lazy, and is computed here
+        work.data.matrix.count()
+    return np.asarray(scores)[rows].T
 
 
 def _fit_batch(work: Work, numbers: list[int]) -> Iterator[Fits]:

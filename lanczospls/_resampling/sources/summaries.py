@@ -28,7 +28,7 @@ def _summaries(
 ) -> Iterator[tuple[int, Summary | None]]:
     """One pass. Each fit's number and summary, made as many at a time as there are threads."""
     matrix, labels, weights = data.matrix, groups.labels, data.weights
-    squares = way.of_groups(matrix.read(), data.Y, weights, labels)
+    squares = way.of_groups(matrix, data.Y, weights, labels)
     totals = np.bincount(labels, weights)
     counts = totals if weights is None else np.bincount(labels, weights > 0)
     made: dict[int, Summary | None] = {}
@@ -75,7 +75,7 @@ def by_summaries(work: Work, _: Array) -> Iterator[Fits]:
     if not maps:
         return
     scoring = Scoring(way.pilot[:p], maps, groups.is_scored)
-    for number, scores in scoring.of(matrix.read(), groups.labels):
+    for number, scores in scoring.of(matrix, groups.labels):
         if number == last:
             work.whole_scores = scores
             continue

@@ -25,11 +25,10 @@ from ..._support.numerics import (
     spread_out,
     sum_parts,
 )
-from ..contract import Matrix, Offset, Products, Sweeper, row_arguments
+from ..contract import Matrix, Offset, Products, Sweeper, Workload, row_arguments
 from ..stored import StoredMatrix
 from .blas import BlasMatrix, are_small, needs_no_copy
 from .blocks import sums_by_blocks
-from .lookahead import Lookahead
 from .panels import ArrayMatrix, DenseMatrix, NumpyMatrix
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ Layout: TypeAlias = tuple[Array, int | Array, int | None]
 
 
 def dense_matrix(array: Array, team: Team) -> StoredMatrix:
-    """This does not load numba yet, since `for_job` may find it needless."""
+    """This does not load numba yet, since `prepare` may find it needless."""
     if array.size > tuning.SMALL_SIZE and is_compilable(array):
         return CompiledMatrix(array, team)
     return NumpyMatrix(array, team)
@@ -61,12 +60,9 @@ class LineProducts(DenseMatrix):
     def layout(self, rows: slice) -> Layout:
         """``data``, ``starts`` and ``step`` of some consecutive rows, as in `_native.lines`."""
 
-    def _is_short(self, n_passes: int, width: int) -> bool:
+    def _is_short(self, job: Workload) -> bool:
         n, p = self.shape
-        return n * (p + tuning.ROW_COST) * n_passes * width <= tuning.LONGEST_PLAIN_FIT
-
-    def _instead(self, plain: Matrix) -> Matrix:
-        return plain.described(self.traits._replace(is_compiled=False))
+        return n * (p + tuning.ROW_COST) * job.n_passes * job.width <= tuning.LONGEST_PLAIN_FIT
 
     @cached_property
     def itemsize(self) -> int:
@@ -152,10 +148,11 @@ class LineProducts(DenseMatrix):
     def _slab_rows(self) -> int:
         return tuning.SLAB_BYTES // (self.shape[1] * self.itemsize)
 
-    def sweeper(self, n_sweeps: int, factor: Array | None, offset: Array | None) -> Sweeper:
+    @property
+    def column_sweep(self) -> Sweeper | None:
         if self.by_rows or self._slab_rows() >= min(tuning.LOOKAHEAD_SLAB_ROWS, self.shape[0]):
-            return self.sweep
-        return Lookahead(self, self.sweep_lines, n_sweeps, factor, offset).sweep
+            return None
+        return self.sweep_lines
 
     def _sweep_lines_apart(
         self, v: Array, offset: Offset, root: Array | None, shift: Array
@@ -193,16 +190,16 @@ class CompiledMatrix(ArrayMatrix, LineProducts):
         down, across = (abs(stride) for stride in array.strides)
         self.by_rows = array.shape[1] > 1 and (across <= down or array.shape[0] == 1)
 
-    def for_job(self, n_passes: int, width: int) -> Matrix:
-        array, team = self.array, self.team
-        if n_passes == 1 and array.size <= tuning.LONGEST_PLAIN_PASS:
-            return self._instead(BlasMatrix(array, team))
-        if n_passes > 1 and self._is_short(n_passes, width):
+    def prepare(self, job: Workload) -> Matrix:
+        array, plain = self.array, (self.team, self.traits._replace(is_compiled=False))
+        if job.n_passes == 1 and array.size <= tuning.LONGEST_PLAIN_PASS:
+            return BlasMatrix(array, *plain)
+        if job.n_passes > 1 and self._is_short(job):
             if needs_no_copy(array):
-                return self._instead(BlasMatrix(array, team))
+                return BlasMatrix(array, *plain)
             if array.size <= tuning.LARGEST_HELD:
-                return self._instead(NumpyMatrix(array, team, is_held=True))
-        return self if kernels_work() else self._instead(BlasMatrix(array, team))
+                return NumpyMatrix(array, *plain, is_held=True)
+        return self if kernels_work() else BlasMatrix(array, *plain)
 
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
         if len(U) < tuning.FEWEST_BLAS_VECTORS:
@@ -256,12 +253,11 @@ class ColumnList(LineProducts):
         step = first.strides[0] // first.itemsize
         return _address(first[rows.start :]), self.arrays.starts, None if step == 1 else step
 
-    def for_job(self, n_passes: int, width: int) -> Matrix:
-        if self.shape[0] * self.shape[1] > tuning.LARGEST_HELD or not self._is_short(
-            n_passes, width
-        ):
+    def prepare(self, job: Workload) -> Matrix:
+        if self.shape[0] * self.shape[1] > tuning.LARGEST_HELD or not self._is_short(job):
             return self
-        return self._instead(NumpyMatrix(np.array(self.arrays).T, self.team, is_held=True))
+        traits = self.traits._replace(is_compiled=False)
+        return NumpyMatrix(np.array(self.arrays).T, self.team, traits, is_held=True)
 
     def rows(self, selection: slice | list[int] | Array) -> Array:
         return np.array([array[selection] for array in self.arrays], dtype=np.float64).T

@@ -11,14 +11,22 @@ import numpy as np
 from ..._native.team import Team
 from ..._support import tuning
 from ..._support.numerics import RUN, Array, blocks, column_spacing, combine_rows, spread_out
-from ..contract import Matrix, Offset, Products, Traits
+from ..contract import Entries, Matrix, Offset, Products, Sweeper, Traits
 from ..stored import StoredMatrix
 
 
 class DenseMatrix(StoredMatrix):
     """Dense data. Unless a subclass knows better, NumPy multiplies it a panel of rows at a time."""
 
-    _is_compiled = False
+    _is_compiled = is_held = False
+
+    @property
+    def entries(self) -> Entries:
+        return self
+
+    @property
+    def column_sweep(self) -> Sweeper | None:
+        return None
 
     def _traits(self, itemsize: int, rounding: float | Array) -> Traits:
         nbytes = self.shape[0] * self.shape[1] * itemsize
@@ -27,6 +35,14 @@ class DenseMatrix(StoredMatrix):
     @abstractmethod
     def rows(self, selection: slice | list[int] | Array) -> Array:
         """Some uncentred rows, as a new float64 array."""
+
+    def whole(self) -> Array:
+        return self.rows(slice(None))
+
+    def holding(self, array: Array) -> Matrix:
+        held = NumpyMatrix(array, self.team, self.traits, is_held=True)
+        held._whole = array
+        return held
 
     def subtract_from_rows(self, rows: slice, center: Array, out: Array) -> None:
         np.subtract(self.rows(rows), center, out)
@@ -68,9 +84,14 @@ class DenseMatrix(StoredMatrix):
 
 
 class ArrayMatrix(DenseMatrix):
-    def __init__(self, array: Array, team: Team) -> None:
+    def __init__(self, array: Array, team: Team, traits: Traits | None = None) -> None:
         self.array, self.team, self.shape = array, team, (array.shape[0], array.shape[1])
-        self.traits = self._traits(array.itemsize, column_spacing(array[spread_out(len(array))]))
+        self.traits = traits or self._traits(
+            array.itemsize, column_spacing(array[spread_out(len(array))])
+        )
+
+    def whole(self) -> Array:
+        return self.array
 
     def rows(self, selection: slice | list[int] | Array) -> Array:
         return self.array[selection].astype(np.float64)
@@ -93,19 +114,15 @@ class NumpyMatrix(ArrayMatrix):
     An array that fits in one panel, or is to be held, is centred once and for all.
     """
 
-    def __init__(self, array: Array, team: Team, is_held: bool = False) -> None:
-        super().__init__(array, team)
+    def __init__(
+        self, array: Array, team: Team, traits: Traits | None = None, is_held: bool = False
+    ) -> None:
+        super().__init__(array, team, traits)
         self.is_held = is_held or array.size <= tuning.SCRATCH
 
     def centered(self, center: Array | None) -> Matrix:
         view = super().centered(center)
         vars(view).pop("_whole", None)
-        return view
-
-    def holding(self, array: Array) -> NumpyMatrix:
-        """For a float64 array of the same shape, which needs no centring."""
-        view = self.view()
-        view.array = view._whole = array
         return view
 
     @cached_property

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._support.numerics import LARGEST, Array, blocks
-from ..contract import Matrix, NotFinite
+from ..contract import Matrix, NotFinite, Workload
 from ..stored import StoredMatrix
 from .filled import FilledSparse
 from .matrix import SparseMatrix
@@ -41,9 +41,9 @@ class SparseColumns(StoredMatrix):
     def with_fill(self, fill: Array) -> Matrix:
         return SparseColumns(self.source, self.kept, fill).described(self.traits)
 
-    def for_job(self, n_passes: int, width: int) -> Matrix:
+    def prepare(self, job: Workload) -> Matrix:
         view = self.view()
-        view._whole = self._whole.for_job(n_passes, width)
+        view._whole = self._whole.prepare(job)
         view.traits = self.traits._replace(is_compiled=view._whole.traits.is_compiled)
         return view
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
@@ -13,13 +13,15 @@ from ..._native.fallback import kernels_work, or_else
 from ..._native.team import Team
 from ..._support import tuning
 from ..._support.numerics import RUN, Array, blocks, column_spacing, spread_out
-from ..contract import Copy, Matrix, NotFinite, Offset, Products, Traits
+from ..contract import Matrix, NotFinite, Offset, Products, Traits, Workload
 from ..dense.compiled import dense_matrix
 from ..dense.panels import NumpyMatrix
 from ..stored import StoredMatrix
 from .compressed import Compressed
 
 Stored: TypeAlias = csr_array | csc_array
+Product: TypeAlias = Callable[[Array, bool], Array]
+Copy: TypeAlias = Literal["tiles", "slices", "transpose"]
 
 _PIECE = RUN // 4  # entries that SciPy adds up at a time: it has no lanes to share a run between
 
@@ -156,6 +158,28 @@ class SparseMatrix(StoredMatrix):
             raise NotFinite(int(rows[first]), int(columns[first]), self.X.data[entries[first]])
 
 
+class _Layout:
+    """A copy is made on first use, once for all views of X."""
+
+    def __init__(self, stored: Compressed, copy: Copy | None = None) -> None:
+        self._stored, self.copy = stored, copy
+
+    @cached_property
+    def products(self) -> tuple[Product, Product]:
+        """Along the stored lines, and across them."""
+        stored = self._stored
+        if self.copy == "tiles":
+            from .tiled import Tiled
+
+            tiled = Tiled(stored)
+            return tiled.dot, tiled.add
+        if self.copy == "slices":
+            from .sliced import Sliced
+
+            return Sliced(stored).dot, Sliced(stored.transposed()).dot
+        return stored.dot, stored.transposed().dot if self.copy else stored.add
+
+
 class _CompiledSparseMatrix(SparseMatrix):
     """Along the stored lines a product gathers; across them it scatters, more slowly.
 
@@ -168,62 +192,52 @@ class _CompiledSparseMatrix(SparseMatrix):
         self._by_rows = X.format == "csr"
         length = X.shape[1] if self._by_rows else X.shape[0]
         self._stored = Compressed(X.indptr, X.indices, X.data, length, team)
-        self._along: Callable[[Array, bool], Array] = self._stored.dot
-        self._across: Callable[[Array, bool], Array] = self._stored.add
-        self._has_copy = False
+        self._layout = _Layout(self._stored)
         longest = max(RUN, self._stored.longest_scatter) if self._by_rows else RUN
         self.traits = self.traits._replace(is_compiled=True, longest_sum=longest)
 
-    def for_job(self, n_passes: int, width: int) -> Matrix:
-        if self.X.nnz * n_passes * width > tuning.LONGEST_SCIPY_JOB and kernels_work():
+    def prepare(self, job: Workload) -> Matrix:
+        n_passes, width, may_copy = job
+        if self.X.nnz * n_passes * width <= tuning.LONGEST_SCIPY_JOB or not kernels_work():
+            traits = self.traits._replace(is_compiled=False, longest_sum=RUN)
+            return SparseMatrix(self.X, self.team).described(traits)
+        copy = self._copy_for(n_passes - 1, width) if may_copy else None
+        if copy in (None, self._layout.copy):
             return self
-        traits = self.traits._replace(is_compiled=False, longest_sum=RUN)
-        return SparseMatrix(self.X, self.team).described(traits)
+        nbytes = self.X.nnz * (self.X.data.itemsize + 4) * (2 if copy == "slices" else 1)
+        longest = self.shape[0] if copy == "tiles" else self.traits.longest_sum
+        view = self.described(self.traits._replace(copy_bytes=nbytes, longest_sum=longest))
+        view._layout = _Layout(self._stored, copy)
+        return view
 
-    def copy_for(self, n_sweeps: int, width: int) -> Copy | None:
+    def _copy_for(self, n_sweeps: int, width: int) -> Copy | None:
         stored, entries = self._stored, self.X.nnz
-        nbytes = entries * (self.X.data.itemsize + 4)
         # Tiles add up a column in one run; and well filled lines are read in order anyway.
         scattered = stored.length > tuning.LONGEST_CACHED and entries < RUN * stored.n_lines
         if scattered and n_sweeps * width >= tuning.SWEEPS_TO_REPAY_TILES:
-            return Copy("tiles", nbytes)
+            return "tiles"
         is_cached = (
             entries <= tuning.MOST_CACHED_ENTRIES and max(self.shape) <= tuning.LONGEST_CACHED
         )
         if width == 1 and n_sweeps >= tuning.SWEEPS_TO_REPAY_SLICES and is_cached:
-            return Copy("slices", 2 * nbytes)
+            return "slices"
         gathers_quickly = width > 1 or stored.n_lines <= tuning.LONGEST_CACHED
         if n_sweeps * width >= tuning.SWEEPS_TO_REPAY_A_TRANSPOSE and gathers_quickly:
-            return Copy("transpose", nbytes)
+            return "transpose"
         return None
-
-    @or_else(SparseMatrix.with_copy)
-    def with_copy(self, wanted: Copy) -> Matrix:
-        from .sliced import Sliced
-        from .tiled import Tiled
-
-        view, stored = self.view(), self._stored
-        if wanted.name == "tiles":
-            tiled = Tiled(stored)
-            view._along, view._across = tiled.dot, tiled.add
-            view.traits = self.traits._replace(longest_sum=self.shape[0])
-        elif wanted.name == "slices":
-            view._along, view._across = Sliced(stored).dot, Sliced(stored.transposed()).dot
-        else:
-            view._across = stored.transposed().dot
-        view._has_copy = True
-        return view
 
     @or_else(SparseMatrix.forward)
     def forward(self, V: Array, squared: bool = False) -> Array:
-        return (self._along if self._by_rows else self._across)(V, squared)
+        along, across = self._layout.products
+        return (along if self._by_rows else across)(V, squared)
 
     @or_else(SparseMatrix.backward)
     def backward(self, U: Array, squared: bool = False) -> Array:
-        return (self._across if self._by_rows else self._along)(U, squared)
+        along, across = self._layout.products
+        return (across if self._by_rows else along)(U, squared)
 
     @or_else(SparseMatrix.sweep)
     def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
-        if self._by_rows and not self._has_copy and self.full_columns is None and V.ndim == 1:
+        if self._by_rows and not self._layout.copy and self.full_columns is None and V.ndim == 1:
             return self._stored.sweep(V, offset, root_weight, shift)
         return super().sweep(V, offset, root_weight, shift)

@@ -10,8 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._support.numerics import EPS, Array, norm, reciprocals
-from ..contract import Matrix, Offset, Products, Sweeper
+from .._storage.contract import Offset, Products, Sweeper
+from .._support.numerics import EPS, Array, norm, reciprocals
+from .standardized import Standardized
 
 _MISMATCH = 8 * EPS  # no worse than the rounding of a product
 _LARGEST_TRACE = 0.01  # so that the errors of earlier products die out
@@ -20,15 +21,9 @@ _LARGEST_TRACE = 0.01  # so that the errors of earlier products die out
 class Lookahead:
     """Works on w = v/factor, in which the weights are orthonormal."""
 
-    def __init__(
-        self,
-        matrix: Matrix,
-        by_columns: Sweeper,
-        most: int,
-        factor: Array | None,
-        mean: Array | None,
-    ) -> None:
-        self._matrix, self._by_columns, shape = matrix, by_columns, matrix.shape
+    def __init__(self, X: Standardized, by_columns: Sweeper, most: int) -> None:
+        self._count_pass, self._matrix = X.matrix.count, X.matrix.afresh()
+        self._by_columns, shape, factor, mean = by_columns, X.shape, X.factor, X.offset
         self._factor = np.ones(shape[1]) if factor is None else factor
         self._inverse = reciprocals(self._factor)
         self._mean = np.zeros(shape[1]) if mean is None else mean * self._factor
@@ -60,6 +55,7 @@ class Lookahead:
         self._count += 1
 
     def sweep(self, v: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
+        self._count_pass()  # one for each sweep, so that the count does not depend on the layout
         w, root = v * self._inverse, 1.0 if root_weight is None else root_weight
         z = self._known_product(w)
         if z is None:
@@ -74,3 +70,12 @@ class Lookahead:
         g, q, product = self._by_columns(u, None, self._factor, q_shift)
         self._guess = q, product - q.dot(self._mean)
         return z, s, g / unit
+
+
+def looking_ahead(X: Standardized, most: int) -> Standardized:
+    """X for one bidiagonalization of up to ``most`` steps."""
+    entries = X.matrix.entries
+    if entries is None or entries.column_sweep is None:
+        return X
+    sweep = Lookahead(X, entries.column_sweep, most).sweep
+    return Standardized(X.matrix, X.root_weight, X.offset, X.factor, sweep)
