@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._storage.containers.arrays import comes_from
-from .._storage.wrap import is_lazy
+from .._storage.wrap import is_lazy, store_as_dask
 from .._support.numerics import Array
 from .._support.types import DaskArray
 from .dataset import Contents, Values
@@ -27,13 +27,11 @@ class _Mapped:
 
 
 def _chunked(X: Any) -> DaskArray:
-    from .._storage.chunked.stores import dense_store, sparse_store
-
     if comes_from(X, "dask"):
         return X
     if comes_from(X, "anndata"):
-        return sparse_store(X.group)
-    return dense_store(_Mapped(X) if isinstance(X, np.memmap) else X)
+        return store_as_dask(X.group)
+    return store_as_dask(_Mapped(X) if isinstance(X, np.memmap) else X)
 
 
 def _cut_block(block: Any, rows: Array | None, columns: Array | None, flip: bool) -> Any:

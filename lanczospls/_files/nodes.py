@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from .._storage.wrap import store_as_dask
 from .._support.extras import require
 from .._support.types import DaskArray
 from .limits import check_fits, check_shape
@@ -18,12 +19,10 @@ class _Relabelled(dict[str, Any]):
 
 def compressed(group: Any, layout: str, shape: Sequence[int]) -> DaskArray:
     """``layout`` is "csr" or "csc"."""
-    from .._storage.chunked.stores import sparse_store
-
     _check_size(group, shape)
     parts = _Relabelled({name: group[name] for name in ("data", "indices", "indptr")})
     parts.attrs = {"encoding-type": f"{layout}_matrix", "shape": shape}
-    return sparse_store(parts)
+    return store_as_dask(parts)
 
 
 def _check_size(group: Any, shape: Sequence[int]) -> None:

@@ -28,7 +28,7 @@ def q_residuals(rows: NewRows, factors: Factors, W: Array) -> PerRow:
     if rows.has_gaps_to_skip:
         return rows.deflated(factors, k)[1]
     R, P = factors.rotations(k), factors.all_loadings()[:k]
-    if rows.matrix.traits.access == "dense":
+    if rows.matrix.traits.access in ("dense", "rows"):
         return _explicit(rows, R, P, W)
     q = _unadjusted(rows.matrix, rows.order, scaling, R, P, W)
     if scaling.adjustment is None or rows.whitened is None:

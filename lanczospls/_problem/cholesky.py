@@ -10,18 +10,19 @@ factor is given only if the correlation matrix exceeds diag(s²)/100: then one d
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._native.blas import limit_blas
 from .._native.team import deal_out
 from .._storage.contract import Matrix
+from .._storage.cross_products import cross_products
 from .._storage.moments import center_block
 from .._support import tuning
 from .._support.numerics import EPS, Array, blocks, reciprocals, sum_parts
-from .panels import for_each_panel, panel_threads, read_sample
 from .preconditioner import Elimination, by_pivots, of_weak_columns
+from .sample import read_sample
 
 _LEAST_EIGENVALUE = 0.01
 # Of the terms that are rounded on the way to a column, over its centred norm. A response's terms
@@ -79,41 +80,6 @@ def factorize(products: Array, steps: Sequence[Elimination], p: int) -> tuple[Ar
     if _has_grown(terms[1:], np.einsum("ij,ij->j", centered, centered), p):
         return None
     return centered, factor[0, 1:] / factor[0, 0]
-
-
-@dataclass
-class _Sum:
-    """Cross products. Rows wait until they are enough to repay adding up another square."""
-
-    square: Array | None = None
-    waiting: list[Array] = field(default_factory=list)
-
-    def plus(self, other: _Sum) -> _Sum:
-        """Neither is changed, since a scheduler may use a task's result twice."""
-        waiting = self.waiting + other.waiting
-        squares = [square for square in (self.square, other.square) if square is not None]
-        if waiting and sum(map(len, waiting)) >= tuning.PANEL_ROWS * waiting[0].shape[1]:
-            return _Sum(_products(waiting, squares))
-        if len(squares) == 2:
-            return _Sum(squares[0] + squares[1], waiting)
-        return _Sum(squares[0] if squares else None, waiting)
-
-    def total(self) -> Array:
-        squares = [] if self.square is None else [self.square]
-        return _products(self.waiting, squares) if self.waiting else squares[0]
-
-
-def _products(parts: list[Array], squares: Sequence[Array] = ()) -> Array:
-    rows = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    with np.errstate(all="ignore"):
-        result: Array = rows.T @ rows
-        for square in squares:
-            result += square
-    return result
-
-
-def _join(ours: dict[int, _Sum], theirs: dict[int, _Sum]) -> dict[int, _Sum]:
-    return ours | {key: ours.get(key, _Sum()).plus(part) for key, part in theirs.items()}
 
 
 def _sample_products(sample: Array, threads: int) -> Array:
@@ -190,45 +156,12 @@ class CrossProducts:
                     return cls(p, first + excess, steps)
         return None
 
-    def _of_band(
-        self, matrix: Matrix, Y: Array, weights: Array | None, groups: Array | None
-    ) -> dict[int, _Sum]:
-        width = len(self.pilot) + 1
-        sums: list[dict[int, _Sum]] = [{} for _ in range(panel_threads(matrix, width))]
-
-        def add(thread: int, rows: slice, panel: Array) -> None:
-            if weights is not None:
-                panel *= np.sqrt(weights[rows])[:, None]
-            for step in self.steps:
-                step.apply(panel)
-            labels = np.zeros(1, int) if groups is None else groups[rows]
-            if labels.min() < labels.max():
-                parts = {int(g): _Sum(None, [panel[labels == g]]) for g in np.unique(labels)}
-            elif len(panel) < width and len(panel) < matrix.shape[0]:
-                parts = {int(labels[0]): _Sum(None, [panel.copy()])}
-            elif len(panel) == matrix.shape[0]:  # the only panel, so it can be kept
-                parts = {int(labels[0]): _Sum(None, [panel])}
-            else:
-                parts = {int(labels[0]): _Sum(_products([panel]))}
-            sums[thread] = _join(sums[thread], parts)
-
-        with limit_blas(1):
-            for_each_panel(matrix, Y, self.pilot, add)
-            total = sums[0]
-            for part in sums[1:]:
-                total = _join(total, part)
-        return total
+    def _precondition(self, panel: Array) -> None:
+        for step in self.steps:
+            step.apply(panel)
 
     def of_groups(
         self, matrix: Matrix, Y: Array, weights: Array | None, groups: Array | None
     ) -> list[Array]:
         """One pass. The products of each group of the weighted rows; groups count from 0."""
-        sums = matrix.reduce_rows(self._of_band, (Y, weights, groups), _join)
-        totals = [np.empty(0)] * len(sums)
-
-        def finish(_: int, group: int) -> None:
-            totals[group] = sums.pop(group).total()
-
-        with limit_blas(1):
-            deal_out(finish, list(sums), min(len(sums), matrix.team.size))
-        return totals
+        return cross_products(matrix, Y, weights, groups, self.pilot, self._precondition)

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._native.blas import limit_blas
 from .._storage.contract import Matrix
+from .._storage.cross_products import for_each_panel
 from .._support import tuning
 from .._support.numerics import EPS, Array, reciprocals, row_norms
-from .panels import for_each_panel
 from .problem import Problem, differ_widely
 
 _UNEVEN = 1e3  # the ratio of columns' norms from which the rotations may lose digits

@@ -22,9 +22,9 @@ from .._storage.moments import center_block
 from .._support import tuning
 from .._support.numerics import EPS, LARGEST, RUN, Array, row_norms
 from .cholesky import CrossProducts, factorize
-from .panels import choose_sample
 from .problem import Problem, is_rounding_error
 from .row_scores import row_scores
+from .sample import choose_sample
 from .scaling import Columns, Preprocessing, Scaling, check_magnitudes, is_constant
 from .standardized import Standardized
 

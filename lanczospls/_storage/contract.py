@@ -38,7 +38,8 @@ class Traits(NamedTuple):
     """All that the layers above may know about how X is stored."""
 
     kind: str  # for messages
-    access: Literal["dense", "sparse", "chunks", "products"]
+    # "rows" promises only the four abstract methods, and "products" that rows are dear.
+    access: Literal["rows", "dense", "sparse", "chunks", "products"] = "rows"
     is_compiled: bool = False  # whether the kernels do the work, so BLAS threads are in the way
     rounding: float | Array = EPS  # the relative spacing of the stored entries, or of each column's
     nbytes: int = 0  # in memory
@@ -107,8 +108,8 @@ class Entries(Protocol):
         """For a float64 array of the same shape, which needs no centring."""
 
 
-class Matrix(ABC):
-    """A view of the user's n × p data as X − 1·centerᵀ. It never changes the data.
+class Operator(ABC):
+    """What a recursion needs of the n × p matrix X − 1·centerᵀ. It never changes the data.
 
     Vectors come singly, or as the rows of a 2-D array.
     """
@@ -123,10 +124,6 @@ class Matrix(ABC):
         """Of its products."""
         return EPS
 
-    @property
-    def entries(self) -> Entries | None:
-        return None
-
     @abstractmethod
     def multiply(self, V: Array) -> Array:
         """X v for each v."""
@@ -134,14 +131,6 @@ class Matrix(ABC):
     @abstractmethod
     def multiply_transposed(self, U: Array) -> Array:
         """Xᵀu for each u."""
-
-    def multiply_squares(self, v: Array) -> Array:
-        """(X∘X) v."""
-        raise TypeError(
-            f"Q residuals need the lengths of X's rows, which {self.traits.kind} cannot give "
-            "cheaply. Pass the rows as an array or a sparse matrix. "
-            "T², leverage and VIP need no such thing."
-        )
 
     def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
         """z = X v − offset, s = root_weight·z − shift and g = Xᵀ(root_weight·s), in one pass."""
@@ -158,17 +147,40 @@ class Matrix(ABC):
     def moments(self, weights: Array, weighted_y: Array) -> Moments:
         """The first pass, for weights (f, n) and weighted responses (f, m, n). Checks X too."""
 
+
+class Readable(Operator):
+    """An operator with access to its entries. Only blocks of rows, in order, are required."""
+
     @abstractmethod
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
-        """The uncentred data in new float64 arrays of up to ``n_rows`` rows."""
+        """The uncentred data in new float64 arrays of up to ``n_rows`` rows, but at least one."""
 
-    def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
-        """`moments`, and the matrix with whatever the pass has shown about its storage."""
-        return self.moments(weights, weighted_y), self
+    @property
+    def entries(self) -> Entries | None:
+        return None
 
-    def prepare(self, job: Workload) -> Matrix:
-        """The form that suits this much work. It reads nothing yet, and leaves this one alone."""
-        return self
+    def _panels(self) -> Iterator[tuple[slice, Array]]:
+        """The centred rows, in blocks that stay in the cache."""
+        for rows, block in self.row_blocks(tuning.SCRATCH // self.shape[1]):
+            yield rows, block if self.center is None else np.subtract(block, self.center, block)
+
+    def multiply_squares(self, v: Array) -> Array:
+        """(X∘X) v."""
+        return np.concatenate([(panel * panel) @ v for _, panel in self._panels()])
+
+    def check_finite(self) -> None:
+        """Raise `NotFinite` for the first bad entry. Called once a product has betrayed one."""
+        for rows, block in self.row_blocks(tuning.SCRATCH // self.shape[1]):
+            if not np.isfinite(block).all():
+                row, column = np.argwhere(~np.isfinite(block))[0]
+                raise NotFinite(rows.start + int(row), int(column), block[row, column])
+
+
+class Matrix(Readable):
+    """A readable operator with its source, and the forms that it can take.
+
+    The defaults are those of a source in memory: one chunk, with nothing to cache or to wait for.
+    """
 
     def resolved(
         self, *vectors: object, lazy_from: float = math.inf
@@ -209,6 +221,14 @@ class Matrix(ABC):
         """
         return work(self, *per_row)
 
+    def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
+        """`moments`, and the matrix with whatever the pass has shown about its storage."""
+        return self.moments(weights, weighted_y), self
+
+    def prepare(self, job: Workload) -> Matrix:
+        """The form that suits this much work. It reads nothing yet, and leaves this one alone."""
+        return self
+
     def view(self) -> Self:
         """Another object for the same data, to be changed before anyone else sees it."""
         view = object.__new__(type(self))
@@ -233,17 +253,10 @@ class Matrix(ABC):
         """
         if self.traits.access == "dense":
             return mean
-        if spread is None:
-            return None
+        if spread is None or self.traits.access in ("rows", "products"):
+            return None  # nothing can be subtracted inside another's product
         nearly_full = np.abs(mean) > 4 * spread
         return np.where(nearly_full, mean, 0.0) if nearly_full.any() else None
-
-    def check_finite(self) -> None:
-        """Raise `NotFinite` for the first bad entry. Called once a product has betrayed one."""
-        for rows, block in self.row_blocks(tuning.SCRATCH // self.shape[1]):
-            if not np.isfinite(block).all():
-                row, column = np.argwhere(~np.isfinite(block))[0]
-                raise NotFinite(rows.start + int(row), int(column), block[row, column])
 
 
 def too_large() -> ValueError:

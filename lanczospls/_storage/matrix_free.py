@@ -106,8 +106,12 @@ class MatrixFree(Matrix):
     def multiply_transposed(self, U: Array) -> Array:
         return self._apply_to_each("rmatvec", U, self.shape[1])
 
-    def choose_center(self, mean: Array, spread: Array | None) -> None:
-        """Nothing can be subtracted inside the user's product."""
+    def multiply_squares(self, v: Array) -> Array:
+        raise TypeError(
+            "Q residuals need the lengths of X's rows, which a LinearOperator cannot give "
+            "cheaply. Pass the rows as an array or a sparse matrix. "
+            "T², leverage and VIP need no such thing."
+        )
 
     def moments(self, weights: Array, weighted_y: Array) -> Moments:
         sums = self.multiply_transposed(stack_rows(weights, weighted_y))

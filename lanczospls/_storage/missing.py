@@ -11,6 +11,7 @@ from .._support.numerics import Array, combine_rows, reciprocals
 from .contract import Matrix, Offset, Products
 from .dense.panels import DenseMatrix
 from .side_by_side import SideBySide
+from .stored import ChangedRows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -71,6 +72,8 @@ def filled(matrix: Matrix, fill: Array) -> Matrix:
 
         if isinstance(matrix, SparseMatrix):
             return filled_sparse(matrix, fill)
+    if matrix.traits.access == "rows":
+        return ChangedRows(matrix, lambda rows: np.where(np.isnan(rows), fill, rows), len(fill))
     return matrix.with_fill(fill)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._support.numerics import Array, blocks
 from .contract import Matrix, Traits
 from .dense.panels import ArrayMatrix, DenseMatrix
 from .side_by_side import SideBySide
+from .stored import ChangedRows
 
 if TYPE_CHECKING:
     from .chunked.matrix import ChunkedMatrix
@@ -57,6 +59,8 @@ def _narrowed(matrix: Matrix, kept: Array) -> Matrix:
         return _of_parts(matrix, kept)
     if isinstance(matrix, DenseMatrix):
         return _DenseColumns(matrix, kept)
+    if matrix.traits.access == "rows":
+        return ChangedRows(matrix, partial(np.take, indices=kept, axis=1), len(kept))
     if matrix.traits.access == "chunks":
         return _of_chunks(cast("ChunkedMatrix", matrix), kept)
     from .sparse.columns import SparseColumns

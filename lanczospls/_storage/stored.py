@@ -1,8 +1,9 @@
-"""The first pass of a matrix whose entries can be looked at."""
+"""The products and the first pass of a matrix whose entries can be looked at."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import cast
 
 import numpy as np
@@ -16,15 +17,27 @@ _CANCELLATION = 32  # the factor by which a sum of squares may shrink on centrin
 
 
 class StoredMatrix(Matrix):
-    """A matrix whose entries can be looked at."""
+    """A matrix whose entries can be looked at. By default NumPy multiplies its blocks of rows."""
 
-    @abstractmethod
     def columns(self, indices: Array) -> Array:
         """Some uncentred columns, as a new float64 array."""
+        height = tuning.SCRATCH // self.shape[1]
+        return np.vstack([block[:, indices] for _, block in self.row_blocks(height)])
 
-    @abstractmethod
+    def multiply(self, V: Array) -> Array:
+        return np.concatenate([V @ panel.T for _, panel in self._panels()], axis=-1)
+
+    def multiply_transposed(self, U: Array) -> Array:
+        return reduce(np.add, (combine_rows(U[..., rows], panel) for rows, panel in self._panels()))
+
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
         """Xᵀu for each u, and (X∘X)ᵀw for each w."""
+        sums, squares = np.zeros((len(U), self.shape[1])), np.zeros((len(weights), self.shape[1]))
+        for rows, panel in self._panels():
+            sums += combine_rows(U[:, rows], panel)
+            scratch = None if self.center is None else panel  # uncentred, it may be X itself
+            squares += weights[:, rows].dot(np.square(panel, out=scratch))
+        return sums, squares
 
     def pilot(self) -> Array | None:
         """A cheap guess at the column means. None stands for zero."""
@@ -60,3 +73,16 @@ class StoredMatrix(Matrix):
                 moments.pilot[f, where], moments.excess[f, where] = center_block(block, weights[f])
                 moments.cross[f][:, where] = combine_rows(Y[f], block)
                 moments.squares[f, where] = weights[f] @ (block * block)
+
+
+class ChangedRows(StoredMatrix):
+    """Any matrix, with a change made to each block of rows as it is read."""
+
+    def __init__(self, source: Matrix, change: Callable[[Array], Array], n_columns: int) -> None:
+        self._source, self._change, self.team = source, change, source.team
+        self.shape = (source.shape[0], n_columns)
+        self.traits = source.traits._replace(is_compiled=False)
+
+    def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
+        height = n_rows * self.shape[1] // self._source.shape[1]
+        return ((rows, self._change(block)) for rows, block in self._source.row_blocks(height))

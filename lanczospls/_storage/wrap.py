@@ -73,9 +73,16 @@ def _backed_view(selection: Selection, team: Team) -> Matrix:
     return ChunkedMatrix(selected(selection), team, local_only=True)
 
 
+def store_as_dask(store: Any) -> Any:
+    """An array on disk, or a group that holds a sparse matrix as AnnData writes it."""
+    from .chunked.stores import dense_store, sparse_store
+
+    return dense_store(store) if hasattr(store, "dtype") else sparse_store(store)
+
+
 def _chunked(X: Any, team: Team, choose: Choice | None) -> Matrix:
     from .chunked.matrix import ChunkedMatrix
-    from .chunked.stores import dense_store, sparse_band, sparse_store, with_stores_checked
+    from .chunked.stores import sparse_band, with_stores_checked
 
     if is_dask_frame(X) and X.ndim == 2:
         if choose is not None and len(kept := choose(plain_names(X.columns))) < len(X.columns):
@@ -87,9 +94,9 @@ def _chunked(X: Any, team: Team, choose: Choice | None) -> Matrix:
     local_only = comes_from(
         undecoded(store), "h5py"
     )  # an open file cannot be sent to another process
+    matrix = ChunkedMatrix(store_as_dask(store), team, local_only)
     if hasattr(store, "dtype"):
-        return ChunkedMatrix(dense_store(store), team, local_only)
-    matrix = ChunkedMatrix(sparse_store(store), team, local_only)
+        return matrix
     return matrix.described(matrix.traits._replace(largest_band=sparse_band(store)))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -64,23 +64,6 @@ class DenseMatrix(StoredMatrix):
     def _panels(self) -> Iterator[tuple[slice, Array]]:
         for rows in blocks(self.shape[0], tuning.SCRATCH // self.shape[1]):
             yield rows, self._panel(rows)
-
-    def multiply(self, V: Array) -> Array:
-        return np.concatenate([V @ panel.T for _, panel in self._panels()], axis=-1)
-
-    def multiply_transposed(self, U: Array) -> Array:
-        return reduce(np.add, (combine_rows(U[..., rows], panel) for rows, panel in self._panels()))
-
-    def multiply_squares(self, v: Array) -> Array:
-        return np.concatenate([(panel * panel) @ v for _, panel in self._panels()])
-
-    def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
-        sums, squares = np.zeros((len(U), self.shape[1])), np.zeros((len(weights), self.shape[1]))
-        for rows, panel in self._panels():
-            sums += combine_rows(U[:, rows], panel)
-            scratch = None if self.center is None else panel  # uncentred, it may be X itself
-            squares += weights[:, rows].dot(np.square(panel, out=scratch))
-        return sums, squares
 
 
 class ArrayMatrix(DenseMatrix):
