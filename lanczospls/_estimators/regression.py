@@ -198,11 +198,12 @@ class PLSRegression(_Regressor):
         self, X: MatrixLike, y: ValuesLike | None = None, copy: bool = True
     ) -> PerRow | tuple[PerRow, Array]:
         """The scores of X; with y, the pair (x_scores, y_scores)."""
-        x_scores = self._x_scores(self._wrap(X, reset=False))
+        matrix = self._wrap(X, reset=False)
         if y is None:
-            return x_scores
+            return self._x_scores(matrix)
         check_row_order(X=X, y=y)
-        return x_scores, self._standardized(y) @ self.y_rotations_
+        matrix, (paired,) = matrix.resolved(y)  # so that the rows of a dask frame stay together
+        return self._x_scores(matrix), self._standardized(paired) @ self.y_rotations_
 
     def fit_transform(
         self, X: MatrixLike, y: ValuesLike | None = None, sample_weight: ValuesLike | None = None

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._inputs.matching import brief
+from .._inputs.matching import brief, is_numbering
 from .._storage.containers.arrays import as_real_array, check_real
 from .cells import as_text
 from .column import Column, column_of_array
@@ -19,6 +19,9 @@ from .dataset import Contents
 from .limits import check_fits, check_shape
 from .names import Finder, locate_wanted, numbered
 from .request import Request
+
+# The labels along an axis of the array of some name, if the file has any.
+Coordinates: TypeAlias = Callable[[str, int], tuple[Hashable, ...] | None]
 
 _ONE_COLUMN = re.compile(r"(.+)\[(\d+)\]")  # as the columns of a matrix of responses are named
 _POSITIONS = re.compile(r"(column )?\d+(:(column )?\d+)?")
@@ -138,6 +141,13 @@ def _is_matrix(array: Any) -> bool:
     return len(array.shape) == 2 and min(array.shape) > 1 and array.dtype.kind in "biuf"
 
 
+def _go_by_name(names: tuple[Hashable, ...], request: Request) -> bool:
+    """Not for a model without names, nor if the names 0, 1, 2, … could pass for positions."""
+    if request.is_for_a_model:
+        return request.wanted is not None
+    return not (is_numbering(names) and (request.columns is not None or request.ignore))
+
+
 class _Arrays:
     def __init__(self, arrays: Mapping[str, Any], request: Request) -> None:
         self.arrays, self.names, self.request = arrays, list(arrays), request
@@ -207,7 +217,7 @@ class _Arrays:
             return is_x or n not in self.arrays[array].shape
         return True
 
-    def x_and_y(self) -> Contents:
+    def x_and_y(self, coordinates: Coordinates | None) -> Contents:
         request = self.request
         positions = [name for name in request.target if self.is_position(name)]
         targets = [
@@ -223,6 +233,10 @@ class _Arrays:
             raise ValueError(f"{name!r} cannot be both X and the target. See --key and --target.")
         contents = Contents(as_predictors(self.arrays[name], name, request))
         contents.notes.append(f"X is {name!r}")
+        if coordinates is not None and len(self.arrays[name].shape) == 2:
+            names = coordinates(name, 0 if request.transpose else 1)
+            if names is not None and _go_by_name(names, request):
+                contents.column_names = list(names)
         contents.reading.key, n = name, contents.X.shape[0]
         contents.targets = [column for target in targets for column in self.columns(target, n)]
         if request.is_for_a_model:
@@ -238,10 +252,12 @@ class _Arrays:
         return _split(contents, positions, request)
 
 
-def from_named_arrays(arrays: Mapping[str, Any], request: Request) -> Contents:
+def from_named_arrays(
+    arrays: Mapping[str, Any], request: Request, coordinates: Coordinates | None = None
+) -> Contents:
     """X is the array ``key``, or the one called X, or the only matrix. Targets are other arrays."""
     found = _Arrays(arrays, request)
-    contents = found.y_alone() if request.targets_only else found.x_and_y()
+    contents = found.y_alone() if request.targets_only else found.x_and_y(coordinates)
     n = contents.X.shape[0]
     for name in filter(found.owner, request.covariates):
         contents.covariates += found.columns(name, n)

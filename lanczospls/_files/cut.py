@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Iterator
 from typing import Any
 
@@ -61,18 +60,18 @@ def _shares(
 
 def _cut_lazily(X: DaskArray, rows: Array | None, columns: Array | None, flip: bool) -> DaskArray:
     """Chunk by chunk, because dask's own indexing does not take SciPy's sparse chunks."""
-    import dask.array as da
-    from dask.highlevelgraph import HighLevelGraph
+    from .._storage.chunked.graphs import Graph, array_from, new_name
+    from .._storage.chunked.internals import meta_of
 
-    name, graph = f"cut-{uuid.uuid4().hex}", {}
+    name = new_name("cut")
+    graph: Graph = {}
     bands, panels = list(_shares(X.chunks[0], rows)), list(_shares(X.chunks[1], columns))
     for i, (band, some_rows, _) in enumerate(bands):
         for j, (panel, some_columns, _) in enumerate(panels):
             key = (name, j, i) if flip else (name, i, j)
             graph[key] = (_cut_block, (X.name, band, panel), some_rows, some_columns, flip)
-    chunks = [tuple(share[2] for share in shares) for shares in (bands, panels)]
-    layers = HighLevelGraph.from_collections(name, graph, [X])
-    return da.Array(layers, name, chunks[::-1] if flip else chunks, meta=X._meta)
+    chunks = tuple(tuple(share[2] for share in shares) for shares in (bands, panels))
+    return array_from(name, graph, chunks[::-1] if flip else chunks, meta_of(X), X)
 
 
 def cut(X: Values, rows: Array | None = None, columns: Array | None = None) -> Values:

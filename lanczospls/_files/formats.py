@@ -62,7 +62,7 @@ _FORMATS = {
     **dict.fromkeys(
         ("hdf5", "h5", "hdf", "h5ad"), _Format(stores.read_hdf5, "HDF5", "arrays", _ARRAYS)
     ),
-    "10x": _Format(tenx.read_tenx_folder, "a 10x folder", "10x", ("transpose",)),
+    "10x": _Format(tenx.read_tenx_folder, "a 10x folder", "10x", _ARRAYS),
 }
 _SIGNATURES = {
     b"\x93NUMPY": "npy",

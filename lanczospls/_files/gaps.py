@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from .._inputs.matching import brief
 from .._support.numerics import Array
 from .._support.tables import counted
-from .cells import is_missing, shown, unreadable
+from .cells import Numbers, is_missing, is_not_detected, shown, unreadable
 from .column import Column, reads_as_gap
 from .cut import keep_rows
 from .dataset import Contents
+from .names import loosely
 from .request import Request
 
 _FEWEST_TO_JUDGE = 6  # rows; among fewer, most labels may differ by chance
@@ -29,6 +30,24 @@ def _check_readable(column: Column, otherwise: str, request: Request) -> None:
     for i in () if column.is_labels else np.flatnonzero(column.gaps()).tolist():
         if not is_missing(column.cell(i)):
             raise unreadable(column.cell(i), column.place(i), otherwise, request)
+
+
+def _check_not_amounts(column: Column, flag: str) -> None:
+    """Measurements do not become classes because many of them are written as <LOD or trace."""
+    if not column.is_labels:
+        return
+    counts, marks = Counter(column.values.tolist()), (Numbers("."), Numbers(","))
+    del counts[""]
+    numbers = {cell for cell in counts if any(mark.parse(cell) is not None for mark in marks)}
+    words = [cell for cell in counts if cell not in numbers]
+    are_low = all(is_not_detected(word) and not is_missing(word) for word in words)
+    mostly_differ = len(numbers) > max(2 * len(words), sum(counts[cell] for cell in numbers) / 2)
+    if numbers and words and (are_low or mostly_differ):
+        raise ValueError(
+            f"{column.name or 'y'!r} has {brief(words, 3)} in "
+            f"{counted(sum(counts[word] for word in words), 'row')}, and numbers in the others. "
+            f"Write a number in each, or remove those rows; or if all are classes, use {flag}."
+        )
 
 
 def _check_classes(contents: Contents, request: Request) -> None:
@@ -70,8 +89,12 @@ def settle_targets(contents: Contents, request: Request, keeps_nan: bool = False
     """With ``keeps_nan``, an array's own NaN is passed on if nothing was asked."""
     for column in contents.targets:
         _check_readable(column, "if the column holds classes, use --classify", request)
+        if not request.classify:
+            _check_not_amounts(column, "--classify")
     for column in contents.covariates:
         _check_readable(column, "write all its values as words, to make them categories", request)
+        if loosely(column.name) not in map(loosely, request.categorical):
+            _check_not_amounts(column, "--categorical")
     columns = contents.beside()
     if request.missing is None:
         for column in columns:

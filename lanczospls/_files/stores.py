@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zipfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._support.extras import require
 from .annotated import read_anndata
 from .arrays import from_matrix, from_named_arrays
 from .dataset import Contents
-from .nodes import arrays_in, is_array, lazy
+from .nodes import arrays_in, coordinate, is_array, lazy
 from .request import Request
 from .tenx import read_tenx_store, tenx_groups
 
@@ -28,7 +29,7 @@ def _read_store(root: Any, request: Request) -> Contents:
         family, reader = "10x", read_tenx_store
     else:
         arrays = {name: decoded_array(array) for name, array in arrays_in(root)}
-        return from_named_arrays(arrays, request)
+        return from_named_arrays(arrays, request, partial(coordinate, root))
     if request.earlier.family not in (None, family):  # a sheet's name says nothing of a layer
         transpose = None if request.earlier.transpose else request.transpose
         earlier = replace(request.earlier, key=None)

@@ -12,6 +12,7 @@ import numpy as np
 from .._storage.containers.arrays import comes_from
 from .._storage.containers.columns import named_columns
 from .._storage.containers.labels import plain_names
+from .._storage.containers.stored_arrays import is_stored_array
 from .._storage.contract import Names
 from .._support.numerics import Array
 from .._support.warnings import warn_caller
@@ -74,6 +75,7 @@ def _columns(covariates: object, n_rows: float) -> tuple[Names | None, list[obje
         )
     if not columns:
         raise ValueError("covariates has no columns. Give at least one, or leave it out.")
+    columns = [plain_array(c, "covariates") if is_stored_array(c) else c for c in columns]
     for column in columns:
         if (length := len(cast("Sized", column))) != n_rows and not math.isnan(n_rows):
             raise ValueError(f"X has {n_rows} rows but covariates has {length}. Give one for each.")

@@ -26,6 +26,10 @@ def _in_memory(values: Any, name: str) -> tuple[Any, Names | None]:
     if is_anndata(values) or is_xarray(values):
         values, names = unwrap(values, name)
     if comes_from(values, "dask"):
+        if hasattr(values, "numblocks"):  # an array
+            from .._storage.chunked.stores import with_stores_checked
+
+            values = with_stores_checked(values)
         values = values.compute()
     if comes_from(values, "scipy.sparse") or comes_from(values, "sparse"):
         values = np.asarray(values.todense())

@@ -37,8 +37,8 @@ def warn_if_moved(X: object) -> None:
         if order_of(X).shuffles:
             warn_caller(
                 f"X comes from {MOVES} of a dask frame, so the results may be in another order "
-                "than its rows are when you compute them. Fix the order first, with "
-                "frame = frame.persist()."
+                "than its rows are when you compute them, and a sample or random_split of it may "
+                "take other rows. Fix the order first, with frame = frame.persist()."
             )
 
 

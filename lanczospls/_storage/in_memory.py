@@ -8,7 +8,7 @@ import numpy as np
 
 from .._native.team import Team
 from .._support.numerics import Array, spacing
-from .containers.arrays import as_real_array, check_real, check_shape, comes_from
+from .containers.arrays import as_real_array, check_real, check_shape, comes_from, with_masks_joined
 from .containers.columns import column_values
 from .containers.labels import Choice
 from .contract import Matrix
@@ -22,6 +22,7 @@ def matrix_in_memory(
 ) -> Matrix:
     if type(X) is np.ndarray and X.ndim == 2:
         return _dense(as_real_array(X, "X"), team, allow_no_rows)
+    X = with_masks_joined(X)
     if comes_from(X, "numpy.ma") and _has_gaps(X):
         return _masked(X, team, allow_no_rows)
     if comes_from(X, "scipy.sparse") or comes_from(X, "sparse"):

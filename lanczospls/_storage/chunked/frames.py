@@ -17,7 +17,7 @@ from numpy.typing import DTypeLike
 from ..._support.numerics import Array, spacing
 from .graphs import Graph, Key, array_from, new_name
 from .held import evaluated_once
-from .internals import from_one_selection, graph_of, meta_of, private, shuffles_in
+from .internals import from_one_selection, graph_of, meta_of, optimized, private, shuffles_in
 from .schedulers import Scheduler
 
 Frame: TypeAlias = dd.DataFrame | dd.Series | dd.Index
@@ -55,7 +55,8 @@ class Joint(NamedTuple):
             frames = from_one_selection(frames)
         whole = dd.map_partitions(
             _side_by_side, *frames, meta=metas[0], enforce_metadata=False, clear_divisions=True
-        ).optimize(fuse=False)
+        )
+        whole = optimized(whole)
         graph, keys = graph_of(whole), whole.__dask_keys__()
         if scheduler is not None and shuffles_in(whole):
             graph, keys = evaluated_once(graph, keys, scheduler)

@@ -34,8 +34,10 @@ class _Folder:
 def _say(where: str) -> None:
     warn_caller(
         f"X comes from {MOVES} of a dask frame, whose rows may come in another order each time. "
-        f"So the columns in use are evaluated once, and kept in {where} while they are needed. To "
-        "fix the order yourself, use frame = frame.persist(), or write it to Parquet."
+        f"So the columns in use are evaluated once, and kept in {where} while they are needed. A "
+        "sample or random_split of such a frame may also take other rows each time, so that test "
+        "rows are among the training rows. To fix the order, use frame = frame.persist() before "
+        "any split, or write the frame to Parquet."
     )
 
 

@@ -99,6 +99,23 @@ def _unchanged(partition: object) -> object:
     return partition
 
 
+def _shielded(frame: Any) -> Any:
+    """No optimization reaches through a function that dask does not know."""
+    return frame.map_partitions(_unchanged, meta=meta_of(frame), enforce_metadata=False)
+
+
+def optimized(frame: Any) -> Any:
+    """If dask drops a column that a step needs, as `nlargest` does, select after such steps."""
+    try:
+        return frame.optimize(fuse=False)
+    except KeyError:
+        as_frame, last = private("new_collection"), _attribute(frame, "expr")
+        for step in list(_attribute(last, "walk")()):
+            if step.ndim == 2 and _inputs(step) and not isinstance(step, private("Blockwise")):
+                last = _attribute(last, "substitute")(step, _shielded(as_frame(step)).expr)
+        return as_frame(last).optimize(fuse=False)
+
+
 def from_one_selection(frames: Sequence[Any]) -> list[Any]:
     """The same frames, made from one selection of the columns of the frame that they come from.
 
@@ -114,17 +131,16 @@ def from_one_selection(frames: Sequence[Any]) -> list[Any]:
         used = {column for user in users for column in user.columns}
         if source.ndim == 2:
             source = source[[column for column in source.columns if column in used]]
-    # No optimization reaches through a function that dask does not know.
-    source = source.map_partitions(_unchanged, meta=meta_of(source), enforce_metadata=False)
+    source = _shielded(source)
     return [as_frame(_attribute(last, "substitute")(first[name], source.expr)) for last in lasts]
 
 
-def graph_of(optimized: Any) -> dict[Hashable, object]:
+def graph_of(plan: Any) -> dict[Hashable, object]:
     """`.loc` leaves aliases that do not know their own keys, which an array's optimizer loses."""
     alias = private("Alias")
     return {
         key: alias(key, *task.dependencies) if isinstance(task, alias) else task
-        for key, task in optimized.__dask_graph__().items()
+        for key, task in plan.__dask_graph__().items()
     }
 
 
@@ -143,9 +159,9 @@ def _row_steps(last: Any) -> Iterator[Any]:
             ]
 
 
-def shuffles_in(optimized: object) -> frozenset[str]:
+def shuffles_in(plan: object) -> frozenset[str]:
     """Those that move a frame's rows, also within the arrays or delayed objects it came from."""
-    last = _attribute(optimized, "expr")
+    last = _attribute(plan, "expr")
     operands = [operand for step in _attribute(last, "walk")() for operand in step.operands]
     sources = [source for source in operands if isinstance(source, Delayed | da.Array)]
     graphs = {id(graph): graph for graph in (source.__dask_graph__() for source in sources)}

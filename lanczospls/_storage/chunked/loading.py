@@ -27,6 +27,7 @@ from .graphs import (
     keys_of,
     optimized_graph,
 )
+from .internals import meta_of
 from .places import Place, places
 from .receipts import Chunk, Receipt, receipt_for
 
@@ -88,7 +89,7 @@ class _Target(NamedTuple):
 
 
 def _dense_size(array: da.Array, shape: Iterable[float]) -> int | None:
-    if isinstance(array._meta, np.ndarray):
+    if isinstance(meta_of(array), np.ndarray):
         return int(math.prod(shape) * array.dtype.itemsize)
     return None
 

@@ -10,7 +10,7 @@ import dask.array as da
 
 from ..containers.arrays import comes_from
 from .graphs import Key
-from .internals import SHUFFLE_ON_DISK, SHUFFLE_TASKS, shuffles_in
+from .internals import SHUFFLE_ON_DISK, SHUFFLE_TASKS, optimized, shuffles_in
 
 MOVES = "a merge, set_index, sort_values, groupby or shuffle"
 
@@ -32,7 +32,7 @@ def task_names(keys: Iterable[Key]) -> set[str]:
 
 def order_of(value: Any) -> Order:
     if is_frame(value):
-        shuffles = shuffles_in(value.optimize(fuse=False))
+        shuffles = shuffles_in(optimized(value))
         return Order(shuffles, not shuffles)
     names = task_names(value.__dask_graph__()) if isinstance(value, da.Array) else set()
     shuffles = frozenset(name for name in names if name.startswith(SHUFFLE_TASKS))

@@ -15,6 +15,11 @@ from ..containers.arrays import comes_from
 from ..contract import NotFinite
 from .graphs import Key
 
+_NIPALS_NEEDS_MEMORY = (
+    ' missing="nipals" passes over gaps only in rows that are in memory, in a fit and in its '
+    "model alike. For that, load them first, as with X.compute()."
+)
+
 
 @dataclass(frozen=True)
 class Place:
@@ -48,11 +53,13 @@ class Place:
 
     def blame(self, error: Exception, what: str) -> Exception:
         """The same kind of error, where possible, with this chunk's name on it."""
+        is_gap = isinstance(error, NotFinite) and np.isnan(error.args[2])
+        advice = _NIPALS_NEEDS_MEMORY if is_gap else ""
         if isinstance(error, NotFinite) and not np.isnan(self.start[0]):
             row, column, value = error.args
             located = NotFinite(row + int(self.start[0]), column + self.start[1], value)
-            return ValueError(f"{located} It is in {self}.")
-        message = f"{what} {self}: {type(error).__name__}: {error}"
+            return ValueError(f"{located} It is in {self}.{advice}")
+        message = f"{what} {self}: {type(error).__name__}: {error}{advice}"
         kinds = (kind for kind in type(error).__mro__ if issubclass(kind, Exception))
         kind = next(kind for kind in kinds if kind.__module__ == "builtins")
         if issubclass(kind, UnicodeError | KeyError):  # these take no plain message

@@ -51,6 +51,8 @@ def _checksum(values: Array, crc: int) -> int:
 def _arrays_in(chunk: Chunk) -> list[Array]:
     if comes_from(chunk, "pandas"):
         return [np.asarray(column) for _, column in chunk.items()]
+    if comes_from(chunk, "numpy.ma"):  # what lies under the mask is no data, and may be anything
+        return [chunk.filled(0), np.ma.getmaskarray(chunk)]
     if not (comes_from(chunk, "scipy.sparse") or comes_from(chunk, "sparse")):
         return [np.asarray(chunk)]
     if hasattr(chunk, "indptr"):

@@ -14,10 +14,18 @@ from dask.array.core import normalize_chunks, slices_from_chunks
 from ..._support import tuning
 from ..._support.numerics import Array
 from ..containers.arrays import check_real, check_shape, comes_from
-from ..containers.stored_arrays import anchored, check_reachable, decoded_array, undecoded
+from ..containers.stored_arrays import (
+    anchored,
+    check_reachable,
+    decoded_array,
+    is_stored_array,
+    undecoded,
+    warn_if_encoded,
+)
 from ..containers.wrappers import Selection
 from ..sparse.formats import from_scipy
 from .graphs import Graph, array_from, new_name
+from .internals import meta_of
 
 if TYPE_CHECKING:
     import anndata.abc
@@ -78,18 +86,18 @@ def dense_store(array: Store) -> da.Array:
     return from_store(array, (heights, _joined(widths, tuning.CHUNK_BYTES // (height * itemsize))))
 
 
-def _zarr_arrays_in(array: da.Array) -> list[Store]:
-    """Those that dask or xarray opened. dask keeps each in a layer of its own."""
-    found = []
-    for name, layer in getattr(array.__dask_graph__(), "layers", {}).items():
-        for source in layer.values() if str(name).startswith("original-") else ():
-            while comes_from(source, "xarray") and hasattr(source, "array"):
-                source = source.array
-            if comes_from(source, "xarray") and hasattr(source, "get_array"):
-                source = source.get_array()
-            if comes_from(source, "zarr"):
-                found.append(source)
-    return found
+def _sources_of(array: da.Array) -> list[object]:
+    """What dask or xarray opened. dask keeps each in a layer of its own."""
+    layers = getattr(array.__dask_graph__(), "layers", {})
+    originals = (layer for name, layer in layers.items() if str(name).startswith("original-"))
+    return [source for layer in originals for source in layer.values()]
+
+
+def _behind_xarray(source: Store) -> Store:
+    while comes_from(source, "xarray") and hasattr(source, "array"):
+        source = source.array
+    is_wrapped = comes_from(source, "xarray") and hasattr(source, "get_array")
+    return source.get_array() if is_wrapped else source
 
 
 def _if_reachable(stores: list[Store], chunk: Array | Sparse) -> Array | Sparse:
@@ -99,12 +107,23 @@ def _if_reachable(stores: list[Store], chunk: Array | Sparse) -> Array | Sparse:
 
 
 def with_stores_checked(array: da.Array) -> da.Array:
-    """The user's dask array, failing in a worker that cannot see the Zarr arrays behind it."""
-    if not (stores := _zarr_arrays_in(array)):
+    """The user's dask array, failing in a worker that cannot see the Zarr arrays behind it.
+
+    It warns of the stores whose attributes dask passes over.
+    """
+    sources = _sources_of(array)
+    for store in filter(is_stored_array, sources):
+        warn_if_encoded(
+            store,
+            "The store behind a dask array",
+            "pass the Zarr or HDF5 array itself, or open it with xarray",
+        )
+    stores = [store for store in map(_behind_xarray, sources) if comes_from(store, "zarr")]
+    if not stores:
         return array
     name, check = new_name("reachable"), partial(_if_reachable, stores)
     layer: Graph = {(name, *at): (check, (array.name, *at)) for at in np.ndindex(array.numblocks)}
-    return array_from(name, layer, array.chunks, array._meta, array)
+    return array_from(name, layer, array.chunks, meta_of(array), array)
 
 
 def _some_columns(columns: Array, chunk: Array | Sparse) -> Array | Sparse:
@@ -125,7 +144,7 @@ def with_columns(array: da.Array, kept: Array) -> da.Array:
         for place, (j, columns) in enumerate(panels)
     }
     widths = tuple(len(columns) for _, columns in panels)
-    return array_from(name, layer, (array.chunks[0], widths), array._meta, array)
+    return array_from(name, layer, (array.chunks[0], widths), meta_of(array), array)
 
 
 def _read_lines(

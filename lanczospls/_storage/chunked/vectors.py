@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import dask
 import dask.array as da
 import numpy as np
 
 from ..containers.arrays import comes_from
+from ..containers.labels import is_xarray
 from .graphs import (
     Graph,
     Key,
@@ -27,7 +28,7 @@ from .pairing import is_frame, task_names
 from .places import naming_failures, places
 from .receipts import Chunk, Ledger, receipt_for
 from .schedulers import Job, Scheduler, try_making
-from .stores import from_store
+from .stores import from_store, with_stores_checked
 
 
 class Lazy(NamedTuple):
@@ -72,7 +73,8 @@ def as_arrays(
     array, lazy = None, {}
     for i, vector in enumerate(vectors):
         if isinstance(vector, da.Array):
-            lazy[i] = Lazy(vector, None if stay_lazy[i] else partial(_assembled, vector.numblocks))
+            assemble = None if stay_lazy[i] else partial(_assembled, vector.numblocks)
+            lazy[i] = Lazy(with_stores_checked(vector), assemble)
     if frame is None and not any(map(is_frame, vectors)):
         return array, lazy
     from .frames import Joint, concatenated
@@ -177,8 +179,10 @@ def settle(
     return Settled(array, others, reads_x)
 
 
-def _computed_if_delayed(vector: object) -> object:
+def _computed_if_delayed(vector: Any) -> object:
     """Other collections have no blocks to go by: a delayed object, or an xarray of dask chunks."""
+    if is_xarray(vector) and dask.is_dask_collection(vector):
+        vector = vector.copy(deep=False, data=with_stores_checked(vector.data))
     return dask.compute(vector, traverse=False)[0] if dask.is_dask_collection(vector) else vector
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -75,7 +76,18 @@ def _objects_as_numbers(array: Array, name: str) -> Array:
         raise TypeError(f"{name} holds objects that are not numbers: {error}") from error
 
 
+def with_masks_joined(values: object) -> Any:
+    """A list of masked rows as one masked array, since `np.asarray` would drop their masks."""
+    if isinstance(values, list | tuple):
+        kinds: set[type] = set(map(type, values))
+        if any(_belongs(kind, "numpy.ma") for kind in kinds):
+            with suppress(ValueError):  # rows that differ in length are refused later
+                return np.ma.stack(values)
+    return values
+
+
 def check_unmasked(values: Any, name: str) -> None:
+    values = with_masks_joined(values)
     if comes_from(values, "numpy.ma") and np.ma.is_masked(values):
         raise ValueError(
             f"{name} has masked values, the first at {position(np.argwhere(values.mask)[0])}. "

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.numerics import Array
+from ..._support.warnings import warn_caller
 from .arrays import comes_from
 
 
@@ -101,6 +102,29 @@ def decoded_array(value: Any) -> Any:
         return value
     decoded = Decoded(value)
     return value if decoded.is_plain else decoded
+
+
+def warn_if_encoded(array: Any, what: str, remedy: str) -> None:
+    """For values that come through dask or xarray, where the user may have decoded them by hand."""
+    if isinstance(array, Decoded) or array.dtype.kind not in "iuf":
+        return
+    try:
+        decoded = Decoded(array)
+    except ValueError:  # then the attributes follow some other convention
+        return
+    mark = "missing_value" if "missing_value" in array.attrs else "_FillValue"
+    found = [f"{mark} {value}" for value in decoded.marks[:1]]
+    if decoded.scale is not None and decoded.scale[0] != 1:
+        found.append(f"scale_factor {decoded.scale[0]}")
+    if decoded.offset is not None and decoded.offset[0] != 0:
+        found.append(f"add_offset {decoded.offset[0]}")
+    if decoded.integers != array.dtype:
+        found.append("_Unsigned")
+    if found:
+        warn_caller(
+            f"{what} has {' and '.join(found)}, but its values are used as they are. Unless you "
+            f"have decoded them yourself, {remedy}."
+        )
 
 
 def undecoded(array: Any) -> Any:

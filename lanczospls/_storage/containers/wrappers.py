@@ -10,6 +10,7 @@ from ..._support.numerics import Array
 from ..contract import Names
 from .arrays import comes_from
 from .labels import coordinate, is_anndata, plain_names
+from .stored_arrays import warn_if_encoded
 
 if TYPE_CHECKING:
     import anndata
@@ -59,5 +60,6 @@ def unwrap(value: Any, name: str) -> tuple[object, Names | None]:
             f"{name} is an xarray Dataset. Pass one of its variables, or make each variable a "
             f"column with {name}.to_dataarray().T."
         )
+    warn_if_encoded(value, name, "open it without mask_and_scale=False, or use xarray.decode_cf")
     columns = coordinate(value, 1)
     return _without_loading(value), None if columns is None else plain_names(columns)
