@@ -9,6 +9,7 @@ import lanczospls as lp
 from lanczospls._native.team import Team
 from lanczospls._storage.contract import Matrix, Traits
 from lanczospls._storage.moments import Moments, stack_rows
+from lanczospls._storage.stored import StoredMatrix
 from lanczospls._support.numerics import blocks
 from lanczospls.algorithms._table import ALGORITHMS
 
@@ -145,3 +146,15 @@ def test_timestamps_leave_q_its_digits_and_the_fit_warns():
     assert error(model.q_residuals(stored), model.q_residuals(array)) < 1e-10
     with pytest.warns(lp.AccuracyWarning, match="column 1"):
         assert error(lp.pls(stored, y, 5).coef(), model.coef()) < 1e-6
+
+
+def test_blocks_of_rows_alone_will_do():
+    class OnlyRows(StoredMatrix):
+        shape, team, traits = X.shape, Team(), Traits("rows")
+
+        def row_blocks(self, n_rows):
+            return STORED.row_blocks(n_rows)
+
+    model = lp.cross_validate(OnlyRows(), y, 3, scale=True).model
+    assert error(model.coef(), textbook(X, y, 3, scale=True)[0]) < 1e-11
+    assert error(model.q_residuals(OnlyRows()), model.q_residuals(X)) < 1e-11
