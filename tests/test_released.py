@@ -1,4 +1,4 @@
-"""What commit fb30083 released: its signatures hold, and what it stored opens."""
+"""What each release gave: its signatures hold, and what it stored opens and answers as it did."""
 
 import inspect
 import json
@@ -9,36 +9,87 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import error, python
 
 import lanczospls as lp
 from lanczospls import _moved
 
-STORED = Path(__file__).parent / "stored" / "fb30083"
-EXPECTED = dict(np.load(STORED / "expected.npz"))
-X, Y = EXPECTED.pop("X"), EXPECTED.pop("Y")
-SIGNATURES = json.loads((STORED / "signatures.json").read_text())
+STORED = Path(__file__).parent / "stored"
+RELEASES = ["fb30083", "7f0e22d"]
+# The training X and Y, and each stored object's answers as "FILE" or "FILE:member".
+EXPECTED = {release: dict(np.load(STORED / release / "expected.npz")) for release in RELEASES}
+SIGNATURES = {r: json.loads((STORED / r / "signatures.json").read_text()) for r in RELEASES}
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("name", EXPECTED)
-def test_models_and_pickles_predict_as_they_did(name):
-    path = STORED / name
-    stored = lp.load(path) if name.endswith(".pls") else pickle.loads(path.read_bytes())
-    stored = pickle.loads(pickle.dumps(stored))
-    if name == "summary.pickle":
+def samples(*suffixes):
+    paths = sorted(path for release in RELEASES for path in (STORED / release).iterdir())
+    chosen = [path for path in paths if path.suffix in suffixes]
+    return pytest.mark.parametrize("path", chosen, ids=lambda p: f"{p.parent.name}/{p.name}")
+
+
+def answers(stem, stored, X):
+    if stem == "bootstrap":
+        return {":standard_error": stored.standard_error, ":interval": stored.interval(0.9)}
+    if stem == "permutations":
+        return {":null": stored.null, ":p_value": stored.p_value}
+    if stem == "transformer":
+        return {":transform": stored.transform(X)}
+    if stem == "validation_classes":
+        best = stored.best_model().predict(X)
+        return {"": best, ":rmse": stored.rmse, ":predicted": stored.predicted(2)}
+    rows, columns = np.indices(X.shape)
+    if stem == "covariates":
+        Z = {"batch": np.resize(list("abc"), len(X)), "age": 20.0 + rows[:, 0] % 7}
+        return {"": stored.predict(X, covariates=Z)}
+    if stem.startswith("missing"):
+        X = np.where((rows + 3 * columns) % 11 == 0, np.nan, X)
+    elif stem == "summary":
         stored = stored.merge(lp.RowSummary()).fit(4)
-    elif name == "validation.pickle":
+    elif stem == "validation":
         assert stored.coef_variance(stored.best()).shape == (14,)
         assert "one-sigma" in str(stored)
         stored = stored.model
-    np.testing.assert_allclose(stored.predict(X), EXPECTED[name], rtol=1e-11)
+    found = {"": stored.predict(X)}
+    if stem.startswith(("classes", "classifier_cv")):
+        found[":predict_proba"] = stored.predict_proba(X)
+    if stem == "intervals":
+        found[":predict_interval"] = stored.predict_interval(X)
+    return found
 
 
-def test_a_pickle_opens_before_the_package_is_imported():
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@samples(".pls", ".pickle")
+def test_models_and_pickles_answer_as_they_did(path, tmp_path):
+    expected = EXPECTED[path.parent.name]
+    stored = lp.load(path) if path.suffix == ".pls" else pickle.loads(path.read_bytes())
+    copies = [stored, pickle.loads(pickle.dumps(stored))]
+    if path.suffix == ".pls":
+        stored.save(tmp_path / "again.pls")
+        copies.append(lp.load(tmp_path / "again.pls"))
+    for copy in copies:
+        assert repr(copy)
+        found = {path.name + key: v for key, v in answers(path.stem, copy, expected["X"]).items()}
+        assert set(found) == {key for key in expected if key.split(":")[0] == path.name}
+        for key, value in found.items():
+            if expected[key].dtype.kind == "f":
+                np.testing.assert_allclose(value, expected[key], rtol=1e-11)
+            else:
+                assert np.asarray(value).tolist() == expected[key].tolist()
+
+
+def test_the_command_predicts_as_it_did(run):
+    folder = STORED / "7f0e22d"
+    run("predict --intervals -o now.csv", folder / "command.pls", folder / "table.csv")
+    then = pd.read_csv(folder / "table_predicted.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("now.csv"), then, rtol=1e-11, atol=0)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_pickle_opens_before_the_package_is_imported(release):
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).n_rows)"
-    assert python(script, STORED / "summary.pickle").strip() == "80"
+    assert python(script, STORED / release / "summary.pickle").strip() == "80"
 
 
 def test_every_moved_class_is_found():
@@ -47,26 +98,34 @@ def test_every_moved_class_is_found():
             assert pickle.loads(f"clanczospls.{old}\n{name}\n.".encode()).__name__ == name
 
 
-@pytest.mark.parametrize("name", ["dense", "dask", "responses"])
-def test_checkpoints_resume(name, tmp_path):
-    given = da.from_array(X, (30, -1)) if name == "dask" else X
-    y = Y if name == "responses" else Y[:, 0]
-    model = lp.pls(given, y, 5, checkpoint=shutil.copy(STORED / f"{name}.checkpoint", tmp_path))
-    assert model.n_passes == 3
+@samples(".checkpoint")
+def test_checkpoints_resume(path, tmp_path):
+    """Each holds three components."""
+    X, Y = (EXPECTED[path.parent.name][name] for name in "XY")
+    given = da.from_array(X, (30, -1)) if path.stem in ("dask", "cgls") else X
+    y, copy = Y if path.stem == "responses" else Y[:, 0], shutil.copy(path, tmp_path)
+    if path.stem == "folds":
+        resumed, fresh = (lp.cross_validate(X, y, 5, 4, checkpoint=c) for c in (copy, None))
+        assert error(resumed.predictions, fresh.predictions) < 1e-12
+        model, passes = resumed.model, 4
+    else:
+        algorithm = "cgls" if path.stem == "cgls" else "auto"
+        model, passes = lp.pls(given, y, 5, algorithm, checkpoint=copy), 3
+    assert model.n_passes == passes
     assert error(model.coef(), lp.pls(X, y, 5).coef()) < 1e-12
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_signatures_only_grow(name):
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in RELEASES for n in SIGNATURES[r]])
+def test_signatures_only_grow(release, name):
+    then = SIGNATURES[release][name]
     member = reduce(getattr, name.split("."), lp)
-    if not isinstance(SIGNATURES[name], list):
+    if not isinstance(then, list):
         assert not callable(member)
         return
     now = [
         [p.name, p.kind.name, repr(p.default)]
         for p in inspect.signature(member).parameters.values()
     ]
-    then = SIGNATURES[name]
     positional = [entry for entry in then if entry[1] == "POSITIONAL_OR_KEYWORD"]
     assert now[: len(positional)] == positional
     assert all(entry in now for entry in then)
@@ -76,7 +135,8 @@ def test_signatures_only_grow(name):
 
 @pytest.mark.parametrize("name", ["regression", "classes"])
 def test_model_files_of_version_2(name):
-    folder, rows = STORED.parent / "model-v2", np.where(np.eye(*X.shape), np.nan, X)
+    X = EXPECTED["fb30083"]["X"]
+    folder, rows = STORED / "model-v2", np.where(np.eye(*X.shape), np.nan, X)
     model, options = lp.load(folder / f"{name}.pls"), {"covariates": np.resize(list("ab"), len(X))}
     method = model.predict_proba if name == "classes" else model.predict_interval
     expected = np.load(folder / f"{name}.npy")
