@@ -62,22 +62,16 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.fixture(autouse=True)
-def kernels_by_size_alone(request, monkeypatch):
-    """Most tests' jobs are too short to be compiled for, and would never reach the kernels."""
-    if "short_jobs" not in request.fixturenames:
-        for name in "LONGEST_PLAIN_FIT", "LONGEST_PLAIN_PASS", "LONGEST_SCIPY_JOB":
-            monkeypatch.setattr(tuning, name, 0)
-        monkeypatch.setattr(tuning, "MOST_SORTED_ENTRIES", 0)
+@pytest.fixture
+def long_jobs(monkeypatch):
+    """Count every job as long enough to compile for, so that size alone decides."""
+    for name in "LONGEST_PLAIN_FIT", "LONGEST_PLAIN_PASS", "LONGEST_SCIPY_JOB":
+        monkeypatch.setattr(tuning, name, 0)
+    monkeypatch.setattr(tuning, "MOST_SORTED_ENTRIES", 0)
 
 
 @pytest.fixture
-def short_jobs():
-    """Leave short jobs to NumPy and SciPy, as users have it."""
-
-
-@pytest.fixture
-def compiled(monkeypatch):
+def compiled(long_jobs, monkeypatch):
     """Send even small data through the kernels."""
     for name in "SMALL_SIZE", "SMALL_NNZ", "SHORTEST_COMPILED_VECTOR", "SMALLEST_COMPILED_BASIS":
         monkeypatch.setattr(tuning, name, 0)

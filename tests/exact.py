@@ -27,25 +27,88 @@ def _leading_direction(S):
     power = S.T @ S
     for _ in range(30 * (len(power) > 1)):
         power = power @ power / power.trace() ** 2
+        if 1 - power.trace() < 1e-110:  # one direction is left
+            break
     return S @ power[power.diagonal().argmax()]
 
 
-def exact_path(X, y, k, rows, center=True, scale=False, scale_y=False, sample_weight=None):
-    """Coefficients (j, p, m) and predictions for ``rows`` (j, n, m), for the j ≤ k that exist."""
+def _thresholded(z, keep):
+    sizes = abs(z)
+    cut = sorted([0, *sizes], reverse=True)[min(keep, len(z))]
+    tie = sizes.max() * decimal.Decimal("1e-12")
+    excess = np.where(sizes > cut + tie, sizes - cut, 0)
+    if not excess.any():  # of the columns that tie for first place, the first are kept
+        excess[np.flatnonzero(sizes >= cut - tie)[:keep]] = decimal.Decimal(1)
+    return np.where(z < 0, -excess, excess) / excess.max()
+
+
+def _weight(S, keep):
+    w = _leading_direction(S)
+    for _ in range(5000 if keep else 0):
+        earlier, w = w, _thresholded(S @ (w @ S), keep)
+        if abs(w - earlier).max() < 1e-20 * float(abs(w).max()):
+            break
+    return w
+
+
+def _filled(X, rows, weights):
+    """Gaps take the mean of what the training rows have."""
+    seen = ~np.isnan(X)
+    totals = weights @ seen.astype(object)
+    means = weights @ as_decimals(np.where(seen, X, 0)) / np.where(totals > 0, totals, 1)
+    return (np.where(np.isnan(A), means, as_decimals(A)) for A in (X, rows))
+
+
+def _orthonormal(design, new_design, weights):
+    """A basis of the centred covariates, and the same combinations of those of other rows."""
+    Z, mean, _ = _standardized(as_decimals(design), weights, True, False)
+    new = as_decimals(new_design) - mean
+    for j in range(Z.shape[1]):
+        if (squares := Z[:, j] @ Z[:, j]) > NOTHING:
+            q, new_q = Z[:, j] / squares.sqrt(), new[:, j] / squares.sqrt()
+            yield q, new_q
+            Z, new = Z - np.outer(q, q @ Z), new - np.outer(new_q, q @ Z)
+
+
+def exact_path(
+    X,
+    y,
+    k,
+    rows,
+    center=True,
+    scale=False,
+    scale_y=False,
+    sample_weight=None,
+    *,
+    keep=None,
+    designs=None,
+    start=1,
+):
+    """Coefficients (j, p, m) and predictions for ``rows`` (j, n, m), for the j ≤ k that exist.
+
+    ``designs`` has the covariates of X and of ``rows``, as numbers. With ``start=0``, the model
+    without components comes first.
+    """
     with decimal.localcontext(CONTEXT):
         weights = as_decimals(np.ones(len(X)) if sample_weight is None else sample_weight)
-        X, x_mean, x_scale = _standardized(as_decimals(X), weights, center, scale)
+        X, rows = _filled(X, rows, weights)
+        X, x_mean, x_scale = _standardized(X, weights, center, scale)
         Y = as_decimals(y.reshape(len(y), -1))
         Y, y_mean, y_scale = _standardized(Y, weights, center, scale_y)
-        rows, start = as_decimals(rows) - x_mean, (X**2).sum() * (Y**2).sum()
-        B, earlier, coefficients, predictions = 0, [], [], []
-        while len(earlier) < k and ((S := X.T @ Y) ** 2).sum() > NOTHING * start:
-            w = _leading_direction(S)
+        rows, size = rows - x_mean, (X**2).sum() * (Y**2).sum()
+        for q, new_q in _orthonormal(*designs, weights) if designs else ():
+            rows = rows - np.outer(new_q, q @ X * x_scale)
+            y_mean = y_mean + np.outer(new_q, q @ Y * y_scale)
+            X, Y = X - np.outer(q, q @ X), Y - np.outer(q, q @ Y)
+        path, earlier = [0 * (X.T @ Y)], []
+        while len(earlier) < k and ((S := X.T @ Y) ** 2).sum() > NOTHING * size:
+            w = _weight(S, keep)
             t = X @ w
             d = w - sum(d * (p @ w) for d, p in earlier)
             p, c = X.T @ t / (t @ t), Y.T @ t / (t @ t)
-            X, Y, B = X - np.outer(t, p), Y - np.outer(t, c), B + np.outer(d, c)
+            X, Y = X - np.outer(t, p), Y - np.outer(t, c)
             earlier.append((d, p))
-            coefficients.append(B / x_scale[:, None] * y_scale)
-            predictions.append(rows @ coefficients[-1] + y_mean)
+            path.append(path[-1] + np.outer(d, c))
+        coefficients = [B / x_scale[:, None] * y_scale for B in path[start:]]
+        predictions = [rows @ B + y_mean for B in coefficients]
     return np.array(coefficients, dtype=float), np.array(predictions, dtype=float)

@@ -142,14 +142,21 @@ def stored_problem():
     return (rows * rows * (columns + 1) + columns**3) % 23 / 4, np.arange(20.0) % 7
 
 
-def in_chunks(X, kind=np.asarray):
+def in_chunks(X, kind=np.asarray, whole_rows=False):
     import dask.array as da
 
-    return da.from_array(X, (len(X) // 3 + 1, X.shape[1] // 2 + 1)).map_blocks(kind)
+    chunks = da.from_array(X, (len(X) // 3 + 1, -1 if whole_rows else X.shape[1] // 2 + 1))
+    return chunks if kind is np.asarray else chunks.map_blocks(kind)
+
+
+def one_sparse_column(X):
+    return pd.DataFrame(X).astype({min(1, X.shape[1] - 1): pd.SparseDtype(X.dtype, 0)})
 
 
 STORAGES = MAIN_KINDS | {
     "frame": separate_columns,
+    "mixed-frame": one_sparse_column,
     "dask": in_chunks,
+    "dask-sparse-rows": lambda X: in_chunks(X, sp.csr_array, whole_rows=True),
     "dask-sparse": lambda X: in_chunks(X, sp.csr_array),
 }

@@ -30,7 +30,7 @@ FAST_PATHS = {
         {"storage": "c", "center": False, **TALL},
     ),
     "slabs": ((compiled.LineProducts, "_slab_rows"), {}, {"storage": "fortran", **TALL}),
-    "separate columns": ((compiled.ColumnList, "layout"), {}, {"storage": "columns", **TALL}),
+    "separate columns": ((compiled.ColumnList, "layout"), {}, {"storage": "frame", **TALL}),
     "look-ahead": (
         (lookahead.Lookahead, "sweep"),
         {"SLAB_BYTES": 4096},
@@ -108,7 +108,7 @@ FAST_PATHS = {
     "held copy": (
         (panels.DenseMatrix, "holding"),
         SHORT,
-        {"storage": "columns", "k": 8, "sample_weight": None, **TALL},
+        {"storage": "frame", "k": 8, "sample_weight": None, **TALL},
     ),
     "first pass by blocks": (
         (compiled, "sums_by_blocks"),

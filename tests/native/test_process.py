@@ -32,7 +32,7 @@ SET_UP = """
 """
 
 
-def test_concurrent_fits_give_the_same_bits_and_restore_blas(rng):
+def test_concurrent_fits_give_the_same_bits_and_restore_blas(long_jobs, rng):
     counts, y = lp.datasets.sparse_counts(3000, 4000, 60)
     dense = rng.standard_normal((3000, 300))
     inputs = [counts, dense, np.asfortranarray(dense)]
@@ -129,7 +129,7 @@ def test_the_usual_limits_are_obeyed(monkeypatch):
             assert allowed_threads() == 1
 
 
-def test_n_threads_counts_the_caller(monkeypatch):
+def test_n_threads_counts_the_caller(long_jobs, monkeypatch):
     helpers, start = [], _thread.start_new_thread
 
     def record(function, arguments):

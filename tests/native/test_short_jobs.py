@@ -33,7 +33,7 @@ def test_short_fits_and_predictions_do_not_import_numba():
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("mean", [0, 1e3])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_a_short_job_is_accurate(form, mean, weighted, rng, short_jobs, monkeypatch):
+def test_a_short_job_is_accurate(form, mean, weighted, rng, monkeypatch):
     for name in "SMALL_SIZE", "SMALL_NNZ":
         monkeypatch.setattr(tuning, name, 0)
     monkeypatch.setattr(tuning, "SCRATCH", 512)
@@ -47,7 +47,7 @@ def test_a_short_job_is_accurate(form, mean, weighted, rng, short_jobs, monkeypa
 
 
 @pytest.mark.parametrize("order", "CF")
-def test_a_short_job_finds_a_nan(order, rng, short_jobs):
+def test_a_short_job_finds_a_nan(order, rng):
     X, y = np.asarray(rng.standard_normal((500, 700)), order=order), rng.standard_normal(500)
     model = lp.pls(X, y, 2)
     X[7, 3] = np.nan

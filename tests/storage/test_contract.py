@@ -1,23 +1,14 @@
-"""Every kind of storage keeps the contract. A new kind is one more entry in STORAGES."""
+"""Every kind of storage keeps the contract. A new kind is one more entry in helpers.STORAGES."""
 
-import dask.array as da
 import numpy as np
-import pandas as pd
 import pytest
-import scipy.sparse as sp
-from helpers import MAIN_KINDS, error, regression, separate_columns
+from helpers import STORAGES, error, regression
 
 from lanczospls._native.team import Team
 from lanczospls._problem.projection import Projection
 from lanczospls._storage.contract import Workload
 from lanczospls._storage.wrap import as_matrix
 
-STORAGES = MAIN_KINDS | {
-    "separate columns": separate_columns,
-    "side by side": lambda X: pd.DataFrame(X).astype({1: pd.SparseDtype(float, 0)}),
-    "dask": lambda X: da.from_array(X, (25, 6)),
-    "dask, sparse": lambda X: da.from_array(X, (25, -1)).map_blocks(sp.csr_array),
-}
 X = regression()[0] + 50 * (np.arange(14) == 3)
 
 

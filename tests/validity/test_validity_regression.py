@@ -8,7 +8,6 @@ import pytest
 import lanczospls as lp
 
 NEW = 300
-pytestmark = pytest.mark.usefixtures("short_jobs")
 
 
 def draw(rng, n, p, factors=3, noise=0.5, y_noise=0.5, m=None, peaks=False):
