@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._inputs.matching import brief, is_numbering
+from .._inputs.matching import brief
 from .._storage.containers.arrays import as_real_array, check_real
 from .cells import as_text
 from .column import Column, column_of_array
@@ -141,11 +141,29 @@ def _is_matrix(array: Any) -> bool:
     return len(array.shape) == 2 and min(array.shape) > 1 and array.dtype.kind in "biuf"
 
 
-def _go_by_name(names: tuple[Hashable, ...], request: Request) -> bool:
-    """Not for a model without names, nor if the names 0, 1, 2, … could pass for positions."""
-    if request.is_for_a_model:
-        return request.wanted is not None
-    return not (is_numbering(names) and (request.columns is not None or request.ignore))
+def _flags_count(p: int, request: Request) -> bool:
+    """Whether ``columns`` and ``ignore`` can be read as positions among p columns."""
+    if request.columns is None and not request.ignore:
+        return False
+    finder = Finder(numbered(p))
+    with suppress(ValueError):
+        finder.require_all(request.ignore, "ignored")
+        return request.columns is None or bool(finder.span(request.columns, "--columns"))
+    return False
+
+
+def _split_named(
+    contents: Contents, names: Sequence[Hashable], positions: Sequence[str], request: Request
+) -> Contents:
+    """In any matrix a number is a position, if it can be, also where a coordinate has it."""
+    p = len(names)
+    if request.wanted is not None or not _flags_count(p, request):
+        contents.column_names = list(names)
+        return _split(contents, positions, request)
+    contents = _split(contents, positions, request)
+    contents.column_names = [names[j] for j in contents.reading.places(p) or range(p)]
+    contents.notes.append("the numbers in --columns and --ignore are positions, not coordinates")
+    return contents
 
 
 class _Arrays:
@@ -233,10 +251,6 @@ class _Arrays:
             raise ValueError(f"{name!r} cannot be both X and the target. See --key and --target.")
         contents = Contents(as_predictors(self.arrays[name], name, request))
         contents.notes.append(f"X is {name!r}")
-        if coordinates is not None and len(self.arrays[name].shape) == 2:
-            names = coordinates(name, 0 if request.transpose else 1)
-            if names is not None and _go_by_name(names, request):
-                contents.column_names = list(names)
         contents.reading.key, n = name, contents.X.shape[0]
         contents.targets = [column for target in targets for column in self.columns(target, n)]
         if request.is_for_a_model:
@@ -249,6 +263,10 @@ class _Arrays:
             for number in request.target
             if number.isdecimal() and number not in positions and not self.owner(number)
         ]
+        has_use = request.wanted is not None or not request.is_for_a_model
+        is_named = has_use and len(self.arrays[name].shape) == 2
+        if coordinates and is_named and (names := coordinates(name, int(not request.transpose))):
+            return _split_named(contents, names, positions, request)
         return _split(contents, positions, request)
 
 
