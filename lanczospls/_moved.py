@@ -9,6 +9,10 @@ from types import ModuleType
 _MOVED = {
     "_comparison": {"Comparison": "_compare.report", "Row": "_compare.row"},
     "_factors": {"Factors": "_model.factors"},
+    "_files.cut": dict.fromkeys(("_Mapped", "_cut_block"), "_files.selection.slicing"),
+    "_files.parquet": {"_Decoder": "_files.formats.parquet"},
+    "_files.parts": dict.fromkeys(("Group", "Part"), "_files.formats.parquet_parts"),
+    "_files.reading": {"Reading": "_files.request"},
     "_fit": {"Step": "_fit.entry", "EarlyStopWarning": "_support.warnings"},
     "_inputs": {"Labels": "_inputs.data"},
     "_model": {"PLSModel": "_model.model", "Record": "_model.record"},

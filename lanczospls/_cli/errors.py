@@ -8,7 +8,7 @@ import numpy as np
 
 from .._files.cells import as_text
 from .._files.column import Column
-from .._files.names import Finder
+from .._files.selection.names import Finder
 from .._inputs.matching import brief
 from .._support.numerics import Array
 from .._support.tables import counted

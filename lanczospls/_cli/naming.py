@@ -1,7 +1,7 @@
 """What a model's targets and columns are called in the output."""
 
-from .._files.names import numbered
-from .._files.reading import Reading
+from .._files.request import Reading
+from .._files.selection.names import numbered
 from .._model.model import PLSModel
 
 

@@ -8,9 +8,8 @@ from dataclasses import replace
 from itertools import compress
 
 from .._files.dataset import Contents
-from .._files.names import is_made_up, locate_wanted, loosely, numbered
-from .._files.reading import Reading
-from .._files.request import Request
+from .._files.request import Reading, Request
+from .._files.selection.names import is_made_up, locate_wanted, loosely, numbered
 from .._files.sources import Source, read_sources
 from .._model.model import PLSModel
 from .._native.team import Team

@@ -6,7 +6,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._files.gaps import covariates
+from .._files.selection.targets import covariates
 from .._model.model import PLSModel, load
 from .._storage.contract import Matrix
 from .._support.numerics import Array

@@ -10,8 +10,8 @@ from dataclasses import replace
 from typing import NamedTuple, TypedDict
 
 from .._files.dataset import Contents
-from .._files.gaps import covariates, responses
 from .._files.request import Request
+from .._files.selection.targets import covariates, responses
 from .._files.sources import read_sources
 from .._inputs.matching import brief
 from .._native.team import make_team

@@ -1,4 +1,9 @@
-"""Reading data files. See docs/files.md for the formats and the rules."""
+"""Reading data files. See docs/files.md for the formats and the rules.
+
+`sources` leads from one or two files to the data of a fit. A reader in `formats` opens each file,
+`tables` finds the layout of rows of cells, and `selection` picks and settles rows and columns. Each
+of the three uses only those after it. The files beside them hold what all of them share.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +14,8 @@ from typing import Literal
 
 from .._support.types import PathLike
 from .dataset import Dataset
-from .gaps import responses
 from .request import Request
+from .selection.targets import responses
 from .sources import Source, read_sources
 
 

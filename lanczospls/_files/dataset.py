@@ -15,7 +15,7 @@ from .._support.numerics import Array
 from .._support.tables import counted
 from .._support.types import DaskArray, StoredArray
 from .column import Column
-from .reading import Reading
+from .request import Reading
 
 if TYPE_CHECKING:
     from scipy.sparse import sparray, spmatrix

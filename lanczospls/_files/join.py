@@ -12,11 +12,11 @@ from .._inputs.matching import brief
 from .._support.numerics import Array
 from .._support.tables import counted
 from .._support.types import PathLike
-from .cut import keep_rows
 from .dataset import Contents
-from .formats import read_contents
-from .names import is_made_up, loosely
+from .formats.dispatch import read_contents
 from .request import Request
+from .selection.names import is_made_up, loosely
+from .selection.slicing import keep_rows
 
 
 def _same_name(a: str | None, b: str | None) -> bool:

@@ -30,3 +30,8 @@ def check_fits(nbytes: float, what: str) -> None:
             f"{memory_limit() / 1e9:,.1f} GB of memory. If that is right, store it as Zarr or "
             "HDF5, which stay on disk."
         )
+
+
+def check_declared(shape: tuple[int, ...], is_transposed: bool | None) -> None:
+    check_shape(shape[::-1] if is_transposed else shape)
+    check_fits(8 * max(shape), f"the shape {shape}")  # a fit holds vectors of both lengths

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from .._inputs.matching import brief
 from .column import column_of_labels
 from .dataset import Contents
-from .formats import read_contents
-from .gaps import check_complete, settle_targets
+from .formats.dispatch import read_contents
 from .join import join, read_pair
-from .names import Finder, loosely
 from .request import Request
-from .unmeasured import settle_predictors
+from .selection.names import Finder, loosely
+from .selection.predictors import settle_predictors
+from .selection.targets import check_complete, settle_targets
 
 
 class Source(NamedTuple):

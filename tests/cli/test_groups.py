@@ -11,7 +11,7 @@ from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
 import lanczospls as lp
 from lanczospls._cli.folds import _ShuffledFolds
-from lanczospls._files import tables
+from lanczospls._files.formats import delimited
 
 _rng = np.random.default_rng(0)
 LOT = _rng.permutation(np.arange(36) // 3)
@@ -63,7 +63,7 @@ def test_groups_by_number_in_a_range_and_in_a_large_file(run, monkeypatch):
     TABLE[["lot", *NAMES, "fat"]].to_csv("bare.csv", header=False, index=False)
     run("fit bare.csv --target 22 -k 1 --cv loo --groups 1 -o m")
     assert lp.load("m").coef().shape == (20,)
-    monkeypatch.setattr(tables, "_SMALL_FILE", 0)
+    monkeypatch.setattr(delimited, "_SMALL_FILE", 0)
     run(f"fit {write('csv')} {FIT} --cv loo --groups lot --columns w0:lot")
     check_held_out()
 

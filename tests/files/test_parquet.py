@@ -10,7 +10,7 @@ from helpers import error, regression
 
 import lanczospls as lp
 from lanczospls._cli import main
-from lanczospls._files import parquet
+from lanczospls._files.formats import parquet
 from lanczospls._support import tuning
 
 X, y = regression(120, 40)

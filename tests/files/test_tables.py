@@ -55,7 +55,7 @@ WAYS = {
 @pytest.fixture(params=["cell by cell", "pyarrow first"])
 def read(request, tmp_path, monkeypatch):
     if request.param == "pyarrow first":
-        monkeypatch.setattr("lanczospls._files.tables._SMALL_FILE", 0)
+        monkeypatch.setattr("lanczospls._files.formats.delimited._SMALL_FILE", 0)
 
     def read(content, *arguments, **options):
         (tmp_path / "table.csv").write_bytes(

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from helpers import error
 
 import lanczospls as lp
-from lanczospls._files import parquet
+from lanczospls._files.formats import parquet
 
 X = np.random.default_rng(0).lognormal(size=(20, 3)).round(4)
 y = X @ [1, 2, 3]

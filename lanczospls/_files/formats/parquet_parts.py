@@ -10,10 +10,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._inputs.matching import brief
-from .._support.extras import require
-from .._support.numerics import blocks
-from .delta import Snapshot, snapshot
+from ..._inputs.matching import brief
+from ..._support.extras import require
+from ..._support.numerics import blocks
+from .delta_log import Snapshot, snapshot
 
 if TYPE_CHECKING:
     import pyarrow

@@ -15,8 +15,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
-from .cells import Numbers
-from .request import Request
+from ..cells import Numbers
+from ..request import Request
 
 _COMPRESSIONS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 _MARKS = {

@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from .._support.types import PathLike
-from . import excel, matlab, matrices, parquet, stores, tables, tenx
-from .dataset import Contents
-from .request import Request
-from .text import open_binary
+from ..._support.types import PathLike
+from ..dataset import Contents
+from ..request import Request
+from ..tables.lines import open_binary
+from . import delimited, excel, matlab, matrix_market, numpy_files, parquet, stores, svmlight, tenx
 
 
 class _Format(NamedTuple):
@@ -37,7 +37,7 @@ _PARTICULAR = (
 )
 _GRID = ("header", "decimal", "skip_rows", "transpose", "not_detected")
 _ARRAYS = ("key", "transpose")
-_TEXT = _Format(tables.read_text, "a text file", "table", (*_GRID, "delimiter", "encoding"))
+_TEXT = _Format(delimited.read_text, "a text file", "table", (*_GRID, "delimiter", "encoding"))
 _FORMATS = {
     **dict.fromkeys(("csv", "tsv"), _TEXT),
     **dict.fromkeys(
@@ -47,15 +47,15 @@ _FORMATS = {
         ("parquet", "pq"),
         _Format(parquet.read_parquet, "Parquet", "parquet", ("decimal", "not_detected")),
     ),
-    "npy": _Format(matrices.read_npy, "a .npy file", "arrays", ("transpose",)),
-    "npz": _Format(matrices.read_npz, "a .npz file", "arrays", _ARRAYS),
+    "npy": _Format(numpy_files.read_npy, "a .npy file", "arrays", ("transpose",)),
+    "npz": _Format(numpy_files.read_npz, "a .npz file", "arrays", _ARRAYS),
     **dict.fromkeys(
         ("mtx", "mm"),
-        _Format(matrices.read_matrix_market, "Matrix Market", "arrays", ("transpose",)),
+        _Format(matrix_market.read_matrix_market, "Matrix Market", "arrays", ("transpose",)),
     ),
     **dict.fromkeys(
         ("svmlight", "svm", "libsvm"),
-        _Format(matrices.read_svmlight, "svmlight", "svmlight", ("index_base",)),
+        _Format(svmlight.read_svmlight, "svmlight", "svmlight", ("index_base",)),
     ),
     "mat": _Format(matlab.read_matlab, "a MATLAB file", "arrays", _ARRAYS),
     "zarr": _Format(stores.read_zarr, "Zarr", "arrays", _ARRAYS),

@@ -6,11 +6,17 @@ import inspect
 import re
 from collections.abc import Callable, Iterator
 from io import BytesIO
+from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any, BinaryIO
 
-from .dataset import Values
+from ..dataset import Contents, Values
+from ..limits import check_declared, check_fits
+from ..request import Request
+from ..selection.arrays import from_matrix
+from ..tables.lines import open_binary
 
+_BYTES_AN_ENTRY = 16  # of a sparse matrix: the value and two indices
 _BLOCK_BYTES = 1 << 20
 _WHOLE = rb"-?\d++"
 _REAL = rb"-?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
@@ -22,7 +28,7 @@ def sparse_matrices(reader: Callable[..., Any]) -> dict[str, bool]:
     return {"spmatrix": True} if "spmatrix" in inspect.signature(reader).parameters else {}
 
 
-def read_header(file: BinaryIO) -> bytes:
+def _read_header(file: BinaryIO) -> bytes:
     """Up to the line of sizes."""
     top = BytesIO()
     for line in file:
@@ -63,7 +69,7 @@ def _respelled(line: bytes, number: int, n_indices: int, n_values: int) -> bytes
     return " ".join([*(str(int(i)) for i in indices), *map(repr, values)]).encode() + b"\n"
 
 
-def read_entries(file: BinaryIO, header: bytes, layout: str, field: str) -> Values:
+def _read_entries(file: BinaryIO, header: bytes, layout: str, field: str) -> Values:
     """``file`` stands after its header."""
     from scipy.io import mmread
 
@@ -88,3 +94,19 @@ def read_entries(file: BinaryIO, header: bytes, layout: str, field: str) -> Valu
             number += block.count(b"\n")
         copy.seek(0)
         return mmread(copy, **options)
+
+
+def load_matrix_market(path: Path, request: Request) -> Values:
+    import scipy.io
+
+    with open_binary(path) as file:
+        # SciPy's reader keeps a hold on a stream that it has not read to the end.
+        header = _read_header(file)
+        n, p, entries, layout, field, _ = scipy.io.mminfo(BytesIO(header))
+        check_declared((n, p), request.transpose)
+        check_fits(_BYTES_AN_ENTRY * entries, f"{entries:,} entries")
+        return _read_entries(file, header, layout, field)
+
+
+def read_matrix_market(path: Path, request: Request) -> Contents:
+    return from_matrix(load_matrix_market(path, request), request)

@@ -10,19 +10,19 @@ from itertools import chain, islice
 
 import numpy as np
 
-from .._inputs.matching import brief
-from .._support.numerics import Array
-from .cells import Numbers, bad_cell, is_allowed
-from .column import column_of_cells, column_of_labels
-from .dataset import Contents, Unmeasured, no_cells
+from ..._inputs.matching import brief
+from ..._support.numerics import Array
+from ..cells import Numbers, bad_cell, is_allowed
+from ..column import column_of_cells, column_of_labels
+from ..dataset import Contents, Unmeasured, no_cells
+from ..request import Request
+from ..selection.names import Finder
 from .header import find_head
 from .identifiers import Sample, names_an_id
-from .names import Finder
-from .request import Request
+from .lines import Row
+from .preamble import is_comment, sample_values, trim_top, used_width
 from .roles import Roles, assign_roles
-from .summaries import drop_summaries, may_be_summary
-from .text import Row
-from .top import is_comment, sample_values, trim_top, used_width
+from .summary_rows import drop_summaries, may_be_summary
 
 # The first rows settle the layout and the roles. A wide table gives fewer, for speed.
 _SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CELLS = 100, 16, 30_000

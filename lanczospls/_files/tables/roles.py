@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._inputs.matching import brief
-from .column import Column
-from .dataset import Contents, Values
+from ..._inputs.matching import brief
+from ..column import Column
+from ..dataset import Contents, Values
+from ..request import Request
+from ..selection.names import Finder, locate_wanted, numbered
 from .identifiers import (
     Sample,
     beside_a_spectrum,
@@ -19,8 +21,6 @@ from .identifiers import (
     expected_id,
     names_an_id,
 )
-from .names import Finder, locate_wanted, numbered
-from .request import Request
 
 
 @dataclass

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from .._storage.containers.stored_arrays import decoded_array
-from .._support.extras import require
-from .annotated import read_anndata
-from .arrays import from_matrix, from_named_arrays
-from .dataset import Contents
-from .nodes import arrays_in, coordinate, is_array, lazy
-from .request import Request
+from ..._storage.containers.stored_arrays import decoded_array
+from ..._support.extras import require
+from ..dataset import Contents
+from ..request import Request
+from ..selection.arrays import from_matrix, from_named_arrays
+from .anndata_layout import read_anndata
+from .store_members import arrays_in, coordinate, is_array, lazy
 from .tenx import read_tenx_store, tenx_groups
 
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")

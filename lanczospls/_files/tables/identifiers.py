@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.numerics import Array
-from .cells import is_quantity, stands_for_number
-from .names import as_wavelength, loosely
-from .request import Request
+from ..._support.numerics import Array
+from ..cells import is_quantity, stands_for_number
+from ..request import Request
+from ..selection.names import as_wavelength, loosely
 
 _INDEX_NAME = re.compile(r"|Unnamed: 0|__index_level_\d+__")  # as pandas writes its index
 _SAMPLE_NAME = re.compile(

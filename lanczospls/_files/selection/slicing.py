@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._storage.containers.arrays import comes_from
-from .._storage.wrap import is_lazy, store_as_dask
-from .._support.numerics import Array
-from .._support.types import DaskArray
-from .dataset import Contents, Values
-from .limits import MOST_IN_MEMORY
+from ..._storage.containers.arrays import comes_from
+from ..._storage.wrap import is_lazy, store_as_dask
+from ..._support.numerics import Array
+from ..._support.types import DaskArray
+from ..dataset import Contents, Values
+from ..limits import MOST_IN_MEMORY
 
 
 class _Mapped:
@@ -60,8 +60,8 @@ def _shares(
 
 def _cut_lazily(X: DaskArray, rows: Array | None, columns: Array | None, flip: bool) -> DaskArray:
     """Chunk by chunk, because dask's own indexing does not take SciPy's sparse chunks."""
-    from .._storage.chunked.graphs import Graph, array_from, new_name
-    from .._storage.chunked.internals import meta_of
+    from ..._storage.chunked.graphs import Graph, array_from, new_name
+    from ..._storage.chunked.internals import meta_of
 
     name = new_name("cut")
     graph: Graph = {}

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._support.extras import require
-from .arrays import from_named_arrays
-from .cut import transposed
-from .dataset import Contents, Values
-from .limits import MOST_IN_MEMORY, check_fits
-from .market import sparse_matrices
-from .request import Request
+from ..._support.extras import require
+from ..dataset import Contents, Values
+from ..limits import MOST_IN_MEMORY, check_fits
+from ..request import Request
+from ..selection.arrays import from_named_arrays
+from ..selection.slicing import transposed
+from .matrix_market import sparse_matrices
 
 if TYPE_CHECKING:
     import h5py

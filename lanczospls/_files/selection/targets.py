@@ -6,15 +6,15 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from .._inputs.matching import brief
-from .._support.numerics import Array
-from .._support.tables import counted
-from .cells import Numbers, is_missing, is_not_detected, shown, unreadable
-from .column import Column, reads_as_gap
-from .cut import keep_rows
-from .dataset import Contents
+from ..._inputs.matching import brief
+from ..._support.numerics import Array
+from ..._support.tables import counted
+from ..cells import Numbers, is_missing, is_not_detected, shown, unreadable
+from ..column import Column, reads_as_gap
+from ..dataset import Contents
+from ..request import Request
 from .names import loosely
-from .request import Request
+from .slicing import keep_rows
 
 _FEWEST_TO_JUDGE = 6  # rows; among fewer, most labels may differ by chance
 _MOST_CODES = 12  # different whole numbers that may well stand for classes

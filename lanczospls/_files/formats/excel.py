@@ -10,14 +10,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._inputs.matching import brief
-from .._support.extras import require
-from .cells import UNCALCULATED, as_text, detect_numbers, is_quantity, uncalculated
-from .dataset import Contents
-from .grid import first_rows, plan
-from .names import Finder
-from .request import Request
-from .text import Row
+from ..._inputs.matching import brief
+from ..._support.extras import require
+from ..cells import UNCALCULATED, as_text, detect_numbers, is_quantity, uncalculated
+from ..dataset import Contents
+from ..request import Request
+from ..selection.names import Finder
+from ..tables.lines import Row
+from ..tables.table import first_rows, plan
 
 if TYPE_CHECKING:
     from openpyxl import Workbook

@@ -6,11 +6,11 @@ from collections import Counter
 
 import numpy as np
 
-from .._support.numerics import Array
-from .cells import Numbers, stands_for_number
+from ..._support.numerics import Array
+from ..cells import Numbers, stands_for_number
+from ..request import Request
 from .identifiers import names_an_id
-from .request import Request
-from .text import Row
+from .lines import Row
 
 
 def used_width(cells: list[str]) -> int:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.matching import brief
-from .annotated import choose_genes
-from .column import decoded
-from .cut import cut, transposed
-from .dataset import Contents, Values
-from .matrices import load_matrix_market
-from .names import Finder
-from .nodes import compressed
-from .request import Request
-from .text import lines_of
+from ..._inputs.matching import brief
+from ..column import decoded
+from ..dataset import Contents, Values
+from ..request import Request
+from ..selection.names import Finder
+from ..selection.slicing import cut, transposed
+from ..tables.lines import lines_of
+from .anndata_layout import choose_genes
+from .matrix_market import load_matrix_market
+from .store_members import compressed
 
 _PARTS = ("barcodes", "data", "indices", "indptr", "shape")
 _GENES, _ALL = "Gene Expression", "all"

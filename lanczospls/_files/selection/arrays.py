@@ -10,15 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._inputs.matching import brief
-from .._storage.containers.arrays import as_real_array, check_real
-from .cells import as_text
-from .column import Column, column_of_array
-from .cut import cut, transposed
-from .dataset import Contents
-from .limits import check_fits, check_shape
+from ..._inputs.matching import brief
+from ..._storage.containers.arrays import as_real_array, check_real
+from ..cells import as_text
+from ..column import Column, column_of_array
+from ..dataset import Contents
+from ..limits import check_fits, check_shape
+from ..request import Request
 from .names import Finder, locate_wanted, numbered
-from .request import Request
+from .slicing import cut, transposed
 
 # The labels along an axis of the array of some name, if the file has any.
 Coordinates: TypeAlias = Callable[[str, int], tuple[Hashable, ...] | None]

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._storage.containers.labels import plain_names
-from .._storage.containers.stored_arrays import decoded_array
-from .._storage.wrap import store_as_dask
-from .._support.extras import require
-from .._support.types import DaskArray
-from .column import decoded
-from .limits import check_fits, check_shape
+from ..._storage.containers.labels import plain_names
+from ..._storage.containers.stored_arrays import decoded_array
+from ..._storage.wrap import store_as_dask
+from ..._support.extras import require
+from ..._support.types import DaskArray
+from ..column import decoded
+from ..limits import check_fits, check_shape
 
 
 class _Relabelled(dict[str, Any]):

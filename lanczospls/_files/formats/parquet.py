@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._support import tuning
-from .._support.numerics import Array, blocks
-from .._support.types import DaskArray
-from .cells import (
+from ..._support import tuning
+from ..._support.numerics import Array, blocks
+from ..._support.types import DaskArray
+from ..cells import (
     Numbers,
     as_text,
     bad_cell,
@@ -24,17 +24,17 @@ from .cells import (
     is_no_measurement,
     is_not_detected,
 )
-from .column import Column, column_of_cells, column_of_labels
-from .cut import keep_rows
-from .dataset import Contents, Unmeasured, no_cells
-from .grid import sample_size
-from .identifiers import Sample
-from .limits import MOST_IN_MEMORY, check_shape
-from .names import loosely
-from .parts import Group, Survey, columns_of, first_values, survey
-from .request import HALF_MIN, Request
-from .roles import assign_roles
-from .summaries import drop_summaries, may_be_summary
+from ..column import Column, column_of_cells, column_of_labels
+from ..dataset import Contents, Unmeasured, no_cells
+from ..limits import MOST_IN_MEMORY, check_shape
+from ..request import HALF_MIN, Request
+from ..selection.names import loosely
+from ..selection.slicing import keep_rows
+from ..tables.identifiers import Sample
+from ..tables.roles import assign_roles
+from ..tables.summary_rows import drop_summaries, may_be_summary
+from ..tables.table import sample_size
+from .parquet_parts import Group, Survey, columns_of, first_values, survey
 
 if TYPE_CHECKING:
     import pyarrow

@@ -1,79 +1,21 @@
-"""NumPy, Matrix Market and svmlight files."""
+"""svmlight files, which LIBSVM also reads."""
 
 from __future__ import annotations
 
-import math
-import zipfile
 from dataclasses import replace
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 
-from .._support.extras import require
-from .arrays import choose_columns, from_matrix, from_named_arrays
-from .column import column_of_array
-from .dataset import Contents, Values
-from .limits import check_fits, check_shape
-from .market import read_entries, read_header
-from .request import Request
-from .text import open_binary
+from ..._support.extras import require
+from ..column import column_of_array
+from ..dataset import Contents
+from ..limits import check_fits, check_shape
+from ..request import Request
+from ..selection.arrays import choose_columns, from_matrix
+from ..tables.lines import open_binary
 
-_BYTES_AN_ENTRY = 16  # of a sparse matrix: the value and two indices
 _BYTES_A_NAME = 40  # a Python integer and the pointer to it
-
-
-def _check_declared(shape: tuple[int, ...], request: Request) -> None:
-    check_shape(shape[::-1] if request.transpose else shape)
-    check_fits(8 * max(shape), f"the shape {shape}")  # a fit holds vectors of both lengths
-
-
-def read_npy(path: Path, request: Request) -> Contents:
-    return from_matrix(np.lib.format.open_memmap(path, mode="r"), request)
-
-
-def _plain_members(path: Path) -> list[str]:
-    """Arrays of Python objects are passed over, since reading them would run a pickle."""
-    names, nbytes = [], 0
-    with zipfile.ZipFile(path) as archive:
-        for entry in (name for name in archive.namelist() if name.endswith(".npy")):
-            with archive.open(entry) as member:
-                if np.lib.format.read_magic(member) == (1, 0):
-                    shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-                else:
-                    shape, _, dtype = np.lib.format.read_array_header_2_0(member)
-            nbytes += math.prod(shape) * dtype.itemsize
-            check_fits(nbytes, f"an array of the shape {shape}")
-            if not dtype.hasobject:
-                names.append(entry.removesuffix(".npy"))
-    return names
-
-
-def read_npz(path: Path, request: Request) -> Contents:
-    names = _plain_members(path)
-    with np.load(path) as archive:
-        if not {"format", "shape", "data"} <= set(names):
-            return from_named_arrays({name: archive[name] for name in names}, request)
-        _check_declared(tuple(archive["shape"].tolist()), request)
-    import scipy.sparse
-
-    return from_matrix(scipy.sparse.load_npz(path), request)
-
-
-def load_matrix_market(path: Path, request: Request) -> Values:
-    import scipy.io
-
-    with open_binary(path) as file:
-        # SciPy's reader keeps a hold on a stream that it has not read to the end.
-        header = read_header(file)
-        n, p, entries, layout, field, _ = scipy.io.mminfo(BytesIO(header))
-        _check_declared((n, p), request)
-        check_fits(_BYTES_AN_ENTRY * entries, f"{entries:,} entries")
-        return read_entries(file, header, layout, field)
-
-
-def read_matrix_market(path: Path, request: Request) -> Contents:
-    return from_matrix(load_matrix_market(path, request), request)
 
 
 def _index_base(has_zero: bool, n_columns: int, request: Request) -> int:

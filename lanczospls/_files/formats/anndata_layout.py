@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs.matching import among, brief, mismatch
-from .._storage.containers.columns import column_values
-from .._support.extras import require
-from .arrays import as_predictors, choose_columns
-from .cells import as_text
-from .column import Column, column_of_array, decoded
-from .cut import cut
-from .dataset import Contents
-from .limits import check_fits
-from .names import Finder
-from .nodes import is_array, lazy
-from .request import Request
+from ..._inputs.matching import among, brief, mismatch
+from ..._storage.containers.columns import column_values
+from ..._support.extras import require
+from ..cells import as_text
+from ..column import Column, column_of_array, decoded
+from ..dataset import Contents
+from ..limits import check_fits
+from ..request import Request
+from ..selection.arrays import as_predictors, choose_columns
+from ..selection.names import Finder
+from ..selection.slicing import cut
+from .store_members import is_array, lazy
 
 if TYPE_CHECKING:
     import pandas

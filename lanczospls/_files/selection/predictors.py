@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._support.numerics import Array
-from .._support.tables import counted
-from .cells import NOT_DETECTED_REMEDY, bad_cell, is_allowed, is_not_detected, shown
-from .dataset import Contents
-from .limits import MOST_IN_MEMORY
-from .request import FILLINGS, HALF_MIN, Request
+from ..._support.numerics import Array
+from ..._support.tables import counted
+from ..cells import NOT_DETECTED_REMEDY, bad_cell, is_allowed, is_not_detected, shown
+from ..dataset import Contents
+from ..limits import MOST_IN_MEMORY
+from ..request import FILLINGS, HALF_MIN, Request
 
 _MOST_LISTED = 6
 

@@ -10,11 +10,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .cells import as_text, detect_numbers
-from .dataset import Contents
-from .grid import Table, first_rows, plan
-from .request import Request
-from .text import detect_delimiter, detect_encoding, lines_of, open_binary, split
+from ..cells import as_text, detect_numbers
+from ..dataset import Contents
+from ..request import Request
+from ..tables.lines import detect_delimiter, detect_encoding, lines_of, open_binary, split
+from ..tables.table import Table, first_rows, plan
 
 _TOP_LINES = 30  # enough to get past a title
 # pyarrow has a cost for each column of each block, so wide tables get larger blocks.

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
 
-from .._inputs.matching import brief
+from ..._inputs.matching import brief
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,. '\u2019]\d{3})+")
 _DRESSED = re.compile(r"x?(\d[\d.,' \u2019]*?) ?(nm|cm-1)?")  # R puts an X before a number

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.matching import brief
-from .._support.numerics import Array
-from .cells import Numbers, is_quantity, stands_for_number
+from ..._inputs.matching import brief
+from ..._support.numerics import Array
+from ..cells import Numbers, is_quantity, stands_for_number
+from ..request import Request
+from ..selection.names import Finder
 from .identifiers import names_an_id
-from .names import Finder
-from .request import Request
-from .text import Row
-from .top import sample_values, used_width, usual_width
+from .lines import Row
+from .preamble import sample_values, used_width, usual_width
 
 # Random numbers are in order once in n!/2 rows: once in 360 for 6, and practically never for 12.
 _LIKELY_ORDERED, _SURELY_ORDERED = 6, 12

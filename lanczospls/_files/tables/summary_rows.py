@@ -7,10 +7,10 @@ from itertools import groupby
 
 import numpy as np
 
-from .._inputs.matching import brief
-from .cut import keep_rows
-from .dataset import Contents
-from .request import Request
+from ..._inputs.matching import brief
+from ..dataset import Contents
+from ..request import Request
+from ..selection.slicing import keep_rows
 
 _SURE = re.compile(
     r"((grand |sub ?)?totals?|sum|mean|average|avg|median|st(an)?d(ard)?[ ._]*dev(iation)?"

@@ -1,0 +1,1 @@
+"""The layout of a table: where it begins, its header, and the role of each column."""
