@@ -22,7 +22,9 @@ def deflating(X, y, keeps):
             z = S @ q
             w = np.sign(z) * np.maximum(np.abs(z) - np.append(0, np.sort(np.abs(z)))[-keep - 1], 0)
             w /= np.linalg.norm(w)
-            q = S.T @ w
+            earlier, q = q, S.T @ w
+            if np.abs(q - earlier).max() <= 1e-15 * np.abs(q).max():
+                break
         t = E @ w
         p, c = E.T @ t / (t @ t), R.T @ t / (t @ t)
         E, R = E - np.outer(t, p), R - np.outer(t, c)
