@@ -14,6 +14,7 @@ from .._storage.containers.labels import is_anndata, is_xarray, plain_name, plai
 from .._storage.containers.stored_arrays import decoded_array
 from .._storage.containers.wrappers import unwrap
 from .._storage.contract import Names
+from .._storage.dask_rows import computed
 from .._support.numerics import Array
 from .matching import in_known_order
 
@@ -26,11 +27,7 @@ def _in_memory(values: Any, name: str) -> tuple[Any, Names | None]:
     if is_anndata(values) or is_xarray(values):
         values, names = unwrap(values, name)
     if comes_from(values, "dask"):
-        if hasattr(values, "numblocks"):  # an array
-            from .._storage.chunked.stores import with_stores_checked
-
-            values = with_stores_checked(values)
-        values = values.compute()
+        values = computed(values)
     if comes_from(values, "scipy.sparse") or comes_from(values, "sparse"):
         values = np.asarray(values.todense())
     return decoded_array(values), names

@@ -18,6 +18,15 @@ def is_dask_frame(value: object) -> bool:
     return comes_from(value, "dask") and hasattr(type(value), "to_dask_array")
 
 
+def computed(collection: Any) -> Any:
+    """A dask array or frame in memory. An array's stores are checked as those of X are."""
+    if hasattr(type(collection), "numblocks"):
+        from .chunked.stores import with_stores_checked
+
+        collection = with_stores_checked(collection)
+    return collection.compute()
+
+
 def check_stored_order(X: object, vectors: Iterable[object]) -> None:
     """Beside rows that lie still, refuse vectors whose rows dask may give in any order."""
     if comes_from(X, "dask") or (isinstance(X, Matrix) and X.traits.access == "chunks"):

@@ -49,9 +49,9 @@ def _of_parts(matrix: SideBySide, kept: Array) -> Matrix:
 
 
 def _of_chunks(matrix: ChunkedMatrix, kept: Array) -> Matrix:
-    from .chunked.stores import with_columns
+    from .chunked.slicing import cut_chunks
 
-    return type(matrix)(with_columns(matrix.array, kept), matrix.team, matrix.local_only)
+    return type(matrix)(cut_chunks(matrix.array, None, kept), matrix.team, matrix.local_only)
 
 
 def _narrowed(matrix: Matrix, kept: Array) -> Matrix:

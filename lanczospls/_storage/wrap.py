@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._native.team import Team
+from .._support.numerics import Array
 from .containers.arrays import check_real, check_shape, comes_from
 from .containers.labels import Choice, is_anndata, is_xarray, plain_names, row_labels
 from .containers.stored_arrays import is_stored_array, undecoded
@@ -71,6 +72,13 @@ def _backed_view(selection: Selection, team: Team) -> Matrix:
     from .chunked.stores import selected
 
     return ChunkedMatrix(selected(selection), team, local_only=True)
+
+
+def cut_lazily(X: Any, rows: Array | None, columns: Array | None, flip: bool) -> Any:
+    """Some rows and columns of a dask array, transposed if ``flip``."""
+    from .chunked.slicing import cut_chunks
+
+    return cut_chunks(X, rows, columns, flip)
 
 
 def store_as_dask(store: Any) -> Any:

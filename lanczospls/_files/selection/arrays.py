@@ -24,6 +24,7 @@ from .slicing import cut, transposed
 Coordinates: TypeAlias = Callable[[str, int], tuple[Hashable, ...] | None]
 
 _ONE_COLUMN = re.compile(r"(.+)\[(\d+)\]")  # as the columns of a matrix of responses are named
+_UNIT = re.compile(r"(?<=\d) ?(nm|cm-1)")  # which marks a number as a coordinate
 _POSITIONS = re.compile(r"(column )?\d+(:(column )?\d+)?")
 
 
@@ -159,6 +160,8 @@ def _split_named(
     p = len(names)
     if request.wanted is not None or not _flags_count(p, request):
         contents.column_names = list(names)
+        if request.columns is not None and not isinstance(names[0], str):
+            request = replace(request, columns=_UNIT.sub("", request.columns))
         return _split(contents, positions, request)
     contents = _split(contents, positions, request)
     contents.column_names = [names[j] for j in contents.reading.places(p) or range(p)]

@@ -23,7 +23,6 @@ from ..containers.stored_arrays import (
     warn_if_encoded,
 )
 from ..containers.wrappers import Selection
-from ..sparse.formats import from_scipy
 from .graphs import Graph, array_from, new_name
 from .internals import meta_of
 
@@ -124,27 +123,6 @@ def with_stores_checked(array: da.Array) -> da.Array:
     name, check = new_name("reachable"), partial(_if_reachable, stores)
     layer: Graph = {(name, *at): (check, (array.name, *at)) for at in np.ndindex(array.numblocks)}
     return array_from(name, layer, array.chunks, meta_of(array), array)
-
-
-def _some_columns(columns: Array, chunk: Array | Sparse) -> Array | Sparse:
-    if scipy.sparse.issparse(chunk):
-        chunk = from_scipy(chunk)  # SciPy's indexing checks no bounds
-    return chunk[:, columns]
-
-
-def with_columns(array: da.Array, kept: Array) -> da.Array:
-    """Chunk by chunk, because dask's own indexing does not take SciPy's sparse chunks."""
-    edges = np.cumsum([0, *array.chunks[1]])
-    shares = np.split(kept, np.searchsorted(kept, edges[1:-1]))
-    panels = [(j, share - edges[j]) for j, share in enumerate(shares) if len(share)]
-    name = new_name("columns")
-    layer: Graph = {
-        (name, i, place): (partial(_some_columns, columns), (array.name, i, j))
-        for i in range(array.numblocks[0])
-        for place, (j, columns) in enumerate(panels)
-    }
-    widths = tuple(len(columns) for _, columns in panels)
-    return array_from(name, layer, (array.chunks[0], widths), meta_of(array), array)
 
 
 def _read_lines(
