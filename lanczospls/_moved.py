@@ -19,6 +19,7 @@ _MOVED = {
     "_operators": {},
     "_operators.scaling": {"Scaling": "_problem.scaling"},
     "_operators.summary": {"Summary": "_problem.summary"},
+    "_problem.scaling": {"Adjustment": "_steps.adjust", "Fill": "_steps.fill"},
     "_resampling.rowless": {"_path": "_resampling.predictions"},
     "_row_summary": {"RowSummary": "_fit.row_summary"},
     "_svd": {"CrossProductSVD": "_fit.svd"},
@@ -26,7 +27,7 @@ _MOVED = {
     "_validation.result": {"CrossValidation": "_resampling.result"},
     "_validation.tally": {"Jackknife": "_resampling.tally"},
 }
-_STILL_PACKAGES = ("_fit", "_inputs", "_model")  # each of these calls `forwarding` itself
+_STILL_THERE = ("_fit", "_inputs", "_model", "_problem.scaling")  # each calls `forwarding` itself
 
 
 def forwarding(old: str) -> Callable[[str], object]:
@@ -42,6 +43,6 @@ def forwarding(old: str) -> Callable[[str], object]:
 
 
 def leave_addresses() -> None:
-    for old in _MOVED.keys() - _STILL_PACKAGES:
+    for old in _MOVED.keys() - _STILL_THERE:
         module = sys.modules[f"lanczospls.{old}"] = ModuleType(f"lanczospls.{old}")
         vars(module)["__getattr__"] = forwarding(old)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._steps.adjust import Adjustment
 from .._support.tables import counted
 from .calibration import Calibration
 from .naming import coefficient_names, column_names, target_names
@@ -89,8 +90,9 @@ def coefficients(found: Calibration) -> Table:
     model, names = found.model, coefficient_names(found.model)
     values = np.vstack([model.intercept(), model.coef().reshape(-1, len(names))])
     labels, vip = ["(intercept)", *column_names(model)], ["", *model.vip().tolist()]
-    if (coding := model._labels.covariates) is not None:
-        values = np.vstack([values, model._scaling.covariate_coefficients(values[1:].T)])
+    coding, adjustment = model._labels.covariates, model._scaling.step(Adjustment)
+    if coding is not None and adjustment is not None:
+        values = np.vstack([values, adjustment.coefficients(values[1:].T)])
         labels += coding.encoded_names()
         vip += [""] * (len(labels) - len(vip))
     return [("column", labels), *zip(names, values.T.tolist(), strict=True), ("VIP", vip)]

@@ -12,7 +12,7 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -35,6 +35,7 @@ _MAGIC = b"lanczospls checkpoint\n"
 _VERSION = 1
 _FRAME = struct.Struct("<QI")  # a record's length and CRC-32
 _LONGEST_HEADER = 1 << 16  # bytes: it holds only options and digests
+_STEP_ENTRIES = ("covariates", "missing")  # null without that step
 _SAME_DATA = 1e-12  # other chunks or threads change the rounding, and nothing more
 _SAME_REQUEST = 1e-6
 
@@ -46,6 +47,11 @@ def _bytes(array: Array) -> bytes:
 def _digest(value: object) -> object:
     if isinstance(value, np.ndarray):
         return hashlib.sha256(_bytes(value)).hexdigest()
+    if isinstance(value, Iterator):  # over the rows of an array
+        digest = hashlib.sha256()
+        for row in value:
+            digest.update(_bytes(row))
+        return digest.hexdigest()
     return "lazy" if is_lazy(value) else value  # what is lazy is in the fingerprint
 
 
@@ -82,8 +88,8 @@ def describe(data: Data, algorithm: Algorithm, reorthogonalization: str) -> dict
         "scale_y": wanted.scale_y,
         "y": _digest(data.Y),
         "sample_weight": _digest(data.weights),
-        "covariates": None if data.covariates is None else _digest(data.covariates.values),
-        "missing": None if data.missing == "error" else data.missing,
+        **dict.fromkeys(_STEP_ENTRIES),
+        **{key: _digest(v) for step in data.steps for key, v in step.description().items()},
     }
 
 

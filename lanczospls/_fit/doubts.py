@@ -29,7 +29,7 @@ def warn_about(run: Run, names: Sequence[Hashable] | None, has_warned: bool = Fa
     elif run.rule.rounding.has_decided and _is_coarse(run.problem.rounding):
         why = f"a further one would be within the rounding of X's stored type. {_IF_EXACT}"
     warn_of_constants(run.problem, names)
-    if found == 0 and run.problem.scaling.adjustment is not None:
+    if found == 0 and run.problem.scaling.effects is not None:
         if run.stop_reason == "constant_y":
             why = (
                 "they leave nothing of y to explain. If batches coincide with the classes, no fit "

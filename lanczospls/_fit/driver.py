@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,24 +14,25 @@ from .._model.factors import Factors
 from .._model.model import PLSModel
 from .._model.new_rows import NewRows
 from .._model.record import Record
-from .._problem.adjusted import pose_adjusted
 from .._problem.first_pass import pose
 from .._problem.lookahead import looking_ahead
 from .._problem.problem import Problem
 from .._problem.projection import Projection
 from .._problem.row_scores import refined_rotations
-from .._problem.rowless import Weighting
+from .._problem.rowless import Rowless, Weighting
 from .._problem.rowless_first_pass import pose_rowless
-from .._problem.scaling import Scaling
+from .._problem.scaling import Preprocessing, Scaling
 from .._problem.small import pose_small
 from .._problem.standardized import BatchSweeper
-from .._problem.summary import by_cholesky, summarize
+from .._problem.summary import Summary, by_cholesky, summarize
+from .._problem.summed import Summed
+from .._steps.base import Training, pose_through
+from .._storage.contract import Workload
 from .._storage.counted import Counted
-from .._support.numerics import Array
+from .._support.numerics import Array, norm, reciprocal
 from .._support.progress import Progress
 from ..reorthogonalization._names import strategy_name
 from .checkpoint import Checkpoint
-from .missing import observed_shares, skip_missing, without_gaps
 from .plan import Plan
 from .run import Run
 
@@ -47,34 +48,65 @@ def at_work(data: Data, plan: Plan, n_components: int) -> Iterator[tuple[Data, P
         yield data._replace(matrix=matrix), bar
 
 
-def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool = True) -> Problem:
-    """Make the first pass for a single fit: that of the whole data, or a fold or the like."""
-    if data.missing != "error":
-        complete, fill, observed = without_gaps(data, is_whole)
-        problem = pose_one(complete, plan, fingerprint)
-        if observed is None:
-            problem.scaling = replace(problem.scaling, fill=fill)
-        else:
-            skip_missing(problem, observed, data.weights)
-        return problem
-    matrix, Y, weights, wanted = data[:4]
+def _summary(plan: Plan, matrix: Counted, Y: Array, weights: Array | None) -> Summary | None:
     summary = None
     if plan.cholesky_budget is not None:
         summary = by_cholesky(matrix, Y, weights, plan.cholesky_budget)
     if summary is None and plan.algorithm.access == "summary":
         summary = summarize(matrix, Y, weights, plan.algorithm.squares)
-    if summary is not None:
-        return summary.pose_with_scores(matrix, wanted)
+    return summary
+
+
+def _after_steps(plan: Plan, training: Training) -> list[Problem]:
+    matrix, Y, weights, wanted = training[:4]
+    if len(training.rows) == 1:
+        return [_pose_bare(plan, matrix, Y, training.own_weights, wanted)]
+    return training.first_pass(matrix, Y, weights, wanted)
+
+
+def _through_steps(
+    data: Data, plan: Plan, weights: Array | None, has_whole: bool, summary: Summary | None = None
+) -> list[Problem]:
+    width = 1 if weights is None else len(weights)
+    workload = Workload(1 + plan.most, width, plan.algorithm.access == "sweeps")
+    find = partial(_summary, plan) if summary is None else lambda *_: summary
+    training = Training(data.matrix, data.Y, weights, data.preprocessing, has_whole, workload, find)
+    problems = pose_through(data.steps, partial(_after_steps, plan), training)
+    for problem in problems:
+        if not (plan.algorithm.keeps_rows or isinstance(problem.X, Rowless)):
+            problem.X = Summed(problem.X, problem.Y)
+    return problems
+
+
+def pose_summary(data: Data, plan: Plan, summary: Summary, weights: Array | None) -> Problem:
+    """For a summary that is at hand, of X and `Data.beside` under these weights."""
+    if data.steps:
+        rows = None if weights is None else weights[None]
+        return _through_steps(data, plan, rows, False, summary)[0]
+    return summary.pose_with_scores(data.matrix, data.preprocessing)
+
+
+def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool = True) -> Problem:
+    """Make the first pass for a single fit: that of the whole data, or a fold or the like."""
+    matrix, Y, weights, wanted = data[:4]
     if fingerprint:
         wanted = wanted._replace(fingerprint=True)
-    if data.covariates is not None:
-        rows = None if weights is None else weights[None]
-        return pose_adjusted(matrix, Y, data.covariates.values, rows, wanted)[0]
+    if not data.steps:
+        return _pose_bare(plan, matrix, Y, weights, wanted)
+    rows = None if weights is None else weights[None]
+    return _through_steps(data._replace(preprocessing=wanted), plan, rows, is_whole)[0]
+
+
+def _pose_bare(
+    plan: Plan, matrix: Counted, Y: Array, weights: Array | None, wanted: Preprocessing
+) -> Problem:
+    if (summary := _summary(plan, matrix, Y, weights)) is not None:
+        return summary.pose_with_scores(matrix, wanted)
     if not plan.algorithm.keeps_rows:
         return pose_rowless(matrix, Y, [Weighting(weights)], wanted)[0][0]
     small = pose_small(matrix, Y, wanted) if plan.is_small and weights is None else None
     if small is not None:
-        if fingerprint:  # but the same problem, so that a checkpoint changes no digit
+        if wanted.fingerprint:  # but the same problem, so that a checkpoint changes no digit
             small.fingerprint = pose(matrix.afresh(), Y, None, wanted)[0].fingerprint
         return small
     problem = pose(matrix, Y, None if weights is None else weights[None], wanted)[0]
@@ -86,15 +118,11 @@ def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool =
 def pose_batch(data: Data, plan: Plan, weights: Array) -> list[Problem]:
     """Make the first pass for a fit with each row of ``weights``. Y may have a block for each."""
     if len(weights) == 1:
-        is_whole = np.array_equal(
-            weights[0], np.ones(weights.shape[1]) if data.weights is None else data.weights
-        )
         own = data._replace(Y=data.Y.reshape(data.Y.shape[-2:]), weights=weights[0])
-        return [pose_one(own, plan, is_whole=is_whole)]
-    if data.covariates is not None:
-        return pose_adjusted(
-            data.matrix, data.Y, data.covariates.values, weights, data.preprocessing
-        )
+        return [pose_one(own, plan, is_whole=np.array_equal(weights[0], data.row_weights()))]
+    if data.steps:
+        has_whole = np.array_equal(weights[-1], data.row_weights())
+        return _through_steps(data, plan, weights, has_whole)
     if not plan.algorithm.keeps_rows:
         weightings = [Weighting(row) for row in weights]
         return pose_rowless(data.matrix, data.Y, weightings, data.preprocessing)[0]
@@ -135,6 +163,21 @@ def scores_projection(factors: Factors, scaling: Scaling) -> Projection:
     return Projection(scaling.unscale_x(factors.rotations()), scaling.x_mean, scaling.x_spread)
 
 
+def _observed_shares(problem: Problem, factors: Factors) -> tuple[float, ...] | None:
+    """Each component's drop in the sum of squares of the observed entries, as a share of it.
+
+    A loading is the slope of a column's observed entries on the score, so the drop is p² Σ t² over
+    those entries. The scores must still carry the roots of the weights.
+    """
+    observed, roots = problem.observed, problem.X.root_weight
+    if observed is None or factors.scores is None or problem.norms is None:
+        return None
+    rows = np.ones(len(observed)) if roots is None else roots**2
+    total = norm(problem.norms * np.sqrt(rows @ observed / rows.sum()))  # undoes `SkipGaps`
+    drops = (factors.all_loadings() * reciprocal(total)) ** 2 * (factors.scores**2 @ observed)
+    return tuple(drops.sum(axis=1).tolist())
+
+
 def build_model(
     run: Run, labels: Labels, counted: Counted | None, scores: Array | None = None
 ) -> PLSModel:
@@ -143,7 +186,7 @@ def build_model(
     ``scores`` are those of the rows, if the run was on a summary and they are known already.
     """
     problem, factors = run.problem, run.factors()
-    root_weight, x_shares = problem.X.root_weight, observed_shares(problem, factors)
+    root_weight, x_shares = problem.X.root_weight, _observed_shares(problem, factors)
     if scores is not None:
         factors.scores = scores
     elif factors.scores is not None and root_weight is not None:
@@ -157,9 +200,13 @@ def build_model(
     if scores is None and problem.row_scores is not None and factors.scores is not None:
         rotations = refined_rotations(problem, factors.scores, factors.rotations())
         factors.scores = problem.row_scores(rotations)
-    if not run.algorithm.keeps_rows:
+    if isinstance(problem.X, Summed):
+        nothing = np.empty((0, problem.shape[0]))
+        factors.scores = problem.X.multiply_unweighted(factors.rotations()) if run.k else nothing
+    elif not run.algorithm.keeps_rows:
         projection = scores_projection(factors, problem.scaling)
         factors.scores = problem.X.matrix.centered(None).map_rows(projection).T
+    x_norm = problem.x_norm  # before the passes are counted, since it may take one
     record = Record(
         algorithm=run.algorithm.name,
         reorthogonalization=strategy_name(run.strategy)
@@ -168,7 +215,7 @@ def build_model(
         stop_reason=str(run.stop_reason),
         n_requested=run.n_components or run.k,
         n_passes=1 if counted is None else counted.passes,
-        x_norm=problem.x_norm,
+        x_norm=x_norm,
         y_norm=run.rule.y_norm,
         x_shares=x_shares,
         variance_floor=None if labels.classes is None else variance_floor(problem.scaling),

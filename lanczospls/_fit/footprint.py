@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._steps.base import Step
+from .._storage.contract import Matrix
 from .._support.memory import check_memory
 from .._support.tables import counted
 from ..algorithms._base import Algorithm
@@ -30,13 +33,24 @@ class Footprint(NamedTuple):
     fixed: int
     per_component: int
     remedy: str
+    shared: int = 0  # among the fits of a batch
 
     @classmethod
     def of(
-        cls, algorithm: Algorithm, shape: tuple[int, int], m: int, keeps_bases: bool
+        cls,
+        algorithm: Algorithm,
+        shape: tuple[int, int],
+        m: int,
+        keeps_bases: bool,
+        steps: Sequence[Step] = (),
+        matrix: Matrix | None = None,
     ) -> Footprint:
         n, p = shape
-        square = 0
+        square = own = shared = 0
+        for step in steps:
+            assert matrix is not None
+            m += step.n_columns if algorithm.access == "summary" else step.n_vectors
+            own, shared = own + step.nbytes(matrix), shared + step.shared_bytes(matrix)
         remedy = "Ask for fewer components, or use iter_pls with 'lsqr' and 'one-sided'"
         scores = 0
         if algorithm.access == "summary":
@@ -53,12 +67,14 @@ class Footprint(NamedTuple):
         elif p > n:
             remedy = "Drop the columns that are empty, hash to fewer, or ask for fewer components"
         bases = scores + n + algorithm.bases_of_length_p * p if keeps_bases else 0
-        return cls(8 * (square + vectors), 8 * bases, remedy)
+        if own + shared > 8 * (square + vectors):
+            remedy = steps[-1].remedy
+        return cls(8 * (square + vectors) + own, 8 * bases, remedy, shared)
 
     def nbytes(self, k: int) -> int:
         return self.fixed + (k + 1) * self.per_component
 
     def check(self, k: int, shape: tuple[int, int], besides: int = 0) -> None:
         what = f"Fitting {counted(k, 'component')} to {shape[0]} × {shape[1]} data"
-        own = self.nbytes(k)
+        own = self.nbytes(k) + self.shared
         check_memory(own + besides, what, self.remedy if own > besides else _FEWER_RESULTS)

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from .._inputs.data import Data, check_data, named, read_groups, with_covariates
 from .._inputs.matching import check_row_order
 from .._native.team import make_team
+from .._steps.fill import FillMeans
+from .._steps.skip import SkipGaps
 from .._storage.contract import Matrix
 from .._storage.wrap import as_matrix
 from .._support import tuning
@@ -79,10 +81,8 @@ def _check_extras(matrix: Matrix, options: Options, has_covariates: bool) -> Non
         )
     if has_covariates and options.missing == "nipals":
         raise ValueError('covariates cannot be used with missing="nipals". Use missing="mean".')
-    if has_covariates and algorithm and (algorithm.access == "summary" or not algorithm.keeps_rows):
-        raise ValueError(
-            f"covariates cannot be used with algorithm={algorithm.name!r}. Use 'auto'."
-        )
+    if has_covariates and algorithm and algorithm.access == "summary" and algorithm.squares:
+        raise ValueError(f"covariates cannot be used with algorithm={algorithm.name!r}. Use 'qr'.")
 
 
 def _sparse(keep: object, count: int | None, algorithm: object) -> Algorithm:
@@ -141,8 +141,11 @@ def prepare(
         check_response_count(options.algorithm, len(data.Y))
     if options.missing == "nipals" and data.labels.classes is not None:
         raise ValueError('Classes cannot be fitted with missing="nipals". Use missing="mean".')
+    if options.missing != "error":
+        step = FillMeans if options.missing == "mean" else SkipGaps
+        data = data._replace(steps=(step(data.labels.column_names),))
     if covariates is not None:
         data = with_covariates(data, covariates)
     if groups is not None:
         data = data._replace(groups=read_groups(groups, data.matrix.shape[0]))
-    return data._replace(missing=options.missing)
+    return data

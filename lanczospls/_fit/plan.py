@@ -98,7 +98,7 @@ def _has_large_to_spare(problem: Problem, k: int) -> bool:
 
 def _chunks_can_be_summarized(data: Data, k: int) -> bool:
     traits, n = data.matrix.traits, data.matrix.shape[0]
-    width = data.matrix.shape[1] + len(data.Y)
+    width = data.summary_width
     return (
         traits.has_dense_chunks
         and traits.largest_band <= tuning.LARGEST_BAND
@@ -111,14 +111,14 @@ def _chunks_can_be_summarized(data: Data, k: int) -> bool:
 def _bands_stand_alone(data: Data) -> bool:
     """Whether merging a factor for each band of chunks is quicker than a pass for a sample."""
     p = data.matrix.shape[1]
-    width, height = p + len(data.Y), data.matrix.traits.largest_band // (8 * p)
+    width, height = data.summary_width, data.matrix.traits.largest_band // (8 * p)
     return width <= tuning.WIDEST_REFLECTED or height >= tuning.BAND_ROWS_TO_REPAY_A_MERGE * width
 
 
 def _time_saved_by_cholesky(data: Data, k: int, job: Job) -> float:
     """Against a pass a component, in ns a row. Fitted to times on two cores."""
     traits, (n, p), m = data.matrix.traits, data.matrix.shape, len(data.Y)
-    width = p + m
+    width = data.summary_width
     if traits.access == "chunks":
         reading, passes = tuning.CHUNK_ENTRY_COST * p, _CHOLESKY_PASSES
     else:
@@ -136,8 +136,8 @@ def _time_saved_by_cholesky(data: Data, k: int, job: Job) -> float:
 
 def _cholesky_budget(data: Data, options: Options, k: int, job: Job) -> float | None:
     """The preconditioner may use up the time that is saved."""
-    traits, (n, p) = data.matrix.traits, data.matrix.shape
-    width, in_chunks = p + len(data.Y), traits.access == "chunks"
+    traits, n = data.matrix.traits, data.matrix.shape[0]
+    width, in_chunks = data.summary_width, traits.access == "chunks"
     if job.kind == "folds":
         n_groups = job.groups.n_groups if job.groups else 0
         nbytes = fold_summary_bytes(width, k, job.n_fits, n_groups, job.n_held_out)
@@ -188,7 +188,7 @@ def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
         and data.matrix.traits.access == "dense"
         and n * p <= min(tuning.MOST_PERMUTED_ENTRIES, job.budget // 32)
         and len(data.Y) == 1
-        and data.covariates is None
+        and not any(step.n_columns for step in data.steps)
     ):
         return 0
     return _fits_in_step(downdated_fit_bytes(min(n, p) + 1, k) + 32 * n, job.budget)
@@ -196,7 +196,7 @@ def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
 
 def _expected_passes(data: Data, algorithm: Algorithm, k: int, n_batches: int) -> int:
     """For the progress bar, which corrects it once it has seen a component's passes."""
-    first = 1 if data.missing == "error" else 2
+    first = 1 + sum(step.n_passes for step in data.steps)
     if algorithm.access == "summary":
         return n_batches * (first + (0 if algorithm.squares else 1))
     return n_batches * (first + k)
@@ -219,8 +219,9 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     if not isinstance(data.Y, np.ndarray):
         options = replace(options, algorithm=Cgls())
     algorithm = options.algorithm or stable_recursion(m)
-    is_complete = data.missing == "error"  # else each fit has an X of its own
-    may_summarize = data.covariates is None and (is_complete or job.n_fits == 1)
+    steps = data.steps
+    is_unchanged = not (steps and any(step.changes_entries for step in steps))
+    may_summarize = is_unchanged or job.n_fits == 1  # else each fit has an X of its own
     if not may_summarize:
         budget = None
     elif (
@@ -228,24 +229,22 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         and job.kind == "fit"
         and _chunks_can_be_summarized(data, most)
         and _bands_stand_alone(data)
-        and matrix.shape[1] + m <= tuning.SUMMARIZED_COLUMNS_PER_COMPONENT * most
+        and data.summary_width <= tuning.SUMMARIZED_COLUMNS_PER_COMPONENT * most
     ):
         algorithm, budget = Qr(), None
     else:
         budget = _cholesky_budget(data, options, most, job)
 
     sweeps_ahead = algorithm.access == "sweeps" and job.kind != "stream"
-    matrix = matrix.prepare(Workload(1 + most, job.n_fits, sweeps_ahead and is_complete))
-    traits, entries = matrix.traits, matrix.entries if is_complete else None
+    matrix = matrix.prepare(Workload(1 + most, job.n_fits, sweeps_ahead))
+    traits, entries = matrix.traits, None if steps else matrix.entries
     # Without rows, what is as long as y stays in the tasks.
     held = (
         (0, matrix.shape[1])
-        if traits.access == "chunks" and not algorithm.keeps_rows
+        if traits.access == "chunks" and not (algorithm.keeps_rows or steps)
         else matrix.shape
     )
-    # The first pass takes the covariates as further responses.
-    n_vectors = m + (0 if data.covariates is None else len(data.covariates.values))
-    footprint = Footprint.of(algorithm, held, n_vectors, keeps_bases=job.kind != "stream")
+    footprint = Footprint.of(algorithm, held, m, job.kind != "stream", steps, matrix)
     # Whoever asks for all the components that exist may get few, so those are checked as they come.
     certain = most if most < min(matrix.shape) else 1
     footprint.check(certain, matrix.shape, traits.copy_bytes + job.tally_bytes)
@@ -253,13 +252,15 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     # Idle BLAS threads spin, and would take the cores from the kernels' threads, or dask's.
     own_threads = (
         traits.is_compiled
-        and (is_complete or traits.access != "dense")
+        and (is_unchanged or traits.access != "dense")
         and (traits.access == "chunks" or algorithm.access == "sweeps")
     )
-    batch_size = _batch_size(job, algorithm, footprint.nbytes(most)) if is_complete else 1
+    batch_size = 1
+    if job.n_fits > 1 and all(step.shares_passes for step in steps):
+        batch_size = _batch_size(job, algorithm, footprint.nbytes(most))
     passes = _expected_passes(data, algorithm, most, math.ceil(job.n_fits / batch_size))
     shortcut: Literal["downdates", "summaries", "shared factor"] | None = None
-    if block_size := _downdated_fits(data, options, most, job) if may_summarize else 0:
+    if block_size := _downdated_fits(data, options, most, job) if not steps else 0:
         shortcut = "downdates"
     elif block_size := _permuted_fits(data, options, most, job):
         shortcut = "shared factor"

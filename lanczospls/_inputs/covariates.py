@@ -1,4 +1,4 @@
-"""Covariates as numbers: a numeric column as it is, and a column of labels as indicators."""
+"""Covariates as numbers: a numeric column as it is, and a column of labels as codes."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._problem.design import Design
 from .._storage.containers.arrays import comes_from
 from .._storage.containers.columns import named_columns
 from .._storage.containers.labels import plain_names
@@ -40,19 +41,16 @@ class Coding(NamedTuple):
 
 class Covariates(NamedTuple):
     coding: Coding
-    values: Array  # (q, n)
-
-    def of(self, rows: Array) -> Array:
-        return self.values[:, rows]
+    values: Design
 
     def category_without(self, weights: Array, rows: Array | slice = slice(None)) -> str | None:
         """Describes a category that occurs in these rows, and in none that has weight."""
-        start = 0
+        start, codes = 0, iter(self.values.codes)
         for j, categories in enumerate(self.coding.categories):
             if categories is not None:
-                block = self.values[start : start + len(categories)]
-                if (lost := block[:, rows].any(axis=1) & (block @ weights == 0)).any():
-                    return f"{self.coding.column(j)} has the category {categories[lost.argmax()]!r}"
+                own = next(codes) - start
+                if len(lost := own[rows][np.bincount(own, weights)[own[rows]] == 0]):
+                    return f"{self.coding.column(j)} has the category {categories[lost.min()]!r}"
             start += 1 if categories is None else len(categories)
         return None
 
@@ -92,12 +90,14 @@ def _quantities(column: object, name: str) -> Array:
         ) from error
 
 
-def _encoded(coding: Coding, columns: list[object]) -> Array:
-    rows = []
+def _encoded(coding: Coding, columns: list[object]) -> Design:
+    width, numeric, numbers, codes = 0, [], [], []
     for j, (column, categories) in enumerate(zip(columns, coding.categories, strict=True)):
         name = coding.column(j)
         if categories is None:
-            rows.append(_quantities(column, name).reshape(1, -1))
+            numeric.append(width)
+            numbers.append(_quantities(column, name).ravel())
+            width += 1
             continue
         labels, places = (
             plain_names(read_labels(column, name)),
@@ -108,8 +108,15 @@ def _encoded(coding: Coding, columns: list[object]) -> Array:
                 f"The {name} has categories that the fit did not see ({brief(unknown)}), so their "
                 f"effect is unknown. It knows {brief(categories)}. Fit again with such rows."
             )
-        rows.append(np.equal.outer(range(len(places)), [places[label] for label in labels]))
-    return np.vstack(rows, dtype=np.float64)
+        codes.append([width + places[label] for label in labels])
+        width += len(places)
+    n = len(numbers[0]) if numbers else len(codes[0])
+    return Design(
+        width,
+        np.array(numeric, np.intp),
+        np.array(numbers, np.float64).reshape(len(numbers), n),
+        np.array(codes, np.intp).reshape(len(codes), n),
+    )
 
 
 def read_covariates(covariates: object, n_rows: int) -> Covariates:
@@ -139,8 +146,8 @@ def _warn_if_renamed(given: Names | None, known: Names | None) -> None:
         )
 
 
-def new_covariates(covariates: object, coding: Coding | None, n_rows: float) -> Array | None:
-    """(q, n), for the rows that a fitted model is given."""
+def new_covariates(covariates: object, coding: Coding | None, n_rows: float) -> Design | None:
+    """For the rows that a fitted model is given."""
     if coding is None:
         if covariates is not None:
             raise ValueError("The model was fitted without covariates. Leave them out.")

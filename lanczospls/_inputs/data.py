@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._problem.design import Design
 from .._problem.scaling import Preprocessing
+from .._steps.adjust import Adjust
+from .._steps.base import Step
 from .._storage.containers.arrays import check_shape, comes_from
 from .._storage.containers.labels import plain_names
 from .._storage.contract import Matrix, Names
@@ -71,8 +74,23 @@ class Data(NamedTuple):
     preprocessing: Preprocessing
     labels: Labels
     covariates: Covariates | None = None
-    missing: str = "error"
+    steps: tuple[Step, ...] = ()
     groups: Array | None = None  # a label for each row
+
+    @property
+    def design(self) -> Design | None:
+        return None if self.covariates is None else self.covariates.values
+
+    @property
+    def summary_width(self) -> int:
+        return self.matrix.shape[1] + len(self.Y) + sum(step.n_columns for step in self.steps)
+
+    def beside(self) -> Array:
+        """The columns that a summary holds after X's."""
+        Y = self.Y
+        for step in self.steps:
+            Y = step.beside(Y)
+        return Y
 
     def row_weights(self) -> Array:
         return np.ones(self.matrix.shape[0]) if self.weights is None else self.weights
@@ -145,7 +163,7 @@ def with_covariates(data: Data, covariates: object) -> Data:
             f"The {category} only in rows of weight zero, so its effect is unknown. Drop them."
         )
     labels = replace(data.labels, covariates=read.coding)
-    return data._replace(labels=labels, covariates=read)
+    return data._replace(labels=labels, covariates=read, steps=(*data.steps, Adjust(read.values)))
 
 
 def read_groups(groups: object, n: int) -> Array:

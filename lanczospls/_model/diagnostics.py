@@ -113,7 +113,7 @@ class Diagnostics(Intervals, ABC):
         >>> round(float(model.leverage().sum()), 9)
         4.0
         """
-        if X is None and self._scaling.adjustment is not None:
+        if X is None and self._scaling.effects is not None:
             raise ValueError("With covariates, leverage needs X and covariates=. Pass both.")
         rows = None if X is None else self._new_rows(X, covariates)
         return self._leverage(self._scores_of(rows, k), rows)

@@ -76,8 +76,8 @@ class Discriminant(NamedTuple):
         floor: float | None = None,
     ) -> Discriminant:
         """From the (…, m, m) cross products of the fitted indicators, and of the coefficients."""
-        if scaling.adjustment is not None:
-            explained = explained + scaling.adjustment.y_effects.T @ scaling.adjustment.y_effects
+        if scaling.effects is not None:
+            explained = explained + scaling.effects.y.T @ scaling.effects.y
         if noise is not None:
             noise = noise * np.outer(scaling.y_scale, scaling.y_scale)
         floors = np.array(variance_floor(scaling) if floor is None else floor)
@@ -111,7 +111,7 @@ class Discriminant(NamedTuple):
         floor: Array,
     ) -> Discriminant:
         """Any first axes are those of several rules."""
-        (to_classes, shares), weight = _classes(y_mean), weight[..., None]
+        (to_classes, shares), weight = class_map(y_mean), weight[..., None]
         roots = np.sqrt(reciprocals(shares * weight))
         to_means = to_classes * roots[..., None, :]
         between, axes = np.linalg.eigh(to_means.mT @ explained @ to_means)
@@ -133,7 +133,7 @@ class Discriminant(NamedTuple):
         cls, gains: Array, scaling: Scaling, priors: Sequence[float] | None
     ) -> Discriminant:
         """Near an exact fit its rounding errors decide, so the order of operations must stay."""
-        to_classes, shares = _classes(scaling.y_mean)
+        to_classes, shares = class_map(scaling.y_mean)
         inverse_sizes = reciprocals(shares * scaling.weight)
         roots = np.sqrt(inverse_sizes)
         A = gains @ to_classes * roots
@@ -159,7 +159,7 @@ class Discriminant(NamedTuple):
         return centered_predictions @ self.slopes + (self.chances + self.intercepts)
 
 
-def _classes(y_mean: Array) -> tuple[Array, Array]:
+def class_map(y_mean: Array) -> tuple[Array, Array]:
     """The (m, classes) map from centred responses to indicators, and the classes' shares."""
     is_pair = y_mean.shape[-1] == 1  # two classes are one response, which is −1 or 1
     to_classes = np.array([[-0.5, 0.5]]) if is_pair else np.eye(y_mean.shape[-1])

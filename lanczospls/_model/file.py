@@ -14,7 +14,9 @@ import numpy as np
 
 from .._inputs.covariates import Coding
 from .._inputs.data import Labels
-from .._problem.scaling import Adjustment, GapModel, Scaling
+from .._problem.learned import Learned
+from .._problem.scaling import GapModel, Scaling
+from .._steps.stored import STORED
 from .._support.atomic import replacing
 from .._support.numerics import Array
 from .._support.types import (
@@ -45,12 +47,10 @@ _SCALING = {
     "x_spread": "p",
     "y_mean": "m",
     "y_scale": "m",
-    "fill": "p",
 }
-_ADJUSTMENT = {"mean": "q", "whitening": "rq", "x_effects": "rp", "y_effects": "rm"}
 _GAPS = {"observed": "p", "loadings": "lp", "variances": "p", "rmse": "em"}
 _SCALING_TOTALS = ("centered", "weight", "count")
-_OPTIONAL = {"scores", "weights", "loadings", "remainder", "x_scale", "x_spread", "fill"}
+_OPTIONAL = {"scores", "weights", "loadings", "remainder", "x_scale", "x_spread", "fill_observed"}
 _FIELDS: dict[str, type | UnionType] = {
     "sizes": dict,
     "arrays": list,
@@ -92,17 +92,18 @@ Parts: TypeAlias = tuple[Factors, Scaling, Labels, Record]
 def _missing(scaling: Scaling) -> str | None:
     if scaling.skips_missing:
         return "nipals"
-    return None if scaling.fill is None else "mean"
+    return "mean" if scaling.takes_nan else None
 
 
 def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
     factors, scaling, labels, record = parts
     arrays = {name: getattr(factors, name) for name in _FACTORS if scores or name != "scores"}
     arrays |= {name: getattr(scaling, name) for name in _SCALING}
-    covariate_sizes = {}
-    if scaling.adjustment is not None:
-        arrays |= {f"covariate_{name}": a for name, a in scaling.adjustment._asdict().items()}
-        covariate_sizes = dict(zip("rq", scaling.adjustment.whitening.shape, strict=True))
+    step_sizes: dict[str, int] = {}
+    for step in scaling.steps:
+        for (name, axes), array in zip(step.AXES.items(), step.arrays(), strict=True):
+            arrays[name] = array
+            step_sizes.update({} if array is None else zip(axes, array.shape, strict=True))
     gaps = scaling.gaps
     if gaps is not None:
         arrays |= {f"gap_{name}": array for name, array in gaps._asdict().items()}
@@ -125,7 +126,7 @@ def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
             "n": n,
             "p": len(scaling.x_mean),
             "m": len(scaling.y_mean),
-            **covariate_sizes,
+            **step_sizes,
         },
         "arrays": list(arrays),
         **asdict(record),
@@ -226,21 +227,33 @@ def _errors_agree(header: dict[str, Any]) -> bool:
     return is_sound and len(rmse) > sizes["k"] and rmse.shape[1:] == (sizes["m"],)
 
 
-def _read_covariates(
-    archive: zipfile.ZipFile, header: dict[str, Any]
-) -> tuple[Coding | None, Adjustment | None]:
+def _read_arrays(
+    archive: zipfile.ZipFile, header: dict[str, Any], axes: dict[str, str]
+) -> dict[str, Any]:
+    return {
+        name: None
+        if name in _OPTIONAL and name not in header["arrays"]
+        else _read_array(archive, name, tuple(header["sizes"][axis] for axis in own))
+        for name, own in axes.items()
+    }
+
+
+def _read_steps(archive: zipfile.ZipFile, header: dict[str, Any]) -> tuple[Learned, ...]:
+    kinds = [kind for kind in STORED if next(iter(kind.AXES)) in header["arrays"]]
+    return tuple(kind(*_read_arrays(archive, header, kind.AXES).values()) for kind in kinds)
+
+
+def _read_coding(header: dict[str, Any], steps: tuple[Learned, ...]) -> Coding | None:
+    if (header["covariates"] is None) != all(step.effects is None for step in steps):
+        raise _damaged("its covariates disagree")
     if header["covariates"] is None:
-        return None, None
-    sizes = header["sizes"]
+        return None
     coding = Coding(*(_names(header["covariates"][name]) for name in Coding._fields))
     width = sum(1 if found is None else len(set(found)) for found in coding.categories)
-    if width != sizes["q"] or len(coding.names or coding.categories) != len(coding.categories):
+    n_names = len(coding.names or coding.categories)
+    if width != header["sizes"]["q"] or n_names != len(coding.categories):
         raise _damaged("its covariates disagree")
-    arrays = (
-        _read_array(archive, f"covariate_{name}", tuple(sizes[axis] for axis in axes))
-        for name, axes in _ADJUSTMENT.items()
-    )
-    return coding, Adjustment(*arrays)
+    return coding
 
 
 def _read_gaps(archive: zipfile.ZipFile, header: dict[str, Any]) -> GapModel | None:
@@ -262,12 +275,8 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
         raise _damaged("a part claims to be larger than the whole file")
     header = _read_header(archive)
     sizes = header["sizes"]
-    arrays: dict[str, Any] = {
-        name: None
-        if name in _OPTIONAL and name not in header["arrays"]
-        else _read_array(archive, name, tuple(sizes[axis] for axis in axes))
-        for name, axes in (_FACTORS | _SCALING).items()
-    }
+    arrays, steps = _read_arrays(archive, header, _FACTORS | _SCALING), _read_steps(archive, header)
+    is_filled = any(step.takes_nan for step in steps)
     columns, responses = _names(header["column_names"]), _names(header["response_names"])
     agreements = [
         columns is None or len(columns) == sizes["p"],
@@ -281,17 +290,17 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
         0 <= (header["default_k"] or 0) <= header["n_requested"],
         0 <= (header["variance_floor"] or 0) <= 1,
         header["effective_rows"] is None or header["effective_rows"] > 0,
-        header["missing"] in ((None, "nipals") if arrays["fill"] is None else ("mean",)),
+        header["missing"] in (("mean",) if is_filled else (None, "nipals")),
     ]
     if not (all(agreements) and _classes_agree(header) and _errors_agree(header)):
         raise _damaged("its parts disagree")
-    coding, adjustment = _read_covariates(archive, header)
+    coding = _read_coding(header, steps)
     return (
         Factors(**{name: arrays[name] for name in _FACTORS}),
         Scaling(
             **{name: arrays[name] for name in _SCALING},
             **{name: header[name] for name in _SCALING_TOTALS},
-            adjustment=adjustment,
+            steps=steps,
             skips_missing=header["missing"] == "nipals",
             gaps=_read_gaps(archive, header),
         ),

@@ -1,4 +1,4 @@
-"""What a row's missing values add to the variance of its prediction.
+"""What a row's gaps add to the variance of its prediction, or take from its signal.
 
 A row with gaps is in effect predicted with other coefficients. If they differ by δ from those that
 suit the model, the prediction moves by δᵀx, with variance δᵀΣδ. The covariance Σ of complete rows
@@ -12,11 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._problem.scaling import GapModel, Scaling
+from .._steps.fill import Fill
 from .._storage.contract import Matrix
 from .._storage.missing import gap_mask
 from .._support import tuning
-from .._support.numerics import Array, blocks, reciprocals
+from .._support.numerics import Array, blocks, reciprocal, reciprocals
 from .._support.types import PerRow
+from .discriminant import class_map
 from .factors import Factors
 
 
@@ -24,8 +26,8 @@ def gap_model(factors: Factors, scaling: Scaling, observed: Array) -> GapModel:
     """``observed`` is each column's share of training rows. The base errors are left for later."""
     assert scaling.x_spread is not None
     loadings = factors.all_loadings() * (1.0 if scaling.x_scale is None else scaling.x_scale)
-    if scaling.adjustment is not None:
-        loadings = np.vstack([loadings, scaling.adjustment.x_effects])
+    if scaling.effects is not None:
+        loadings = np.vstack([loadings, scaling.effects.x])
     loadings = loadings / scaling.weight**0.5
     if not scaling.skips_missing:  # filling has shrunk the covariances
         loadings *= reciprocals(observed)
@@ -95,3 +97,28 @@ def gap_variances(
         coefficients = scaling.coefficients(factors.last_coefficients(k))
         each = [_when_filled(X, order, b, gaps) for b in coefficients]
     return np.stack(each, axis=1)
+
+
+def signal_shares(
+    X: Matrix, order: Array | None, factors: Factors, scaling: Scaling, k: int, slopes: Array
+) -> PerRow | None:
+    """How far apart the classes lie in each row's observed columns, as a share of that in training.
+
+    ``slopes`` are those of the class rule. Its intercepts mark the middle between the classes, so
+    they must shrink and grow with that share. None stands for 1.
+    """
+    fill, effects = scaling.step(Fill), scaling.effects
+    if fill is None or fill.observed is None or k == 0:
+        return None
+    gains = factors.y_loadings[:k] * scaling.y_scale
+    loadings = factors.all_loadings()[:k] * (1.0 if scaling.x_scale is None else scaling.x_scale)
+    if effects is not None:
+        gains, loadings = np.vstack([gains, effects.y]), np.vstack([loadings, effects.x])
+    to_classes, b = class_map(scaling.y_mean)[0], scaling.coefficients(factors.last_coefficients(k))
+    # The sums over each class's rows, of X and of the fitted indicators, meet the rule's slopes.
+    of_columns = np.vecdot(loadings.T @ (gains @ to_classes), b.T @ slopes)
+    of_columns *= reciprocal(float(np.vdot(gains @ to_classes, gains @ slopes)))
+    when_seen = of_columns * reciprocals(fill.observed)
+    sums = _GapSums(when_seen[None])
+    lost = X.map_rows(sums if order is None else sums.columns(order))
+    return np.maximum(1 + (when_seen - of_columns).sum() - lost, 0.0)

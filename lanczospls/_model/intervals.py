@@ -19,8 +19,8 @@ from .predictions import Predictions
 class Intervals(Predictions):
     def _leverage(self, scores: PerRow, rows: NewRows | None) -> PerRow:
         squares = (scores**2).sum(axis=1)
-        if rows is not None and rows.whitened is not None:
-            squares = squares + (rows.whitened**2).sum(axis=1)
+        if rows is not None and (U := self._scaling.coordinates(rows.design)) is not None:
+            squares = squares + U.squares()
         return squares + (1 / self._scaling.weight if self._scaling.centered else 0.0)
 
     @overload

@@ -457,7 +457,7 @@ class PLSModel(Diagnostics):
             A, B = self.rotations, self.loadings
         else:
             A = B = self._orthonormal_weights().T
-        if self._scaling.adjustment is not None or self._scaling.skips_missing:
+        if self._scaling.effects is not None or self._scaling.skips_missing:
             raise ValueError(
                 'x_residuals cannot be used with covariates or missing="nipals". q_residuals gives '
                 "the squared length of each row's residual."

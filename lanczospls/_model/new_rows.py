@@ -1,4 +1,4 @@
-"""Rows that a fitted model is given, with their covariates and their missing values."""
+"""Rows that a fitted model is given, taken through its steps."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from .._inputs.covariates import new_covariates
 from .._inputs.data import Labels
 from .._inputs.matching import check_row_order
 from .._inputs.new_data import new_rows
+from .._problem.design import Design
 from .._problem.projection import Projection
 from .._problem.scaling import Scaling
 from .._storage.contract import Matrix, NotFinite
-from .._storage.missing import filled, gap_mask, observe
+from .._storage.missing import gap_mask, observe
 from .._support import tuning
 from .._support.numerics import Array, reciprocals
 from .._support.types import PerRow
@@ -27,7 +28,7 @@ class NewRows:
     source: Matrix
     scaling: Scaling
     order: Array | None = None  # X's column j is the model's order[j]
-    covariates: Array | None = None  # (q, n)
+    design: Design | None = None
 
     @classmethod
     def checked(cls, X: object, covariates: object, labels: Labels, scaling: Scaling) -> NewRows:
@@ -42,18 +43,10 @@ class NewRows:
 
     @cached_property
     def matrix(self) -> Matrix:
-        fill = self.scaling.fill
-        if fill is None:
-            return self.source
-        return filled(self.source, fill if self.order is None else fill[self.order])
-
-    @cached_property
-    def whitened(self) -> Array | None:
-        """(n, r); see `Adjustment`."""
-        adjustment = self.scaling.adjustment
-        if adjustment is None or self.covariates is None:
-            return None
-        return adjustment.whitened(self.covariates)
+        matrix = self.source
+        for step in self.scaling.steps:
+            matrix = step.wrap(matrix, self.order)
+        return matrix
 
     @property
     def may_have_gaps(self) -> bool:
@@ -71,10 +64,8 @@ class NewRows:
 
     def project(self, V: Array) -> PerRow:
         """The centred and adjusted rows times rows in the user's units."""
-        products, adjustment = self.project_unadjusted(V), self.scaling.adjustment
-        if adjustment is None or self.whitened is None:
-            return products
-        return products - self.whitened @ (adjustment.x_effects @ V.T)
+        products = self.project_unadjusted(V)
+        return products if self.design is None else products - self.scaling.removed(self.design, V)
 
     def scores(self, factors: Factors, k: int | None = None) -> PerRow:
         if self.has_gaps_to_skip:
@@ -88,7 +79,7 @@ class NewRows:
         return self.project(self.scaling.coefficients(factors.last_coefficients(k)))
 
     def baseline(self) -> Array:
-        return self.scaling.baseline(self.covariates)
+        return self.scaling.baseline(self.design)
 
     def deflated(self, factors: Factors, k: int | None) -> tuple[Array, Array]:
         """The scores as NIPALS finds them from the observed entries, and the squares left."""

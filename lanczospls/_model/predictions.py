@@ -14,6 +14,7 @@ from .._support.numerics import Array
 from .._support.types import CovariatesLike, DaskArray, LazyMatrix, MatrixLike, PerRow
 from .discriminant import Discriminant, label_array, log_probabilities
 from .factors import Factors
+from .gap_errors import signal_shares
 from .new_rows import NewRows
 from .record import Record
 
@@ -183,11 +184,17 @@ class Predictions:
         loadings, floor = self._factors.y_loadings[:count], record.variance_floor
         coefficients = None if floor is None else self._factors.last_coefficients(count)
         rule = Discriminant.of(loadings, scaling, record.priors, floor, coefficients)
+        shares = None
+        if rows is not None:
+            shares = signal_shares(
+                rows.source, rows.order, self._factors, scaling, count, rule.slopes
+            )
         if record.calibration is not None:
             rule = rule.calibrated(record.calibration[count])
-        if floor is not None and rows is not None and scaling.adjustment is not None:
+        if floor is not None and rows is not None and scaling.effects is not None:
             centered = centered + (rows.baseline() - scaling.y_mean)
-        return rule(cast("Array", centered))
+        values = rule(cast("Array", centered))
+        return values if shares is None else values + cast("Array", shares - 1) * rule.intercepts
 
     def _most_probable(self, rows: NewRows | None, centered: PerRow, k: int | None) -> PerRow:
         codes = self._discriminate(rows, centered, k).argmax(axis=-1)

@@ -7,7 +7,6 @@ import numpy as np
 from .._problem.projection import Projection
 from .._problem.row_norms import ProjectionWithNorms
 from .._problem.scaling import Scaling
-from .._storage.contract import Matrix
 from .._support import tuning
 from .._support.numerics import Array
 from .._support.types import (
@@ -24,27 +23,17 @@ _MOST_APART = 64  # each costs a vector of length n and one of length p
 
 def q_residuals(rows: NewRows, factors: Factors, W: Array) -> PerRow:
     """W is an orthonormal basis of the weights."""
-    k, scaling = len(W), rows.scaling
+    k = len(W)
     if rows.has_gaps_to_skip:
         return rows.deflated(factors, k)[1]
     R, P = factors.rotations(k), factors.all_loadings()[:k]
     if rows.matrix.traits.access in ("dense", "rows"):
         return _explicit(rows, R, P, W)
-    q = _unadjusted(rows.matrix, rows.order, scaling, R, P, W)
-    if scaling.adjustment is None or rows.whitened is None:
-        return q
-    # The residual of an adjusted row is that of the row, less that of what its covariates explain.
-    effects = scaling.unscale_x(scaling.adjustment.x_effects)
-    left = effects - (effects @ R.T) @ P
-    products = rows.project_unadjusted(scaling.unscale_x(left - (left @ P.T) @ R))
-    change = ((rows.whitened @ (left @ left.T) - 2 * products) * rows.whitened).sum(axis=1)
-    return np.maximum(q + change, 0.0)
+    return _by_products(rows, R, P, W)
 
 
-def _unadjusted(
-    matrix: Matrix, order: Array | None, scaling: Scaling, R: Array, P: Array, W: Array
-) -> PerRow:
-    k = len(W)
+def _by_products(rows: NewRows, R: Array, P: Array, W: Array) -> PerRow:
+    k, scaling, order = len(W), rows.scaling, rows.order
     apart = _dominant_columns(scaling, P)
     residuals = np.zeros((len(apart), P.shape[1]))  # the maps from x to these columns' residuals
     residuals[np.arange(len(apart)), apart] = 1.0
@@ -57,9 +46,17 @@ def _unadjusted(
     V = scaling.unscale_x(np.vstack([R, 2 * P - (P @ P.T) @ R, residuals]))
     projection = Projection(V, scaling.x_mean, scaling.x_spread)
     function = ProjectionWithNorms(projection, scaling.unscale_x(others) ** 2)
-    Z = matrix.map_rows(function if order is None else function.columns(order))
-    of_others = np.maximum(Z[:, -1] - (Z[:, :k] * Z[:, k : 2 * k]).sum(axis=1), 0.0)
-    return of_others + (Z[:, 2 * k : -1] ** 2).sum(axis=1)
+    found = rows.matrix.map_rows(function if order is None else function.columns(order))
+    Z, squares = found[:, :-1] - scaling.removed(rows.design, V), found[:, -1]
+    U, effects = scaling.coordinates(rows.design), scaling.effects
+    if U is not None and effects is not None:
+        # With e for what the steps take out of x, ‖x − e‖² = ‖x‖² − eᵀ(2x − e).
+        for some, u in U.column_blocks():
+            E = effects.x[some] * function.inverse_variance
+            twice = 2 * rows.project_unadjusted(E) - scaling.removed(rows.design, E)
+            squares = squares - (twice * u).sum(axis=1)
+    of_others = np.maximum(squares - (Z[:, :k] * Z[:, k : 2 * k]).sum(axis=1), 0.0)
+    return of_others + (Z[:, 2 * k :] ** 2).sum(axis=1)
 
 
 def _off_weights(rows: Array, W: Array) -> Array:
@@ -71,13 +68,13 @@ def _off_weights(rows: Array, W: Array) -> Array:
 
 def _explicit(new: NewRows, R: Array, P: Array, W: Array) -> Array:
     matrix, order, scaling = new.matrix, new.order, new.scaling
-    q = np.empty(matrix.shape[0])
+    q, U = np.empty(matrix.shape[0]), scaling.coordinates(new.design)
     for rows, block in matrix.row_blocks(tuning.SCRATCH // matrix.shape[1]):
         if not np.isfinite(block).all():
             matrix.check_finite()
         x = (block if order is None else block[:, order.argsort()]) - scaling.x_mean
-        if scaling.adjustment is not None and new.whitened is not None:
-            x -= new.whitened[rows] @ scaling.adjustment.x_effects
+        if U is not None and scaling.effects is not None:
+            x -= U.of(rows) @ scaling.effects.x
         x = scaling.unscale_x(x)
         residuals = _off_weights(x - (x @ R.T) @ P, W)
         q[rows] = np.vecdot(residuals, residuals)
@@ -90,6 +87,8 @@ def _dominant_columns(scaling: Scaling, P: Array) -> Array:
         squares = (P * P).sum(axis=0)
         return np.argsort(-squares)[:_MOST_APART]
     squares = scaling.unscale_x(scaling.x_spread) ** 2 * scaling.weight
+    if scaling.effects is not None:
+        P = np.vstack([P, scaling.unscale_x(scaling.effects.x)])
     left = np.maximum(squares - (P * P).sum(axis=0), 0.0)
     ascending = np.argsort(squares)
     totals, kept = (np.cumsum(values[ascending])[::-1] for values in (squares, left))

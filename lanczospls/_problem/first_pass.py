@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,37 +34,46 @@ class Responses(NamedTuple):
     """Y under one weighting of the rows. Its rows are times the roots of their weights."""
 
     mean: Array
-    centered: Array
+    centered: Array  # the problem takes it over
     plain: Array  # for a fit that does not centre
     root_weight: Array | None
     n_rows: int  # with weight
 
 
-def pose(matrix: Counted, Y: Array, weights: Array | None, wanted: Preprocessing) -> list[Problem]:
+def pose(
+    matrix: Counted,
+    Y: Array,
+    weights: Array | None,
+    wanted: Preprocessing,
+    survey: Callable[[Array, Array], tuple[Moments, Counted]] | None = None,
+) -> list[Problem]:
     """Make the first pass, and pose one problem for each row of ``weights``.
 
-    Y is (m, n), or has such a block for each problem.
+    Y is (m, n), or has such a block for each problem. ``survey`` stands in for the matrix's own.
     """
-    n = matrix.shape[0]
+    m, n = Y.shape[-2:]
     rows = np.ones((1, n)) if weights is None else weights
     blocks = [Y] * len(rows) if Y.ndim == 2 else list(Y)
-    centered = list(map(center_responses, blocks, rows))
-    targets = np.array([values for _, values in centered])
+    # One copy of Y for each problem serves the pass, and then becomes the problem's own.
+    targets, centers = np.empty((len(rows), m + wanted.fingerprint, n)), []
+    for target, block, row in zip(targets, blocks, rows, strict=True):
+        target[:m] = block
+        centers.append(center_block(target[:m].T, row))
     if wanted.fingerprint:
-        targets = np.concatenate([targets, probe(range(n))[None, None]], axis=1)
-    moments, matrix = matrix.survey(rows, targets if weights is None else targets * rows[:, None])
-    if weights is None:
-        return pose_from(matrix, moments, [Responses(*centered[0], blocks[0], None, n)], wanted)
-    responses = [
-        Responses(
-            mean,
-            values * root,
-            own if wanted.center else own * root,
-            root,
-            int(np.count_nonzero(root)),
-        )
-        for (mean, values), own, root in zip(centered, blocks, np.sqrt(weights), strict=True)
-    ]
+        targets[:, m] = probe(range(n))
+    if weights is not None:
+        targets *= weights[:, None]
+    moments, matrix = (survey or matrix.survey)(rows, targets)
+    responses = []
+    for f, (pilot, excess) in enumerate(centers):
+        centered, plain, root, count = targets[f, :m], blocks[f], None, n
+        if weights is not None:
+            root, count = np.sqrt(weights[f]), int(np.count_nonzero(weights[f]))
+            np.subtract(plain, pilot[:, None], centered)
+            centered -= excess[:, None]
+            centered *= root
+            plain = plain if wanted.center else plain * root
+        responses.append(Responses(pilot + excess, centered, plain, root, count))
     return pose_from(matrix, moments, responses, wanted)
 
 
@@ -142,7 +152,8 @@ def _pose_one(
             constant = None  # they are exact zeros, in every product too
         if scaling.x_spread is not None and (np.abs(offset) <= 256 * EPS * scaling.x_spread).all():
             offset = None  # it would enter the coefficients squared
-        Y = centered_y * ~is_constant(y, weight)[:, None]
+        Y = centered_y
+        Y *= ~is_constant(y, weight)[:, None]
     else:
         cross = cross + np.outer(weight * y_mean + moments.y_sum[f, : len(Y), 0], x.mean)
     factor = column_factors(scaling, constant)
@@ -152,7 +163,8 @@ def _pose_one(
     if factor is not None:
         cross, norms = cross * factor, None if norms is None else norms * factor
     if wanted.scale_y:
-        Y, cross = Y / scaling.y_scale[:, None], cross / scaling.y_scale[:, None]
+        Y = np.divide(Y, scaling.y_scale[:, None], centered_y)
+        cross = cross / scaling.y_scale[:, None]
 
     X = Standardized(matrix, root_weight, offset, factor)
     problem = Problem(X, scaling, Y, cross, norms, matrix.traits.rounding)

@@ -29,7 +29,7 @@ class Problem:
     has_rows: bool = True  # False where a summary stands in for the data
     row_scores: Callable[[Array], Array] | None = None  # from rotations, where a summary stands in
     rough_norms: Array | None = None  # a LinearOperator's, if they seemed to differ widely
-    explained: Array | None = None  # the norm of what the covariates take from each column
+    subtracted: float = 0.0  # the norm of what the steps take out of X after each product
     observed: Array | None = None  # (n, p), for the method that skips missing values
     fingerprint: Array | None = None  # rows: column means, spreads, and means under `probe`
 
@@ -44,11 +44,7 @@ class Problem:
     @property
     def x_norm(self) -> float | None:
         """Frobenius."""
-        if self.norms is None or self.explained is None:
-            return None if self.norms is None else norm(self.norms)
-        return norm(
-            np.sqrt(np.maximum(self.norms - self.explained, 0) * (self.norms + self.explained))
-        )
+        return None if self.norms is None else self.X.frobenius(self.norms)
 
     @cached_property
     def column_sizes(self) -> Array | None:
@@ -84,7 +80,7 @@ class Problem:
     @property
     def noise(self) -> float:
         """The norm of what is subtracted after each product, whose rounding error it sets."""
-        noise = 0.0 if self.explained is None else norm(self.explained)
+        noise = self.subtracted
         if self.X.offset is None:
             return noise
         return noise + norm(self.X.scaled(self.X.offset)) * float(self.scaling.weight**0.5)

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._moved import forwarding
 from .._support.numerics import EPS, LARGEST, SMALLEST, Array, norm
+from .design import Coordinates, Design
+from .learned import Effects, Learned
+
+__getattr__ = _find_moved = forwarding(__name__)
+Kind = TypeVar("Kind", bound=Learned)
 
 
 class Preprocessing(NamedTuple):
@@ -51,19 +57,6 @@ def _standard_deviations(columns: Columns, weight: float, count: int) -> Array:
     return np.where(is_constant(columns, weight), 1.0, deviations)
 
 
-class Adjustment(NamedTuple):
-    """What the covariates explain, in the user's units."""
-
-    mean: Array  # (q,)
-    whitening: Array  # (r, q): makes the centred covariates orthonormal over the training rows
-    x_effects: Array  # (r, p)
-    y_effects: Array  # (r, m)
-
-    def whitened(self, covariates: Array) -> Array:
-        """From (q, n) to (n, r)."""
-        return (covariates.T - self.mean) @ self.whitening.T
-
-
 class GapModel(NamedTuple):
     """What intervals need to allow for missing values, in the user's units."""
 
@@ -85,10 +78,16 @@ class Scaling:
     y_scale: Array
     weight: float  # of all training rows
     count: int  # of the training rows that have weight
-    adjustment: Adjustment | None = None
-    fill: Array | None = None  # what stands for NaN in each column
+    steps: tuple[Learned, ...] = ()
     skips_missing: bool = False  # as NIPALS can
     gaps: GapModel | None = None  # from cross-validation
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases had a field for each step."""
+        fill, last = state.pop("fill", None), state.pop("adjustment", None)
+        fill_class: Any = _find_moved("Fill")
+        steps = (None if fill is None else fill_class(fill), last)
+        vars(self).update({"steps": tuple(step for step in steps if step is not None)} | state)
 
     @classmethod
     def choose(
@@ -111,16 +110,23 @@ class Scaling:
             count=count,
         )
 
+    def step(self, kind: type[Kind]) -> Kind | None:
+        return next((step for step in self.steps if isinstance(step, kind)), None)
+
+    @property
+    def effects(self) -> Effects | None:
+        """What the steps have taken out of the centred X and Y."""
+        return self.steps[-1].effects if self.steps else None
+
     @property
     def n_fitted(self) -> int:
-        """How many directions of the rows the mean and the covariates take up."""
-        return int(self.centered) + (
-            0 if self.adjustment is None else len(self.adjustment.whitening)
-        )
+        """How many directions of the rows the mean and the steps take up."""
+        effects = self.effects
+        return int(self.centered) + (0 if effects is None else len(effects.x))
 
     @property
     def takes_nan(self) -> bool:
-        return self.fill is not None or self.skips_missing
+        return self.skips_missing or any(step.takes_nan for step in self.steps)
 
     def unscale_x(self, vectors: Array) -> Array:
         """Rows that multiply the scaled X, as rows that multiply the user's."""
@@ -130,22 +136,24 @@ class Scaling:
         """The recursion's (m, p) coefficients in the user's units."""
         return np.multiply(self.unscale_x(b), self.y_scale[:, None], out)
 
-    def baseline(self, covariates: Array | None) -> Array:
-        """The prediction with no component: (m,), or (n, m) for covariates (q, n)."""
-        if self.adjustment is None or covariates is None:
-            return self.y_mean
-        return self.y_mean + self.adjustment.whitened(covariates) @ self.adjustment.y_effects
+    def coordinates(self, given: Design | None) -> Coordinates | None:
+        """Of some rows, along the directions of the `effects`."""
+        return self.steps[-1].coordinates(given) if self.steps and given is not None else None
 
-    def covariate_coefficients(self, coefficients: Array) -> Array:
-        """γ (q, m): the least squares fit of what X and these coefficients leave of y."""
-        assert self.adjustment is not None
-        _, whitening, x_effects, y_effects = self.adjustment
-        return whitening.T @ (y_effects - x_effects @ coefficients.T)
+    def removed(self, given: Design | None, V: Array) -> Array | float:
+        """(n, len(V)): what the steps take out of some rows of X, times each v."""
+        U, effects = self.coordinates(given), self.effects
+        return 0.0 if U is None or effects is None else U @ (effects.x @ V.T)
+
+    def baseline(self, given: Design | None) -> Array:
+        """The prediction with no component: (m,), or (n, m) if it differs among the rows."""
+        U, effects = self.coordinates(given), self.effects
+        return self.y_mean if U is None or effects is None else self.y_mean + U @ effects.y
 
     def intercept(self, coefficients: Array) -> Array:
         result: Array = self.y_mean - coefficients.dot(self.x_mean)
-        if self.adjustment is not None:
-            result -= self.adjustment.mean @ self.covariate_coefficients(coefficients)
+        for step in self.steps:
+            result += step.intercept(coefficients)
         return result
 
 

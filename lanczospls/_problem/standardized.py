@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._native.vectors import combine
-from .._storage.contract import Offset, Sweeper
+from .._storage.contract import Matrix, Offset, Sweeper
 from .._storage.counted import Counted
+from .._storage.group_sums import group_sums, membership
 from .._support import tuning
-from .._support.numerics import Array
+from .._support.numerics import Array, norm
 
 
 class Sweep(NamedTuple):
@@ -41,6 +42,11 @@ def stacked(rows: list[Array | None], default: float) -> Array | None:
     if given is None:
         return None
     return np.array([np.full(len(given), default) if row is None else row for row in rows])
+
+
+def _group_sums(n_groups: int, matrix: Matrix, codes: Array, weights: Array) -> Array:
+    sums = group_sums(matrix, membership(codes, n_groups, weights))
+    return sums.reshape(len(weights), n_groups, -1)
 
 
 class Standardized:
@@ -138,6 +144,14 @@ class Standardized:
         shift = np.array([request.shift for request in requests])
         parts = self.sweep(Sweep(w, shift, requests[0].back))
         return list(map(Answer, *([None] * len(shift) if part is None else part for part in parts)))
+
+    def frobenius(self, norms: Array) -> float:
+        """From the norms that the first pass found for the columns."""
+        return norm(norms)
+
+    def group_sums(self, codes: Array, n_groups: int, weights: Array) -> Array:
+        """(f, n_groups, p), in one pass: of the matrix's own rows, under weights (f, n)."""
+        return self.matrix.reduce_rows(partial(_group_sums, n_groups), (codes, weights), np.add)
 
     def dense_copy(self) -> Array:
         """X itself, for the methods that overwrite it."""

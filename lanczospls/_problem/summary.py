@@ -110,6 +110,11 @@ class Summary:
         rounding = np.maximum(self.rounding, other.rounding)
         return Summary(self.squared, data, pilot, excess, weight, count, rounding)
 
+    def first(self, width: int) -> Summary:
+        """Of a factor's first columns, with all its rows."""
+        pilot, excess = self.pilot[:width], self.excess[:width]
+        return replace(self, data=self.data[:, :width], pilot=pilot, excess=excess)
+
     def _column_norms(self, data: Array) -> Array:
         return np.sqrt(np.diagonal(data)) if self.squared else row_norms(data.T)
 

@@ -14,7 +14,7 @@ from .._fit.options import Options, prepare
 from .._fit.plan import Job
 from .._inputs.data import Data
 from .._model.model import PLSModel
-from .._problem.adjusted import whiten
+from .._steps.basis import rank
 from .._support import tuning
 from .._support.checks import check_confidence, positive_integer
 from .._support.numerics import Array
@@ -125,7 +125,7 @@ def _drawn(
     units, adjusted = len(members(groups, data.weights, n)[1]), 0
     if data.covariates is not None:
         weights = np.ones(n) if data.weights is None else data.weights
-        adjusted = len(whiten(data.covariates.values, weights)[1])
+        adjusted = rank(data.covariates.values, weights)
     if method == "resample" or (method == "auto" and units >= rule.rows_for_a_column * columns):
         draw = resampler(groups, data.weights, n)
         return _Scheme("resample", seeded(count, "resamples", seed, draw))

@@ -125,7 +125,7 @@ def cross_validate(
     folds: list[Fold] | list[range]
     if (
         in_ranges
-        and not keeps_rows
+        and not (keeps_rows or data.steps)
         and data.labels.classes is None
         and data.matrix.traits.access == "chunks"
     ):

@@ -14,6 +14,7 @@ from .._fit.options import Options, prepare
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
 from .._model.discriminant import label_array
+from .._problem.design import Design
 from .._support import tuning
 from .._support.checks import positive_integer
 from .._support.numerics import Array
@@ -95,8 +96,8 @@ def _folds_by_class(
     return lambda order: make_folds(cv, X, labels[order], groups, data.weights)
 
 
-def _warn_if_parted_from_covariates(Z: Array, orders: Draws) -> None:
-    if any((Z[:, orders.rows(number)] != Z).any() for number in range(orders.size)):
+def _warn_if_parted_from_covariates(Z: Design, orders: Draws) -> None:
+    if not all(Z.stays_under(orders.rows(number)) for number in range(orders.size)):
         warn_caller(
             "These permutations part y from its covariates, so a small p-value may be due to the "
             "covariates alone. Give a number of permutations, or shuffle within the categories."

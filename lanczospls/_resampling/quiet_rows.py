@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._fit.missing import without_gaps
 from .._fit.options import Options
 from .._fit.plan import Job
 from .._inputs.data import Data
 from .._problem.first_pass import center_responses
+from .._steps.base import transformed
+from .._storage.contract import Matrix
 from .._support.numerics import Array, reciprocals
 from .draws import members
 from .engine import fit_replicates
@@ -28,16 +29,16 @@ _FOLDS = 10
 _PROBES = 100  # random products, which give an operator's sums of squares within 15% or so
 
 
-def _shortfalls(data: Data, residuals: Array, weights: Array) -> Array:
+def _shortfalls(matrix: Matrix, residuals: Array, weights: Array) -> Array:
     """mean(r²)·Σx², which exchangeable residuals would give, over Σx²r². (m, p)"""
     relative = (residuals * reciprocals(np.abs(residuals).max(axis=1))[:, None]) ** 2
     relative *= reciprocals(relative @ weights**2 / (weights @ weights))[:, None]
     relative[~relative.any(axis=1)] = 1
     rows = np.vstack([weights, weights**2, relative * weights**2])
-    moments = data.matrix.moments(rows, np.zeros((len(rows), 1, len(weights))))
+    moments = matrix.moments(rows, np.zeros((len(rows), 1, len(weights))))
     if moments.squares is None:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (1, _PROBES, len(weights)))
-        probed = (data.matrix.moments(rows[:1], signs * row**0.5).cross[0] for row in rows)
+        probed = (matrix.moments(rows[:1], signs * row**0.5).cross[0] for row in rows)
         squares = np.array([(products**2).mean(axis=0) for products in probed])
     else:
         gaps = (moments.pilot - moments.pilot[0]) + (moments.excess - moments.excess[0])
@@ -69,7 +70,7 @@ def variance_factors(data: Data, options: Options, groups: Array | None, budget:
     """
     weights = np.ones(data.matrix.shape[0]) if data.weights is None else data.weights
     weights = weights / weights.max()
-    complete = data if data.missing == "error" else without_gaps(data, False)[0]
+    complete = transformed(data.steps, data.matrix, data.weights)
     centered = center_responses(data.Y, weights)[1] * (weights > 0)
     is_suspect = _shortfalls(complete, centered, weights) > _SUSPECT
     if not is_suspect.any():

@@ -91,7 +91,7 @@ class Work:
 
     def fitted(self, number: int, replicate: Replicate, model: OneModel, scores: Array) -> Fits:
         """``scores`` is (k, t), for the test rows."""
-        (rows, y, weights), covariates = replicate.tested(), self.data.covariates
-        baseline = model.scaling.baseline(None if covariates is None else covariates.of(rows))
+        (rows, y, weights), design = replicate.tested(), self.data.design
+        baseline = model.scaling.baseline(None if design is None else design.of(rows))
         parts = rows, y, weights, np.atleast_2d(baseline), scores, model.gains
         return Fits(np.array([number]), model, HeldOut(*(part[None] for part in parts)))

@@ -14,8 +14,9 @@ import numpy as np
 
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
-from .._problem.adjusted import whiten
+from .._problem.design import Design
 from .._problem.first_pass import center_responses
+from .._steps.basis import whiten
 from .._support.numerics import Array
 from .._support.warnings import warn_caller
 from .draws import Draws, flipper, members, seeded, shuffler, varies_within
@@ -84,15 +85,9 @@ def freely(data: Data, groups: Array | None, count: object, seed: object) -> Dra
 
 def _categories(data: Data) -> Array:
     """A number for each row, which it shares with the rows that are in all the same categories."""
-    if data.covariates is None:
-        return np.zeros(data.matrix.shape[0], np.intp)
-    coding, Z = data.covariates
-    widths = [1 if names is None else len(names) for names in coding.categories]
-    categories = np.zeros(Z.shape[1], np.intp)
-    for names, block in zip(coding.categories, np.split(Z, np.cumsum(widths)[:-1]), strict=True):
-        if names is not None:
-            combined = categories * len(names) + block.argmax(axis=0)
-            categories = np.unique(combined, return_inverse=True)[1]
+    categories = np.zeros(data.matrix.shape[0], np.intp)
+    for codes in () if data.design is None else data.design.codes:
+        categories = np.unique(categories * (codes.max() + 1) + codes, return_inverse=True)[1]
     return categories
 
 
@@ -125,9 +120,8 @@ def keeping_folds_alike(
     return Shuffles(within(categories), lambda order: _moved(folds, order), own_weights)
 
 
-def _fitted(Y: Array, Z: Array, weights: Array) -> Array:
-    basis = whiten(Z, weights)[2]
-    return (center_responses(Y, weights)[1] * weights) @ basis.T @ basis
+def _fitted(Y: Array, Z: Design, weights: Array) -> Array:
+    return whiten(Z, weights)[0].fitted(center_responses(Y, weights)[1], weights)
 
 
 def explained_by_covariates(data: Data, groups: Array | None, cells: Array | None) -> Array:
@@ -138,14 +132,14 @@ def explained_by_covariates(data: Data, groups: Array | None, cells: Array | Non
     """
     assert data.covariates is not None
     Z = data.covariates.values
-    weights = np.ones(Z.shape[1]) if data.weights is None else data.weights
+    weights = data.row_weights()
     if cells is not None:
         rows, starts, _ = members(groups, weights, len(weights))
         used, sizes = np.unique(cells[rows[starts]], return_counts=True)
-        if sizes.min() >= _ROWS_FOR_A_COVARIATE * (len(Z) + 1):
+        if sizes.min() >= _ROWS_FOR_A_COVARIATE * (Z.width + 1):
             explained = np.zeros(data.Y.shape)
             for own in (cells == cell for cell in used):
-                explained[:, own] = _fitted(data.Y[:, own], Z[:, own], weights[own])
+                explained[:, own] = _fitted(data.Y[:, own], Z.of(own), weights[own])
             return explained
     return _fitted(data.Y, Z, weights)
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._support import tuning
-from .._support.numerics import Array, combine_rows, reciprocals
+from .._support.numerics import Array, blocks, combine_rows, reciprocals
 from .contract import Matrix, Offset, Products
 from .dense.panels import DenseMatrix
 from .side_by_side import SideBySide
@@ -16,7 +16,7 @@ from .stored import ChangedRows
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from .sparse.matrix import SparseMatrix
+    from .sparse.matrix import Stored
 
 
 class Observed(NamedTuple):
@@ -24,13 +24,18 @@ class Observed(NamedTuple):
 
     weight: Array  # (p,), of each column's observed entries
     mean: Array
-    empty_row: int | None  # the first in which nothing is observed
+    zeros: Array  # the weight of those that are 0
+    n_gaps: int  # in all rows
+    empty_row: int | None = None  # the first in which nothing is observed
 
     def merge(self, other: Observed) -> Observed:
         weight = self.weight + other.weight
         mean = self.mean + (other.mean - self.mean) * (other.weight * reciprocals(weight))
         mean = np.where(self.weight > 0, mean, other.mean)
-        return Observed(weight, mean, other.empty_row if self.empty_row is None else self.empty_row)
+        empty_row = other.empty_row if self.empty_row is None else self.empty_row
+        return Observed(
+            weight, mean, self.zeros + other.zeros, self.n_gaps + other.n_gaps, empty_row
+        )
 
 
 class FilledDense(DenseMatrix):
@@ -67,59 +72,80 @@ def filled(matrix: Matrix, fill: Array) -> Matrix:
         pairs = zip(matrix.parts, matrix.columns, strict=True)
         return SideBySide([filled(part, fill[j]) for part, j in pairs], matrix.columns)
     if matrix.traits.access == "sparse":
-        from .sparse.filled import filled_sparse
+        from .sparse.filled import gaps, replaced
         from .sparse.matrix import SparseMatrix
 
         if isinstance(matrix, SparseMatrix):
-            return filled_sparse(matrix, fill)
+            entries, _, columns = gaps(matrix.X)
+            return replaced(matrix, entries, fill[columns])
     if matrix.traits.access == "rows":
         return ChangedRows(matrix, lambda rows: np.where(np.isnan(rows), fill, rows), len(fill))
     return matrix.with_fill(fill)
 
 
-def _sparse_gaps(matrix: Matrix) -> tuple[Array, Array]:
-    """The rows and columns of the NaNs."""
+def _stored(matrix: Matrix) -> Stored | None:
+    if matrix.traits.access != "sparse":
+        return None
     from .sparse.columns import SparseColumns
-    from .sparse.filled import gaps
+    from .sparse.matrix import SparseMatrix
 
     if isinstance(matrix, SparseColumns):
-        return matrix.gaps()
-    return gaps(cast("SparseMatrix", matrix).X)[1:]
+        return matrix.source.X[:, matrix.kept]
+    return matrix.X if isinstance(matrix, SparseMatrix) else None
 
 
-def _observed_in(matrix: Matrix, weights: Array) -> tuple[Array, Array, Array]:
-    """Each column's observed weight and mean, and whether each row has an observed entry."""
+def _of_block(block: Array, weights: Array) -> Observed:
+    """The mean of a constant column is exact."""
+    is_seen = ~np.isnan(block)
+    n_gaps, is_seen[weights == 0] = is_seen.size - int(np.count_nonzero(is_seen)), False
+    pilot = np.nan_to_num(block[is_seen.argmax(axis=0), np.arange(block.shape[1])])
+    totals, zeros = (combine_rows(weights, 1.0 * flags) for flags in (is_seen, block == 0))
+    excess = combine_rows(weights, np.where(is_seen, block - pilot, 0.0))
+    return Observed(totals, pilot + excess * reciprocals(totals), zeros, n_gaps)
+
+
+def _of_sparse(X: Stored, weights: Array) -> tuple[Observed, Array]:
+    from .sparse.filled import gaps
+
+    (n, p), (entries, rows, columns) = X.shape, gaps(X)
+    has_any = np.bincount(columns, weights[rows] > 0, p) < np.count_nonzero(weights)
+    totals = (weights.sum() - np.bincount(columns, weights[rows], p)) * has_any
+    known = type(X)((X.data.astype(np.float64), X.indices, X.indptr), shape=X.shape)
+    known.data[entries] = 0.0
+    mean = weights @ known * reciprocals(totals)
+    np.square(known.data, known.data)
+    # The rounding of its sum would make a constant column vary.
+    full = np.flatnonzero(weights @ known < 1.001 * totals * mean**2)
+    np.not_equal(known.data, 0.0, known.data)
+    zeros = totals - weights @ known
+    for some in blocks(len(full), 4 * tuning.SCRATCH // n):
+        mean[full[some]] = _of_block(X[:, full[some]].toarray().astype(np.float64), weights).mean
+    return Observed(totals, mean, zeros, len(entries)), np.bincount(rows, minlength=n) < p
+
+
+def _observed_in(matrix: Matrix, weights: Array) -> tuple[Observed, Array]:
+    """Also whether each row has an observed entry."""
     n, p = matrix.shape
     if isinstance(matrix, SideBySide):
         order = np.argsort(np.concatenate(matrix.columns))
-        weight, mean, seen = zip(
-            *(_observed_in(part, weights) for part in matrix.parts), strict=True
-        )
-        return np.concatenate(weight)[order], np.concatenate(mean)[order], np.any(seen, axis=0)
-    if matrix.traits.access == "sparse":
-        rows, columns = _sparse_gaps(matrix)
-        has_any = np.bincount(columns, weights[rows] > 0, p) < np.count_nonzero(weights)
-        totals = (weights.sum() - np.bincount(columns, weights[rows], p)) * has_any
-        sums = filled(matrix, np.zeros(p)).multiply_transposed(weights)
-        return totals, sums * reciprocals(totals), np.bincount(rows, minlength=n) < p
-    total, any_seen = Observed(np.zeros(p), np.zeros(p), None), np.empty(n, dtype=bool)
+        found, seen = zip(*(_observed_in(part, weights) for part in matrix.parts), strict=True)
+        weight, mean, zeros = (np.concatenate([part[i] for part in found])[order] for i in range(3))
+        return Observed(weight, mean, zeros, sum(part.n_gaps for part in found)), np.any(seen, 0)
+    if (X := _stored(matrix)) is not None:
+        return _of_sparse(X, weights)
+    total, any_seen = Observed(np.zeros(p), np.zeros(p), np.zeros(p), 0), np.empty(n, dtype=bool)
     for part, block in matrix.row_blocks(tuning.SCRATCH // p):
-        is_seen = ~np.isnan(block)
-        any_seen[part], is_seen[weights[part] == 0] = is_seen.any(axis=1), False
-        pilot = np.nan_to_num(block[is_seen.argmax(axis=0), np.arange(p)])
-        totals = combine_rows(weights[part], is_seen.astype(np.float64))
-        excess = combine_rows(weights[part], np.where(is_seen, block - pilot, 0.0))
-        total = total.merge(Observed(totals, pilot + excess * reciprocals(totals), None))
-    return total.weight, total.mean, any_seen
+        any_seen[part] = ~np.isnan(block).all(axis=1)
+        total = total.merge(_of_block(block, weights[part]))
+    return total, any_seen
 
 
 def _of_rows(matrix: Matrix, rows: range, weights: Array) -> Observed:
     with np.errstate(invalid="ignore", over="ignore"):  # the first pass will name an infinity
-        weight, mean, seen = _observed_in(matrix, weights)
+        found, seen = _observed_in(matrix, weights)
     empty = np.flatnonzero(~seen & (weights > 0))
-    return Observed(
-        weight, np.where(np.isfinite(mean), mean, 0.0), rows[empty[0]] if len(empty) else None
-    )
+    mean = np.where(np.isfinite(found.mean), found.mean, 0.0)
+    return found._replace(mean=mean, empty_row=rows[empty[0]] if len(empty) else None)
 
 
 def observe(matrix: Matrix, weights: Array | None) -> Observed:
@@ -132,18 +158,27 @@ def observe(matrix: Matrix, weights: Array | None) -> Observed:
 
 def gap_mask(matrix: Matrix) -> csr_array:
     """1 at each NaN of a matrix in memory."""
-    from scipy.sparse import csr_array, hstack, vstack
+    from scipy.sparse import csr_array, hstack
 
     if isinstance(matrix, SideBySide):
         order = np.argsort(np.concatenate(matrix.columns))
         return csr_array(hstack(list(map(gap_mask, matrix.parts)), format="csr")[:, order])
-    if matrix.traits.access == "sparse":
-        rows, columns = _sparse_gaps(matrix)
+    if (X := _stored(matrix)) is not None:
+        from .sparse.filled import gaps
+
+        _, rows, columns = gaps(X)
         return csr_array((np.ones(len(rows)), (rows, columns)), shape=matrix.shape)
     if matrix.traits.access == "products" or not matrix.shape[0]:
         return csr_array(matrix.shape)
-    parts = matrix.row_blocks(tuning.SCRATCH // matrix.shape[1])
-    return csr_array(vstack([csr_array(np.isnan(block)) for _, block in parts]), dtype=np.float64)
+    n, p = matrix.shape
+    kind = np.int32 if n * p < 2**31 else np.int64
+    counts, places = np.zeros(n + 1, kind), []
+    for some, block in matrix.row_blocks(tuning.SCRATCH // p):
+        rows, columns = np.divmod(np.flatnonzero(np.isnan(block)).astype(kind), p)
+        counts[1:][some] = np.bincount(rows, minlength=len(block))
+        places.append(columns)
+    columns = np.concatenate(places)
+    return csr_array((np.ones(len(columns)), columns, counts.cumsum(dtype=kind)), shape=(n, p))
 
 
 def _some_gaps(matrix: Matrix, weights: Array, is_wanted: Array) -> tuple[Array, list[csr_array]]:

@@ -97,8 +97,6 @@ RESPONSES_PER_ROW_TO_REDUCE = 2  # with fewer, factorizing Y costs more than it 
 LARGEST_SQUARED = 150  # rows of a Gram matrix: beyond, Lanczos is quicker than repeated squaring
 MOST_LANCZOS_STEPS = 256  # the tests of convergence cost more than squaring beyond this
 
-FILLED_ENTRIES = 1 << 19  # of a sparse matrix with NaN, copied and filled in at a time
-
 # Permutations
 MOST_PERMUTED_ENTRIES = 1 << 22  # of a dense X that each fold copies and factorizes
 PERMUTATIONS_TO_REPAY_A_FACTOR = 8  # and at least the short side of X over the components

@@ -115,8 +115,8 @@ def _with_predictive_score(model: PLSModel, k: int) -> tuple[Array, Array]:
     products = opls.predictive_loadings * length**2
     deviations = scaling.x_spread * scaling.weight**0.5
     constant = is_constant(Columns(scaling.x_mean, deviations), scaling.weight)
-    if scaling.adjustment is not None:  # the scores are those of what the covariates leave
-        explained = row_norms(scaling.adjustment.x_effects.T)
+    if scaling.effects is not None:  # the scores are those of what the steps leave
+        explained = row_norms(scaling.effects.x.T)
         left = np.sqrt(np.maximum(deviations**2 - explained**2, 0))
         constant, deviations = constant | (left < _LEAST_LEFT * deviations), left
     norms = np.where(constant, 0.0, scaling.unscale_x(deviations))

@@ -96,7 +96,7 @@ def scores(
     if confidence is not None:
         check_confidence(confidence)
     check_row_order(X=X, color=color)
-    can_predict = X is not None or model._scaling.adjustment is None  # no covariates are stored
+    can_predict = X is not None or model._scaling.effects is None  # no covariates are stored
     if color is None and model.classes is not None and can_predict:
         points, labels = _with_predicted_classes(model, X, covariates, pair)
         ax = get_axes(ax)

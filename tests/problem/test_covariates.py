@@ -56,7 +56,7 @@ def test_the_fit_is_that_of_the_adjusted_matrices(storage, m, weighted, either_p
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_each_algorithm_works_or_is_refused_by_name(name):
     X, y, Z, design = study()
-    if name in ("qr", "kernel", "cgls"):
+    if name == "kernel":
         with pytest.raises(ValueError, match=f"covariates cannot be used with algorithm='{name}'"):
             lp.pls(X, y, 4, name, covariates=Z)
         return
@@ -93,7 +93,7 @@ def test_streams_checkpoints_and_selection(tmp_path):
     assert error(list(lp.iter_pls(X, y, 4, covariates=Z))[-1].coef, b) < 1e-11
     lp.pls(X, y, 2, covariates=Z, checkpoint=tmp_path / "c")
     resumed = lp.pls(X, y, 4, covariates=Z, checkpoint=tmp_path / "c")
-    assert (error(resumed.coef(), b) < 1e-11, resumed.n_passes) == (True, 3)
+    assert (error(resumed.coef(), b) < 1e-11, resumed.n_passes) == (True, 4)
     with pytest.raises(ValueError, match="covariates"):
         lp.pls(X, y, 4, covariates=Z[["age"]], checkpoint=tmp_path / "c")
     E, f = (A - design @ np.linalg.lstsq(design, A)[0] for A in (X, y))

@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from helpers import STORAGES, error, operator, regression, textbook
 
 import lanczospls as lp
-from lanczospls._support import tuning
 from lanczospls.algorithms._table import ALGORITHMS
 
 WITH_ENTRIES = [name for name in STORAGES if name != "operator"]
@@ -27,9 +26,7 @@ def filled(X, weights=None):
 
 
 @pytest.mark.parametrize("storage", WITH_ENTRIES)
-@pytest.mark.parametrize("piece", [40, 10**6])
-def test_the_model_is_that_of_the_filled_matrix(storage, piece, either_path, monkeypatch):
-    monkeypatch.setattr(tuning, "FILLED_ENTRIES", piece)
+def test_the_model_is_that_of_the_filled_matrix(storage, either_path):
     (X, y), weights = holes(), np.arange(60) % 3 + 0.0
     stored, complete = STORAGES[storage](X), filled(X, weights)
     model = lp.pls(stored, y, 5, missing="mean", scale=True, sample_weight=weights)
@@ -58,14 +55,13 @@ def test_with_covariates_classes_selection_and_a_checkpoint(storage, tmp_path):
     lp.pls(stored, labels, 2, missing="mean", checkpoint=tmp_path / "c", **options)
     model = lp.pls(stored, labels, 3, missing="mean", checkpoint=tmp_path / "c", **options)
     model.save(tmp_path / "m")
-    found = lp.load(tmp_path / "m").predict_proba(stored, covariates=np.arange(60.0))
+    found = lp.load(tmp_path / "m").transform(stored, covariates=np.arange(60.0))
     expected = lp.pls(filled(X), labels, 3, **options)
-    assert error(found, expected.predict_proba(filled(X), covariates=np.arange(60.0))) < 1e-9
+    assert error(found, expected.transform(filled(X), covariates=np.arange(60.0))) < 1e-9
 
 
 @pytest.mark.parametrize("sparse", [False, True])
-def test_no_filled_copy_is_made(sparse, rng, monkeypatch):
-    monkeypatch.setattr(tuning, "FILLED_ENTRIES", 1 << 16)
+def test_only_sparse_values_are_copied(sparse, rng):
     X = rng.random((4000, 1000)) - 0.5
     X[::7, ::9] = np.nan
     X, y = sp.csr_array(X) if sparse else X, rng.random(4000)
@@ -74,7 +70,7 @@ def test_no_filled_copy_is_made(sparse, rng, monkeypatch):
     lp.pls(X, y, 2, missing="mean")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 16e6  # of 32e6
+    assert peak < 16e6 + 32e6 * sparse  # the values take 32e6
 
 
 def nipals(X, Y, k, new):

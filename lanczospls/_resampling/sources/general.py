@@ -9,6 +9,7 @@ import numpy as np
 from ..._fit.driver import Batch, pose_batch
 from ..._fit.run import Run
 from ..._model.new_rows import NewRows
+from ..._problem.rowless import Rowless
 from ..._support.numerics import Array, blocks
 from ..fits import Fits, OneModel
 from ..replicates import Work
@@ -31,8 +32,7 @@ def run_together(
 def _scores_by_a_pass(work: Work, model: OneModel, rows: Array) -> Array:
     if not len(rows):
         return np.empty((len(model.gains), 0))
-    covariates = None if work.data.covariates is None else work.data.covariates.values
-    scores = NewRows(work.data.matrix, model.scaling, covariates=covariates).scores(model.factors)
+    scores = NewRows(work.data.matrix, model.scaling, design=work.data.design).scores(model.factors)
     if not isinstance(scores, np.ndarray):  # it is lazy, and is computed here
         work.data.matrix.count()
     return np.asarray(scores)[rows].T
@@ -45,7 +45,7 @@ def _fit_batch(work: Work, numbers: list[int]) -> Iterator[Fits]:
         data = data._replace(Y=np.array([one.Y for one in replicates]))
     problems = pose_batch(data, plan, np.array([one.training_weights() for one in replicates]))
     runs = [Run(problems.pop(0), plan, keep_scores=number == last) for number in numbers]
-    has_products = plan.algorithm.access == "sweeps" and plan.algorithm.keeps_rows
+    has_products = plan.algorithm.access == "sweeps" and not isinstance(runs[0].problem.X, Rowless)
 
     def test_products(place: int, run: Run) -> Array:
         assert run.z is not None

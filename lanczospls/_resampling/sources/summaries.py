@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._fit.driver import pose_summary
 from ..._fit.plan import Groups
 from ..._fit.run import Run
 from ..._inputs.data import Data
@@ -28,7 +29,7 @@ def _summaries(
 ) -> Iterator[tuple[int, Summary | None]]:
     """One pass. Each fit's number and summary, made as many at a time as there are threads."""
     matrix, labels, weights = data.matrix, groups.labels, data.weights
-    squares = way.of_groups(matrix, data.Y, weights, labels)
+    squares = way.of_groups(matrix, data.beside(), weights, labels)
     totals = np.bincount(labels, weights)
     counts = totals if weights is None else np.bincount(labels, weights > 0)
     made: dict[int, Summary | None] = {}
@@ -53,15 +54,16 @@ def by_summaries(work: Work, _: Array) -> Iterator[Fits]:
     matrix, p, groups = data.matrix, data.matrix.shape[1], plan.groups
     assert plan.cholesky_budget is not None
     assert groups is not None
-    way = look_at_sample(matrix, data.Y, data.weights, plan.cholesky_budget)
+    way = look_at_sample(matrix, data.beside(), data.weights, plan.cholesky_budget)
     if way is None:
         return
-    maps, models = {}, {}
+    maps, models, scalings = {}, {}, {}
     with limit_blas(1):
         for number, summary in _summaries(data, way, groups):
             if summary is None:
                 continue
-            run = Run(summary.pose_with_scores(matrix, data.preprocessing), plan).finished()
+            weights = work.replicate(number).training_weights() if data.steps else None
+            run = Run(pose_summary(data, plan, summary, weights), plan).finished()
             if number == last:
                 work.whole, factors = run, run.factors()
             else:
@@ -71,11 +73,15 @@ def by_summaries(work: Work, _: Array) -> Iterator[Fits]:
             rotations = refined_rotations(run.problem, factors.scores, factors.rotations())
             offset = summary.excess if data.preprocessing.center else -way.pilot
             maps[number], factors.scores = np.c_[-rotations.dot(offset[:p]), rotations], None
+            scalings[number] = run.problem.scaling
             work.bar.update(len(maps) * plan.most)
     if not maps:
         return
     scoring = Scoring(way.pilot[:p], maps, groups.is_scored)
     for number, scores in scoring.of(matrix, groups.labels):
+        if data.design is not None:
+            scored = data.design.of(groups.is_scored[number, groups.labels])
+            scores -= np.transpose(scalings[number].removed(scored, maps[number][:, 1:]))
         if number == last:
             work.whole_scores = scores
             continue

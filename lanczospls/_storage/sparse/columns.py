@@ -1,4 +1,4 @@
-"""Some columns of a sparse matrix, with no copy: in a product the others meet zeros."""
+"""Some columns of a sparse matrix, left in place: in a product the others meet zeros."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..._support.numerics import LARGEST, Array, blocks
 from ..contract import Matrix, NotFinite, Workload
 from ..stored import StoredMatrix
-from .filled import FilledSparse
+from .filled import replaced
 from .matrix import SparseMatrix
 
 
@@ -30,7 +30,7 @@ class SparseColumns(StoredMatrix):
         self._tamed: SparseMatrix = source
         if is_replaced.any():
             values = self._padded(np.full(len(kept), np.nan) if fill is None else fill)
-            self._tamed = FilledSparse(source, values, wild[is_replaced], columns[is_replaced])
+            self._tamed = replaced(source, wild[is_replaced], values[columns[is_replaced]])
         self._whole: Matrix = self._tamed
 
     def _padded(self, V: Array) -> Array:
@@ -76,11 +76,6 @@ class SparseColumns(StoredMatrix):
             if self._fill is not None:
                 np.copyto(block, self._fill, where=np.isnan(block))
             yield rows, block
-
-    def gaps(self) -> tuple[Array, Array]:
-        """The rows and columns of the NaNs."""
-        rows, columns, values = self._bad
-        return rows[np.isnan(values)], columns[np.isnan(values)]
 
     def check_finite(self) -> None:
         rows, columns, values = self._bad

@@ -1,0 +1,246 @@
+"""Covariates, removed implicitly: with Q an orthonormal basis of them, X stands for (I − QQᵀ) X.
+
+For QᵀX, quantities go along in the first pass as further responses, and categories take sums over
+their rows in one more. A summary holds both as further columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from types import EllipsisType
+from typing import ClassVar, NamedTuple, cast
+
+import numpy as np
+
+from .._problem.design import Coordinates, Design
+from .._problem.learned import Effects, Learned
+from .._problem.problem import Problem, is_rounding_error
+from .._problem.standardized import Answer, BatchSweeper, Standardized, Sweep
+from .._problem.summary import Summary
+from .._storage.contract import Matrix
+from .._support import tuning
+from .._support.numerics import EPS, Array, blocks, norm, row_norms
+from .base import Rest, Step, Training
+from .basis import MERGE, Basis, combined, times, whiten
+
+_EXPLAINED = 100 * EPS  # what is left of a response that the covariates determine
+_CANCELLED = 1e-4  # of a norm: what is left has only 8 digits as a difference of squares
+
+
+class _Arrays(NamedTuple):
+    mean: Array
+    whitening: Array  # makes the centred covariates orthonormal over the training rows
+    x_effects: Array
+    y_effects: Array
+
+
+class Adjustment(_Arrays, Learned):
+    """What the covariates explain, in the user's units."""
+
+    AXES: ClassVar[dict[str, str]] = {
+        "covariate_mean": "q",
+        "covariate_whitening": "rq",
+        "covariate_x_effects": "rp",
+        "covariate_y_effects": "rm",
+    }
+
+    def arrays(self) -> tuple[Array | None, ...]:
+        return tuple(self)
+
+    @property
+    def effects(self) -> Effects:
+        return Effects(self.x_effects, self.y_effects)
+
+    def coordinates(self, given: Design) -> Coordinates:
+        return Coordinates(given, self.mean, self.whitening)
+
+    def coefficients(self, of_x: Array) -> Array:
+        """γ (q, m): the least squares fit of what X and its coefficients leave of y."""
+        return self.whitening.T @ (self.y_effects - self.x_effects @ of_x.T)
+
+    def intercept(self, coefficients: Array) -> Array:
+        return -self.mean @ self.coefficients(coefficients)
+
+
+class Adjusted(Standardized):
+    """``effects`` is QᵀX."""
+
+    def __init__(self, plain: Standardized, basis: Basis, effects: Array) -> None:
+        super().__init__(plain.matrix, plain.root_weight, plain.offset, plain.factor)
+        self.plain, self.basis, self.effects = plain, basis, effects
+
+    def sweeper_for(self, fits: Sequence[Standardized]) -> BatchSweeper:
+        own = cast("Sequence[Adjusted]", fits)
+        plain = self.plain.batch([fit.plain for fit in own])
+        basis = Basis.stacked([fit.basis for fit in own])
+        return Adjusted(plain, basis, np.array([fit.effects for fit in own])).sweep_batch
+
+    def _explained(self, W: Array) -> Array:
+        return self.basis.expand(times(self.effects, W))
+
+    def _corrected(self, G: Array, S: Array) -> Array:
+        return G - combined(self.basis.project(self.weighted(S)), self.effects)
+
+    def multiply_unweighted(self, W: Array) -> Array:
+        return self.plain.multiply_unweighted(W) - self._explained(W)
+
+    def multiply_transposed(self, S: Array) -> Array:
+        return self._corrected(self.plain.multiply_transposed(S), S)
+
+    def sweep(self, request: Sweep) -> Answer:
+        w, shift, back = request
+        if w is None or not back:
+            return super().sweep(request)
+        explained = self._explained(w)
+        s, g, z = self.plain.sweep(Sweep(w, shift + self.weighted(explained)))
+        return Answer(s, self._corrected(cast(Array, g), s), None if z is None else z - explained)
+
+    def dense_copy(self) -> Array:
+        copy = self.plain.dense_copy()
+        for some in blocks(self.shape[1], tuning.SCRATCH // self.shape[0]):
+            copy[:, some] -= self.weighted(self.basis.expand(self.effects.T[some])).T
+        return copy
+
+    def frobenius(self, norms: Array) -> float:
+        """Large columns that the covariates nearly determine are measured again, by a pass."""
+        explained = row_norms(self.effects.T)
+        left = np.sqrt(np.maximum(norms - explained, 0) * (norms + explained))
+        doubtful = np.flatnonzero(left < _CANCELLED * norms)
+        doubtful = doubtful[np.argsort(-norms[doubtful])]
+        for some in blocks(len(doubtful), 16 * tuning.SCRATCH // max(self.shape)):
+            if _CANCELLED * norm(norms[doubtful[some.start :]]) < norm(left):
+                break
+            units = np.equal.outer(doubtful[some], np.arange(len(norms))).astype(np.float64)
+            left[doubtful[some]] = row_norms(self.multiply(units))
+        return norm(left)
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """Y above some rows of the design, read as an array. ``[..., rows]`` leaves it compact."""
+
+    Y: Array
+    design: Design
+    kept: Array
+
+    def __len__(self) -> int:
+        return len(self.Y) + len(self.kept)
+
+    def __getitem__(self, where: tuple[slice | EllipsisType, slice | Array]) -> _Columns | Array:
+        Y, design = self.Y[:, where[1]], self.design.of(where[1])
+        if where[0] is Ellipsis:
+            return _Columns(Y, design, self.kept)
+        return np.vstack([Y, design.dense()[self.kept]])
+
+
+class Adjust(Step):
+    """It acts on the centred rows, so it is the last step."""
+
+    changes_entries, shares_passes, remedy = False, True, MERGE
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.n_vectors = design, len(design.numbers)
+        self.n_passes = min(len(design.codes), 1)
+        # A summary leaves out the first category of each column, which the others determine.
+        self._firsts = design.codes.min(axis=1)
+        self._kept = np.delete(np.arange(design.width), self._firsts)
+        self.n_columns = len(self._kept)
+
+    def beside(self, Y: Array) -> Array:
+        return cast(Array, _Columns(Y, self.design, self._kept))
+
+    def nbytes(self, matrix: Matrix) -> int:
+        (n, p), design = matrix.shape, self.design
+        per_row = 2 * self.n_vectors + 6 * len(design.codes)
+        return 8 * (3 * design.width**2 + 4 * design.width * p + per_row * n)
+
+    def shared_bytes(self, matrix: Matrix) -> int:
+        return 5 * 8 * self.design.width**2
+
+    def description(self) -> dict[str, str | Iterator[Array]]:
+        return {"covariates": self.design.lines()}
+
+    def pose(self, training: Training, rest: Rest) -> list[Problem]:
+        matrix, Y, rows = training.matrix, training.Y, training.rows
+        if len(rows) == 1 and (
+            summary := training.summarize(matrix, self.beside(Y), training.own_weights)
+        ):
+            return [self._summarized(training, summary)]
+        found, m = [whiten(self.design, row) for row in rows], Y.shape[-2]
+        if self.n_vectors:
+            Y = np.empty((len(rows), m + self.n_vectors, matrix.shape[0]))
+            Y[:, :m], Y[:, m:] = training.Y, [basis.dense for basis, _ in found]
+        problems = training.first_pass(matrix, Y, training.weights, training.wanted)
+        sums = self._category_sums(problems, rows)
+        for f, (problem, (basis, whitening)) in enumerate(zip(problems, found, strict=True)):
+            effects = problem.cross[m:] * problem.scaling.y_scale[m:, None]
+            if sums:
+                own = sums.pop(f)
+                own -= np.outer(basis.mean, own.sum(axis=0) / len(self.design.codes))
+                effects = np.vstack([problem.X.scaled(basis.contrasts @ own), effects])
+            problems[f] = _adjusted(problem, m, basis, effects, basis.mean, whitening)
+        return problems
+
+    def _category_sums(self, problems: list[Problem], rows: Array) -> dict[int, Array]:
+        """(q, p) for each fit, from a pass for all that see X through the same centre."""
+        sharing: dict[int, list[int]] = {}
+        for f, problem in enumerate(problems if len(self.design.codes) else []):
+            sharing.setdefault(id(problem.X.matrix), []).append(f)
+        sums: dict[int, Array] = {}
+        for fits in sharing.values():
+            X = problems[fits[0]].X.batch([problems[f].X for f in fits])
+            found = X.group_sums(self.design.codes, self.design.width, rows[fits])
+            sums.update(zip(fits, found, strict=True))
+        return sums
+
+    def _summarized(self, training: Training, summary: Summary) -> Problem:
+        """The factor's rows stand for X's, and its last columns for the covariates."""
+        design, m = self.design, len(training.Y)
+        (basis, whitening), width = whiten(design, training.rows[0]), training.matrix.shape[1] + m
+        problem = summary.first(width).pose_with_scores(training.matrix, training.wanted)
+        relative = whitening.copy()
+        for first, last in zip(self._firsts, design.codes.max(axis=1), strict=True):
+            relative[:, first : last + 1] -= whitening[:, first, None]
+        Q = relative[:, self._kept] @ summary.data[:, width:].T
+        effects = problem.X.multiply_transposed(Q)
+        problem = _adjusted(problem, m, Basis(Q), effects, basis.mean, whitening)
+        plain = cast("Callable[[Array], Array]", problem.row_scores)
+        problem.row_scores = partial(_row_scores, plain, problem.scaling.removed, design)
+        return problem
+
+
+def _row_scores(
+    plain: Callable[[Array], Array],
+    removed: Callable[[Design, Array], Array | float],
+    design: Design,
+    rotations: Array,
+) -> Array:
+    return plain(rotations) - np.transpose(removed(design, rotations))
+
+
+def _adjusted(
+    problem: Problem, m: int, basis: Basis, effects: Array, mean: Array, whitening: Array
+) -> Problem:
+    scaling, Y, weighted = problem.scaling, problem.Y[:m], problem.X.weighted
+    y_effects = basis.project(weighted(Y))
+    # Q is orthonormal only up to its condition number.
+    y_effects += basis.project(weighted(Y - weighted(basis.expand(y_effects))))
+    left = Y - weighted(basis.expand(y_effects))
+    real = (row_norms(left) > _EXPLAINED * row_norms(Y))[:, None]
+    cross = (problem.cross[:m] - y_effects @ effects) * real
+    x_scale, exists = 1.0 if scaling.x_scale is None else scaling.x_scale, whitening.any(axis=1)
+    y_mean, y_scale = scaling.y_mean[:m], scaling.y_scale[:m]
+    learned = Adjustment(
+        mean, whitening[exists], effects[exists] * x_scale, y_effects.T[exists] * y_scale
+    )
+    return replace(
+        problem,
+        X=Adjusted(problem.X, basis, effects),
+        scaling=replace(scaling, y_mean=y_mean, y_scale=y_scale, steps=(*scaling.steps, learned)),
+        Y=left * real,
+        cross=cross,
+        uncorrelated=problem.norms is not None and is_rounding_error(cross, problem.norms, Y),
+        subtracted=norm(effects),
+    )

@@ -1,0 +1,104 @@
+"""Filling: a NaN stands for its column's mean over the observed training rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from .._problem.first_pass import pose
+from .._problem.learned import Learned
+from .._problem.problem import Problem
+from .._problem.scaling import Preprocessing
+from .._storage.contract import Matrix, Names
+from .._storage.counted import Counted
+from .._storage.missing import Observed, filled, observe
+from .._support.memory import check_memory
+from .._support.numerics import Array
+from .base import Rest, Step, Training, keep
+from .common_fill import CommonFill, Refilled
+
+_BYTES_PER_GAP = 24  # of the mask, while it is put together
+
+
+@dataclass(frozen=True)
+class Fill(Learned):
+    values: Array
+    observed: Array | None = None  # each column's share of the weight; older models lack it
+
+    AXES: ClassVar[dict[str, str]] = {"fill": "p", "fill_observed": "p"}
+    takes_nan: ClassVar[bool] = True
+
+    def wrap(self, matrix: Matrix, order: Array | None = None) -> Matrix:
+        return filled(matrix, self.values if order is None else self.values[order])
+
+
+@dataclass(frozen=True)
+class FillMeans(Step):
+    names: Names | None  # of X's columns
+
+    shares_passes = True
+
+    def _observe(self, matrix: Matrix, weights: Array | None, is_whole: bool) -> Observed:
+        """In a fold or a resample, a column may have nothing observed."""
+        found = observe(matrix, weights)
+        if found.empty_row is not None:
+            raise ValueError(
+                f"X's row {found.empty_row} (counting from 0) has only NaN. Drop that row."
+            )
+        if is_whole and not found.weight.all():
+            column = int(found.weight.argmin())
+            name = column if self.names is None else self.names[column]
+            raise ValueError(f"X's column {name!r} has only NaN. Drop that column.")
+        return found
+
+    def learn(self, matrix: Matrix, weights: Array | None, is_whole: bool = False) -> Fill:
+        found = self._observe(matrix, weights, is_whole)
+        total = matrix.shape[0] if weights is None else weights.sum()
+        return Fill(found.mean, found.weight / total if found.n_gaps else np.ones(matrix.shape[1]))
+
+    def pose(self, training: Training, rest: Rest) -> list[Problem]:
+        if len(training.rows) == 1:
+            return super().pose(training, rest)
+        return rest(training._replace(first_pass=partial(self._shared_first_pass, training)))
+
+    def _shared_first_pass(
+        self,
+        training: Training,
+        matrix: Counted,
+        Y: Array,
+        weights: Array | None,
+        wanted: Preprocessing,
+    ) -> list[Problem]:
+        found = self._observe(matrix, training.rows.max(axis=0), training.has_whole)
+        if matrix.traits.access != "chunks":
+            check_memory(_BYTES_PER_GAP * found.n_gaps, "Marking X's gaps", self.remedy)
+        # Zero suits a column of rare values: a fold that lacks them all has just that fill.
+        fill = np.where(2 * found.zeros > found.weight, 0.0, found.mean)
+        common = CommonFill(matrix, training.through(Fill(fill)).matrix, fill)
+        training = training._replace(Y=Y, wanted=wanted)
+        problems = pose(matrix, Y, weights, wanted, partial(common.survey, wanted.center))
+        for f, problem in enumerate(problems):
+            if common.is_far[f]:
+                (problems[f],) = super().pose(training.one(f), _pose_rows)
+            else:
+                problem.X = Refilled(problem.X, common, common.shifts[f])
+                keep(problem, Fill(fill + common.shifts[f], common.observed[f]))
+        return problems
+
+    def shared_bytes(self, matrix: Matrix) -> int:
+        """A sparse matrix's values are copied, in float64."""
+        return matrix.traits.nbytes if matrix.traits.access == "sparse" else 0
+
+    def nbytes(self, matrix: Matrix) -> int:
+        return 8 * 4 * (matrix.shape[0] + matrix.shape[1])
+
+    def description(self) -> dict[str, str | Iterator[Array]]:
+        return {"missing": "mean"}
+
+
+def _pose_rows(training: Training) -> list[Problem]:
+    return pose(training.matrix, training.Y, training.weights, training.wanted)
