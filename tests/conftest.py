@@ -70,6 +70,12 @@ def long_jobs(monkeypatch):
     monkeypatch.setattr(tuning, "MOST_SORTED_ENTRIES", 0)
 
 
+@pytest.fixture(params=["short", "long"])
+def either_job(request):
+    if request.param == "long":
+        request.getfixturevalue("long_jobs")
+
+
 @pytest.fixture
 def compiled(long_jobs, monkeypatch):
     """Send even small data through the kernels."""

@@ -69,7 +69,7 @@ def test_further_columns_are_passed_over(kind, missing, either_path):
 
 
 @pytest.mark.parametrize("convert", [np.asarray, sp.csr_matrix])
-def test_further_columns_cost_no_copy(convert, rng):
+def test_further_columns_cost_no_copy(convert, rng, either_job):
     A, genes = rng.normal(size=(4000, 1000)), pd.DataFrame(index=[f"g{j}" for j in range(1000)])
     cells = anndata.AnnData(convert(A), var=genes)
     model = lp.pls(A[:50, 1:], A[:50, 1], 2, column_names=genes.index[1:])

@@ -73,7 +73,7 @@ def test_narrow_types_are_accumulated_in_float64(dtype, kind, compiled):
 
 
 @pytest.mark.parametrize("kind", [*(kind for kind in DENSE if kind != "list"), "memmap", "float32"])
-def test_dense_data_is_not_copied(kind, rng, tmp_path):
+def test_dense_data_is_not_copied(kind, rng, tmp_path, either_job):
     X, y = rng.standard_normal((8000, 1000)), rng.standard_normal(8000)
     expected = lp.pls(X, y, 3, scale=True).coef()
     if kind == "memmap":
