@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -20,12 +20,14 @@ from .._storage.wrap import as_matrix
 from .._support.checks import BOOLS, positive_integer
 from .._support.numerics import Array
 from .._support.types import (
+    CovariatesLike,
     DaskArray,
     KeepLike,
     LazyMatrix,
     MatrixLike,
     PerRow,
     ScaleLike,
+    ValuesLike,
 )
 from .features import check_features, record_features
 
@@ -93,22 +95,32 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _padded(self, columns: Array) -> Array:
         return np.pad(columns, ((0, 0), (0, self._n_features_out - columns.shape[1])))
 
-    def _x_scores(self, matrix: Matrix) -> PerRow:
+    def _x_scores(self, matrix: Matrix, covariates: CovariatesLike) -> PerRow:
         found = len(self._lengths)
-        return self.model_.transform(matrix, found) @ self._padded(np.diag(self._lengths))
+        scores = self.model_.transform(matrix, found, covariates=covariates)
+        return scores @ self._padded(np.diag(self._lengths))
 
-    def _predict(self, X: MatrixLike) -> PerRow:
+    def _predict(self, X: MatrixLike, covariates: CovariatesLike) -> PerRow:
         matrix = self._wrap(X, reset=False)
-        return self.model_.predict(matrix, self._n_features_out)
+        return self.model_.predict(matrix, self._n_features_out, covariates=covariates)
 
     def _score(
-        self, metric: Callable[..., float], X: object, y: object, sample_weight: object
+        self,
+        metric: Callable[..., float],
+        X: object,
+        y: object,
+        sample_weight: object,
+        covariates: object,
     ) -> float:
         """y and the weights are read as in a fit. Lazy predictions may not know their length."""
         check_row_order(X=X, y=y, sample_weight=sample_weight)
         if comes_from(X, "dask"):  # so that the rows of a frame stay paired
-            X, (y, sample_weight) = as_matrix(X, Team()).resolved(y, sample_weight)
-        predictions = np.asarray(self.predict(X))
+            check_row_order(X=X, covariates=covariates)
+            X, (y, sample_weight, covariates) = as_matrix(X, Team()).resolved(
+                y, sample_weight, covariates
+            )
+        given = {} if covariates is None else {"covariates": covariates}  # a subclass may lack it
+        predictions = np.asarray(self.predict(X, **given))
         n = len(predictions)
         truth, weights = self._truth(y, n), check_weights(sample_weight, n)
         return float(metric(truth, predictions, sample_weight=weights))
@@ -117,9 +129,14 @@ class BasePLS(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         raise NotImplementedError
 
     @overload
-    def transform(self, X: LazyMatrix) -> DaskArray: ...
+    def transform(self, X: LazyMatrix, *, covariates: CovariatesLike = None) -> DaskArray: ...
     @overload
-    def transform(self, X: MatrixLike) -> Array: ...
-    def transform(self, X: MatrixLike) -> PerRow:
+    def transform(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> Array: ...
+    def transform(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> PerRow:
         """The scores of X's rows."""
-        return self._x_scores(self._wrap(X, reset=False))
+        return self._x_scores(self._wrap(X, reset=False), covariates)
+
+    def fit_transform(self, X: MatrixLike, y: ValuesLike | None = None, **params: Any) -> Any:
+        """Fit, and return the scores of X's rows. ``params`` are those of ``fit``."""
+        given = {"covariates": params["covariates"]} if "covariates" in params else {}
+        return self.fit(X, y, **params).transform(X, **given)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import overload
+from typing import cast, overload
 
 import numpy as np
 from sklearn.base import ClassifierMixin
@@ -20,6 +20,7 @@ from .._inputs.values import check_length, check_weights, read_labels
 from .._storage.contract import Matrix
 from .._support.numerics import Array
 from .._support.types import (
+    CovariatesLike,
     DaskArray,
     FoldsLike,
     KeepLike,
@@ -38,15 +39,24 @@ class _Classifier(ClassifierMixin, BasePLS):
     priors: Sequence[float] | None = None
 
     def _read(
-        self, X: MatrixLike, y: object, sample_weight: object, groups: object = None
-    ) -> tuple[Matrix, Array, Array | None, object]:
-        """X, the labels, the weights and the groups."""
+        self,
+        X: MatrixLike,
+        y: object,
+        sample_weight: object,
+        covariates: object,
+        groups: object = None,
+    ) -> tuple[Matrix, Array, Array | None, CovariatesLike, object]:
+        """X, the labels, the weights, the covariates and the groups."""
         matrix = self._wrap(X, reset=True)
         check_row_order(X=matrix, y=y, sample_weight=sample_weight)
-        matrix, (y, sample_weight, groups) = matrix.resolved(y, sample_weight, groups)
+        check_row_order(X=matrix, covariates=covariates)
+        matrix, (y, sample_weight, covariates, groups) = matrix.resolved(
+            y, sample_weight, covariates, groups
+        )
         labels = self._truth(y, matrix.shape[0])
         check_classification_targets(labels)
-        return matrix, labels, check_weights(sample_weight, len(labels)), groups
+        weights = check_weights(sample_weight, len(labels))
+        return matrix, labels, weights, cast("CovariatesLike", covariates), groups
 
     def _checked_priors(self, n_classes: int) -> tuple[float, ...] | None:
         if self.priors is None:
@@ -70,34 +80,43 @@ class _Classifier(ClassifierMixin, BasePLS):
         return labels
 
     @overload
-    def decision_function(self, X: LazyMatrix) -> DaskArray: ...
+    def decision_function(
+        self, X: LazyMatrix, *, covariates: CovariatesLike = None
+    ) -> DaskArray: ...
     @overload
-    def decision_function(self, X: MatrixLike) -> Array: ...
-    def decision_function(self, X: MatrixLike) -> PerRow:
+    def decision_function(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> Array: ...
+    def decision_function(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> PerRow:
         """(n, classes); for two classes (n,), positive for the second. Not probabilities."""
         if self.decision != "lda":
-            return self._predict(X)
+            return self._predict(X, covariates)
         matrix = self._wrap(X, reset=False)
-        values = self.model_._class_values(matrix, self._n_features_out)
+        values = self.model_._class_values(matrix, self._n_features_out, covariates)
         return values[:, 1] - values[:, 0] if len(self.classes_) == 2 else values
 
     @available_if(lambda self: self.decision == "lda")
-    def predict_proba(self, X: MatrixLike) -> PerRow:
+    def predict_proba(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> PerRow:
         """(n, classes), by linear discriminant analysis on the scores."""
         matrix = self._wrap(X, reset=False)
-        return self.model_.predict_proba(matrix, self._n_features_out)
+        return self.model_.predict_proba(matrix, self._n_features_out, covariates=covariates)
 
-    def score(self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: ValuesLike,
+        sample_weight: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> float:
         """The fraction of labels that are predicted."""
-        return self._score(accuracy_score, X, y, sample_weight)
+        return self._score(accuracy_score, X, y, sample_weight, covariates)
 
     @overload
-    def predict(self, X: LazyMatrix) -> DaskArray: ...
+    def predict(self, X: LazyMatrix, *, covariates: CovariatesLike = None) -> DaskArray: ...
     @overload
-    def predict(self, X: MatrixLike) -> Array: ...
-    def predict(self, X: MatrixLike) -> PerRow:
+    def predict(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> Array: ...
+    def predict(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> PerRow:
         """The labels; lazy for a dask X."""
-        decisions: PerRow = self.decision_function(X)
+        decisions: PerRow = self.decision_function(X, covariates=covariates)
         codes = (decisions > 0).astype(np.intp) if decisions.ndim == 1 else decisions.argmax(axis=1)
         if isinstance(codes, np.ndarray):
             return self.classes_[codes]
@@ -161,7 +180,12 @@ class PLSClassifier(_Classifier):
         self.missing = missing
 
     def fit(
-        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+        self,
+        X: MatrixLike,
+        y: ValuesLike,
+        sample_weight: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
     ) -> PLSClassifier:
         """Fit the model.
 
@@ -173,6 +197,8 @@ class PLSClassifier(_Classifier):
             The class labels.
         sample_weight : vector, optional
             As in `pls`.
+        covariates : vector or table, optional
+            As in `pls`. Every method that takes new rows then needs theirs.
 
         Returns
         -------
@@ -186,7 +212,7 @@ class PLSClassifier(_Classifier):
         """
         if self.decision not in ("indicator", "lda"):
             raise ValueError(f'decision must be "indicator" or "lda", not {self.decision!r}.')
-        matrix, labels, weights, _ = self._read(X, y, sample_weight)
+        matrix, labels, weights, covariates, _ = self._read(X, y, sample_weight, covariates)
         self._check_size(matrix, bounded=True)
         classes, codes = sorted_classes(labels)
         priors, targets = self._checked_priors(len(classes)), labels
@@ -201,6 +227,7 @@ class PLSClassifier(_Classifier):
             sample_weight=weights,
             classify=self.decision == "lda",
             keep=self.keep,
+            covariates=covariates,
             missing=self.missing,
         )
         model._record = replace(model._record, priors=priors)
@@ -276,6 +303,8 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
         y: ValuesLike,
         sample_weight: ValuesLike | None = None,
         groups: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
         **params: object,
     ) -> PLSClassifierCV:
         """Choose the number of components, and fit all rows.
@@ -290,6 +319,8 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
             As in `pls`.
         groups : vector, optional
             As in `cross_validate`.
+        covariates : vector or table, optional
+            As in `pls`. Every method that takes new rows then needs theirs.
         **params
             Metadata that the splitter has requested.
 
@@ -308,11 +339,20 @@ class PLSClassifierCV(_Classifier, ValidatingPLS):
                 'scoring must be "accuracy", "balanced_accuracy" or "neg_log_loss", not '
                 f"{self.scoring!r}."
             )
-        matrix, labels, weights, paired = self._read(X, y, sample_weight, groups)
+        matrix, labels, weights, covariates, paired = self._read(
+            X, y, sample_weight, covariates, groups
+        )
         self._check_size(matrix, bounded=False)
         classes = sorted_classes(labels)[0]
         result = self._validate(
-            X, matrix, labels, weights, paired, params, self._checked_priors(len(classes))
+            X,
+            matrix,
+            labels,
+            weights,
+            paired,
+            covariates,
+            params,
+            self._checked_priors(len(classes)),
         )
         losses = result._errors(self.scoring.removeprefix("neg_"))[0]
         self.n_components_ = max(1, min(1 + int(losses[1:].argmin()), result.model.n_components))

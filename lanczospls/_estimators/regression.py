@@ -11,11 +11,13 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._fit.entry import pls
+from .._inputs.covariates import new_covariates
 from .._inputs.matching import check_row_order, find_places
 from .._inputs.values import finite_floats, new_responses
 from .._resampling.result import check_rule
 from .._support.numerics import Array, reciprocals
 from .._support.types import (
+    CovariatesLike,
     DaskArray,
     FoldsLike,
     KeepLike,
@@ -43,16 +45,23 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
         return new_responses(y, n_rows, model._labels.response_names, len(model.y_loadings)).T
 
     @overload
-    def predict(self, X: LazyMatrix) -> DaskArray: ...
+    def predict(self, X: LazyMatrix, *, covariates: CovariatesLike = None) -> DaskArray: ...
     @overload
-    def predict(self, X: MatrixLike) -> Array: ...
-    def predict(self, X: MatrixLike) -> PerRow:
-        """``X @ coef_.T + intercept_``; a vector if y was one."""
-        return self._predict(X)
+    def predict(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> Array: ...
+    def predict(self, X: MatrixLike, *, covariates: CovariatesLike = None) -> PerRow:
+        """``X @ coef_.T + intercept_``, and what any covariates add; a vector if y was one."""
+        return self._predict(X, covariates)
 
-    def score(self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: ValuesLike,
+        sample_weight: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
+    ) -> float:
         """R², averaged over the responses."""
-        return self._score(r2_score, X, y, sample_weight)
+        return self._score(r2_score, X, y, sample_weight, covariates)
 
 
 class PLSRegression(_Regressor):
@@ -114,7 +123,12 @@ class PLSRegression(_Regressor):
         self.copy = copy
 
     def fit(
-        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+        self,
+        X: MatrixLike,
+        y: ValuesLike,
+        sample_weight: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
     ) -> PLSRegression:
         """Fit the model.
 
@@ -126,6 +140,8 @@ class PLSRegression(_Regressor):
             The responses.
         sample_weight : vector, optional
             As in `pls`.
+        covariates : vector or table, optional
+            As in `pls`. Every method that takes new rows then needs theirs.
 
         Returns
         -------
@@ -138,8 +154,11 @@ class PLSRegression(_Regressor):
             If the data or the options cannot be used. The message names the cause and the remedy.
         """
         matrix = self._wrap(X, reset=True)
-        matrix, resolved = matrix.resolved(y, sample_weight)
-        y, weights = cast("tuple[ValuesLike, ValuesLike | None]", resolved)
+        check_row_order(X=matrix, covariates=covariates)
+        matrix, resolved = matrix.resolved(y, sample_weight, covariates)
+        y, weights, covariates = cast(
+            "tuple[ValuesLike, ValuesLike | None, CovariatesLike]", resolved
+        )
         self._check_size(matrix, bounded=True)
         model = pls(
             matrix,
@@ -150,24 +169,26 @@ class PLSRegression(_Regressor):
             sample_weight=weights,
             classify=False,
             keep=self.keep,
+            covariates=covariates,
             missing=self.missing,
         )
         self._adopt(model, self.n_components)
         if hasattr(model, "scores"):
             self.x_scores_ = self._padded(model.scores * self._lengths)
         else:
-            self.x_scores_ = np.asarray(self._x_scores(matrix))
+            self.x_scores_ = np.asarray(self._x_scores(matrix, covariates))
         C = self.y_weights_ = self.y_loadings_.copy()
         self.y_rotations_ = C @ scipy.linalg.pinv(C.T @ C)
         # Component j's y score comes from what the components before it have left of y.
-        left = self._standardized(y) @ C - self.x_scores_ @ np.triu(C.T @ C, 1)
+        left = self._standardized(y, covariates) @ C - self.x_scores_ @ np.triu(C.T @ C, 1)
         self.y_scores_ = left * reciprocals((C**2).sum(axis=0))
         self.n_iter_ = [1] * model.n_components
         return self
 
-    def _standardized(self, y: object) -> Array:
-        scaling = self.model_._scaling
-        return (self._truth(y, None) - scaling.y_mean) / scaling.y_scale
+    def _standardized(self, y: object, covariates: CovariatesLike) -> Array:
+        scaling, truth = self.model_._scaling, self._truth(y, None)
+        design = new_covariates(covariates, self.model_._labels.covariates, len(truth))
+        return (truth - scaling.baseline(design)) / scaling.y_scale
 
     def _read_scores(self, scores: object, name: str) -> Array:
         """Columns that are named as ``set_output`` names them are matched by name."""
@@ -177,40 +198,65 @@ class PLSRegression(_Regressor):
         return values if places is None else values[:, places.argsort()]
 
     @overload
-    def predict(self, X: LazyMatrix, copy: bool = True) -> DaskArray: ...
+    def predict(
+        self, X: LazyMatrix, copy: bool = True, *, covariates: CovariatesLike = None
+    ) -> DaskArray: ...
     @overload
-    def predict(self, X: MatrixLike, copy: bool = True) -> Array: ...
-    def predict(self, X: MatrixLike, copy: bool = True) -> PerRow:
-        """``X @ coef_.T + intercept_``; a vector if y was one."""
-        return self._predict(X)
+    def predict(
+        self, X: MatrixLike, copy: bool = True, *, covariates: CovariatesLike = None
+    ) -> Array: ...
+    def predict(
+        self, X: MatrixLike, copy: bool = True, *, covariates: CovariatesLike = None
+    ) -> PerRow:
+        """``X @ coef_.T + intercept_``, and what any covariates add; a vector if y was one."""
+        return self._predict(X, covariates)
 
     @overload
-    def transform(self, X: LazyMatrix, y: None = None, copy: bool = True) -> DaskArray: ...
-    @overload
-    def transform(self, X: MatrixLike, y: None = None, copy: bool = True) -> Array: ...
+    def transform(
+        self, X: LazyMatrix, y: None = None, copy: bool = True, *, covariates: CovariatesLike = None
+    ) -> DaskArray: ...
     @overload
     def transform(
-        self, X: LazyMatrix, y: ValuesLike, copy: bool = True
+        self, X: MatrixLike, y: None = None, copy: bool = True, *, covariates: CovariatesLike = None
+    ) -> Array: ...
+    @overload
+    def transform(
+        self, X: LazyMatrix, y: ValuesLike, copy: bool = True, *, covariates: CovariatesLike = None
     ) -> tuple[DaskArray, Array]: ...
     @overload
-    def transform(self, X: MatrixLike, y: ValuesLike, copy: bool = True) -> tuple[Array, Array]: ...
     def transform(
-        self, X: MatrixLike, y: ValuesLike | None = None, copy: bool = True
+        self, X: MatrixLike, y: ValuesLike, copy: bool = True, *, covariates: CovariatesLike = None
+    ) -> tuple[Array, Array]: ...
+    def transform(
+        self,
+        X: MatrixLike,
+        y: ValuesLike | None = None,
+        copy: bool = True,
+        *,
+        covariates: CovariatesLike = None,
     ) -> PerRow | tuple[PerRow, Array]:
         """The scores of X; with y, the pair (x_scores, y_scores)."""
         matrix = self._wrap(X, reset=False)
         if y is None:
-            return self._x_scores(matrix)
-        check_row_order(X=X, y=y)
-        matrix, (paired,) = matrix.resolved(y)  # so that the rows of a dask frame stay together
-        return self._x_scores(matrix), self._standardized(paired) @ self.y_rotations_
+            return self._x_scores(matrix, covariates)
+        check_row_order(X=X, y=y, covariates=covariates)
+        matrix, resolved = matrix.resolved(y, covariates)  # so that a dask frame's rows stay paired
+        y, covariates = cast("tuple[ValuesLike, CovariatesLike]", resolved)
+        y_scores = self._standardized(y, covariates) @ self.y_rotations_
+        return self._x_scores(matrix, covariates), y_scores
 
-    def fit_transform(
-        self, X: MatrixLike, y: ValuesLike | None = None, sample_weight: ValuesLike | None = None
+    def fit_transform(  # type: ignore[override]
+        self,
+        X: MatrixLike,
+        y: ValuesLike | None = None,
+        sample_weight: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
     ) -> tuple[PerRow, Array]:
         """Fit, and return the pair (x_scores, y_scores), as scikit-learn's does."""
         y = cast("ValuesLike", y)  # the fit refuses None
-        return self.fit(X, y, sample_weight).transform(X, y)
+        self.fit(X, y, sample_weight, covariates=covariates)
+        return self.transform(X, y, covariates=covariates)
 
     @overload
     def inverse_transform(self, X: ValuesLike, y: None = None) -> Array: ...
@@ -219,7 +265,7 @@ class PLSRegression(_Regressor):
     def inverse_transform(
         self, X: ValuesLike, y: ValuesLike | None = None
     ) -> Array | tuple[Array, Array]:
-        """From scores back to the original space. The result is dense."""
+        """From scores back to the original space. The result is dense, at the mean covariates."""
         check_is_fitted(self, "model_")
         scaling = self.model_._scaling
         x_scale = 1.0 if scaling.x_scale is None else scaling.x_scale
@@ -290,6 +336,8 @@ class PLSRegressionCV(_Regressor, ValidatingPLS):
         y: ValuesLike,
         sample_weight: ValuesLike | None = None,
         groups: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
         **params: object,
     ) -> PLSRegressionCV:
         """Choose the number of components, and fit all rows.
@@ -304,6 +352,8 @@ class PLSRegressionCV(_Regressor, ValidatingPLS):
             As in `pls`.
         groups : vector, optional
             As in `cross_validate`.
+        covariates : vector or table, optional
+            As in `pls`. Every method that takes new rows then needs theirs.
         **params
             Metadata that the splitter has requested.
 
@@ -319,7 +369,7 @@ class PLSRegressionCV(_Regressor, ValidatingPLS):
         """
         check_rule(self.rule)
         matrix = self._wrap(X, reset=True)
-        self.cv_results_ = self._validate(X, matrix, y, sample_weight, groups, params)
+        self.cv_results_ = self._validate(X, matrix, y, sample_weight, groups, covariates, params)
         model = self.cv_results_.model
         self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))
         self._adopt(model, self.n_components_)

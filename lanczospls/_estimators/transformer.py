@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from .._fit.entry import pls
 from .._inputs.classes import holds_labels
-from .._support.types import KeepLike, MatrixLike, ScaleLike, ValuesLike
+from .._support.types import CovariatesLike, KeepLike, MatrixLike, ScaleLike, ValuesLike
 from .base import BasePLS
 
 if TYPE_CHECKING:
@@ -70,7 +70,12 @@ class PLSTransformer(BasePLS):
         return tags
 
     def fit(
-        self, X: MatrixLike, y: ValuesLike, sample_weight: ValuesLike | None = None
+        self,
+        X: MatrixLike,
+        y: ValuesLike,
+        sample_weight: ValuesLike | None = None,
+        *,
+        covariates: CovariatesLike = None,
     ) -> PLSTransformer:
         """Fit the model.
 
@@ -82,6 +87,8 @@ class PLSTransformer(BasePLS):
             The responses or class labels.
         sample_weight : vector, optional
             As in `pls`.
+        covariates : vector or table, optional
+            As in `pls`. Every method that takes new rows then needs theirs.
 
         Returns
         -------
@@ -105,6 +112,7 @@ class PLSTransformer(BasePLS):
             sample_weight=sample_weight,
             classify=self.classify,
             keep=self.keep,
+            covariates=covariates,
             missing=self.missing,
         )
         self._adopt(model, self.n_components)

@@ -15,7 +15,7 @@ from .._resampling.folds import folds_of
 from .._resampling.result import CrossValidation
 from .._resampling.validation import validate
 from .._storage.contract import Matrix
-from .._support.types import FoldsLike, ValuesLike
+from .._support.types import CovariatesLike, FoldsLike, ValuesLike
 from .base import BasePLS
 
 
@@ -51,6 +51,7 @@ class ValidatingPLS(BasePLS):
         y: object,
         sample_weight: object,
         groups: object,
+        covariates: CovariatesLike,
         params: dict[str, object],
         priors: tuple[float, ...] | None = None,
     ) -> CrossValidation:
@@ -62,6 +63,7 @@ class ValidatingPLS(BasePLS):
             sample_weight=cast("ValuesLike | None", sample_weight),
             classify=classify,
             keep=self.keep,
+            covariates=covariates,
             missing=self.missing,
         )
         options = Options.checked(self.n_components, given)

@@ -12,7 +12,10 @@ from .._support.tables import counted
 from ..algorithms._base import Algorithm
 
 _WORKING_VECTORS = 12  # of each length, beside the bases
-_VECTORS_PER_RESPONSE = 4
+_COPIES_OF_CROSS = 4  # YᵀX
+_COPIES_OF_Y = 2  # the problem's, and the residuals or the first pass's
+_PASSING_COPIES_OF_Y = 2  # made for one fit at a time
+_COPIES_OF_OWN_Y = 2  # where each fit has another: as it was drawn, and in the batch
 _FEWER_RESULTS = "Ask for fewer components, folds or responses"
 _SQUARES = 8  # copies of a square matrix, while it is merged or decomposed
 
@@ -44,10 +47,13 @@ class Footprint(NamedTuple):
         keeps_bases: bool,
         steps: Sequence[Step] = (),
         matrix: Matrix | None = None,
+        has_own_y: bool = False,
     ) -> Footprint:
         n, p = shape
         square = own = shared = 0
+        copies = _COPIES_OF_Y + _COPIES_OF_OWN_Y * has_own_y
         for step in steps:
+            copies += step.copies_of_y
             assert matrix is not None
             m += step.n_columns if algorithm.access == "summary" else step.n_vectors
             own, shared = own + step.nbytes(matrix), shared + step.shared_bytes(matrix)
@@ -61,7 +67,7 @@ class Footprint(NamedTuple):
             square = _SQUARES * n * n
         elif algorithm.access == "copy":
             square = n * p
-        vectors = (_WORKING_VECTORS + _VECTORS_PER_RESPONSE * m) * (n + p)
+        vectors = _WORKING_VECTORS * (n + p) + m * (copies * n + _COPIES_OF_CROSS * p)
         if square > vectors:
             remedy = f"{algorithm.name!r} works on a large dense matrix. Use algorithm='auto'"
         elif p > n:
@@ -69,6 +75,7 @@ class Footprint(NamedTuple):
         bases = scores + n + algorithm.bases_of_length_p * p if keeps_bases else 0
         if own + shared > 8 * (square + vectors):
             remedy = steps[-1].remedy
+        shared += 8 * _PASSING_COPIES_OF_Y * m * n
         return cls(8 * (square + vectors) + own, 8 * bases, remedy, shared)
 
     def nbytes(self, k: int) -> int:

@@ -244,7 +244,9 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         if traits.access == "chunks" and not (algorithm.keeps_rows or steps)
         else matrix.shape
     )
-    footprint = Footprint.of(algorithm, held, m, job.kind != "stream", steps, matrix)
+    footprint = Footprint.of(
+        algorithm, held, m, job.kind != "stream", steps, matrix, job.kind == "permutations"
+    )
     # Whoever asks for all the components that exist may get few, so those are checked as they come.
     certain = most if most < min(matrix.shape) else 1
     footprint.check(certain, matrix.shape, traits.copy_bytes + job.tally_bytes)
@@ -257,7 +259,8 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     )
     batch_size = 1
     if job.n_fits > 1 and all(step.shares_passes for step in steps):
-        batch_size = _batch_size(job, algorithm, footprint.nbytes(most))
+        left = job._replace(budget=job.budget - footprint.shared)
+        batch_size = _batch_size(left, algorithm, footprint.nbytes(most))
     passes = _expected_passes(data, algorithm, most, math.ceil(job.n_fits / batch_size))
     shortcut: Literal["downdates", "summaries", "shared factor"] | None = None
     if block_size := _downdated_fits(data, options, most, job) if not steps else 0:

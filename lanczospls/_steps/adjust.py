@@ -1,7 +1,7 @@
 """Covariates, removed implicitly: with Q an orthonormal basis of them, X stands for (I − QQᵀ) X.
 
-For QᵀX, quantities go along in the first pass as further responses, and categories take sums over
-their rows in one more. A summary holds both as further columns.
+For QᵀX, quantities and a few categories go along in the first pass as further responses. Many
+categories take sums over their rows, in one more pass. A summary holds all as further columns.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from .base import Rest, Step, Training
 from .basis import MERGE, Basis, combined, times, whiten
 
 _EXPLAINED = 100 * EPS  # what is left of a response that the covariates determine
+_MOST_ALONG = 8  # categories, for which a wider first pass is quicker than another
 _CANCELLED = 1e-4  # of a norm: what is left has only 8 digits as a difference of squares
 
 
@@ -138,11 +139,11 @@ class _Columns:
 class Adjust(Step):
     """It acts on the centred rows, so it is the last step."""
 
-    changes_entries, shares_passes, remedy = False, True, MERGE
+    changes_entries, shares_passes, copies_of_y, remedy = False, True, 2, MERGE
 
     def __init__(self, design: Design) -> None:
-        self.design, self.n_vectors = design, len(design.numbers)
-        self.n_passes = min(len(design.codes), 1)
+        self.design, self.n_passes = design, int(len(design.categories) > _MOST_ALONG)
+        self.n_vectors = len(design.numbers) if self.n_passes else design.width
         # A summary leaves out the first category of each column, which the others determine.
         self._firsts = design.codes.min(axis=1)
         self._kept = np.delete(np.arange(design.width), self._firsts)
@@ -171,9 +172,11 @@ class Adjust(Step):
         found, m = [whiten(self.design, row) for row in rows], Y.shape[-2]
         if self.n_vectors:
             Y = np.empty((len(rows), m + self.n_vectors, matrix.shape[0]))
-            Y[:, :m], Y[:, m:] = training.Y, [basis.dense for basis, _ in found]
+            Y[:, :m] = training.Y
+            for own, (basis, _) in zip(Y, found, strict=True):
+                own[m:] = basis.dense if self.n_passes else basis.expand(np.eye(self.n_vectors))
         problems = training.first_pass(matrix, Y, training.weights, training.wanted)
-        sums = self._category_sums(problems, rows)
+        sums = self._category_sums(problems, rows) if self.n_passes else {}
         for f, (problem, (basis, whitening)) in enumerate(zip(problems, found, strict=True)):
             effects = problem.cross[m:] * problem.scaling.y_scale[m:, None]
             if sums:
@@ -186,7 +189,7 @@ class Adjust(Step):
     def _category_sums(self, problems: list[Problem], rows: Array) -> dict[int, Array]:
         """(q, p) for each fit, from a pass for all that see X through the same centre."""
         sharing: dict[int, list[int]] = {}
-        for f, problem in enumerate(problems if len(self.design.codes) else []):
+        for f, problem in enumerate(problems):
             sharing.setdefault(id(problem.X.matrix), []).append(f)
         sums: dict[int, Array] = {}
         for fits in sharing.values():

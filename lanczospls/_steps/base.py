@@ -72,6 +72,7 @@ class Step:
     n_passes = 1  # before or beside the first
     n_columns = 0  # that it adds to a summary
     n_vectors = 0  # that it adds to the first pass
+    copies_of_y = 0  # that it adds for each fit
     remedy = "Pass a dask array, which is read a chunk at a time"  # if it does not fit in memory
 
     def learn(self, matrix: Matrix, weights: Array | None, is_whole: bool = False) -> Learned:

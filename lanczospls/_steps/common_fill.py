@@ -140,7 +140,7 @@ def _sweep(
     request: _Request, matrix: Matrix, mask: csr_array, root_weight: Array | None, shift: Array
 ) -> _Share:
     w, back, offset, factor, shifts = request
-    root_weight = None if root_weight is None else np.require(root_weight, requirements="CW")
+    root_weight = None if root_weight is None else np.require(root_weight, requirements=["C", "W"])
     X = Standardized(Counted(matrix), root_weight, offset, factor)
     added = np.zeros(shift.shape) if w is None else (mask @ (shifts * w).T).T
     s, g, z = X.sweep(Sweep(w, np.ascontiguousarray(shift - X.weighted(added)), back))

@@ -2,14 +2,17 @@ import pickle
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from helpers import error, operator, python, regression, separate_columns
 from sklearn import config_context, cross_decomposition
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
-from sklearn.pipeline import make_pipeline
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import estimator_checks
 
 import lanczospls as lp
@@ -212,3 +215,49 @@ def test_model_of_a_validating_estimator_uses_the_chosen_k(tmp_path):
             assert error(model.predict(X, given), expected) < 1e-10
         assert error(model.coef(), fitted.coef_[0]) < 1e-12
         assert model.transform(X).shape == fitted.transform(X).shape
+
+
+def with_batches():
+    X, y = regression()
+    Z = pd.DataFrame({"batch": np.resize(list("abc"), 60), "age": np.arange(60.0) % 7})
+    design = np.c_[np.ones(60), Z.batch == "b", Z.batch == "c", Z.age]
+    return X + design[:, 1:2], y + design @ [0, 3, -2, 0.5], Z, design
+
+
+def test_covariates_give_scikit_learns_fit_of_the_residuals():
+    X, y, Z, design = with_batches()
+    E, f = (A - design @ np.linalg.lstsq(design, A)[0] for A in (X, y))
+    theirs = cross_decomposition.PLSRegression(3, scale=False).fit(E, f)
+    ours = lp.PLSRegression(3, scale=False)
+    scores = ours.fit_transform(X, y, covariates=Z)
+    assert error(np.array(scores), np.array(theirs.transform(E, f))) < 1e-10
+    assert error(ours.y_scores_, theirs.y_scores_) < 1e-10
+    assert error(ours.predict(X, covariates=Z), theirs.predict(E) + y - f) < 1e-10
+    with pytest.raises(ValueError, match="needs them for new rows"):
+        ours.predict(X)
+
+
+@may_stop
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+def test_covariates_are_routed_through_a_pipeline_and_a_search(estimator):
+    X, y, Z, _ = with_batches()
+    y, folds = y > np.median(y) if is_classifier(estimator) else y, list(KFold(3).split(X))
+    is_last, expected = hasattr(estimator, "predict"), []
+    for train, test in folds:
+        own = clone(estimator).set_params(n_components=3)
+        scores = own.fit(X[train], y[train], covariates=Z.iloc[train]).transform
+        if is_last:
+            expected.append(own.score(X[test], y[test], covariates=Z.iloc[test]))
+        else:
+            last = LinearRegression().fit(scores(X[train], covariates=Z.iloc[train]), y[train])
+            expected.append(last.score(scores(X[test], covariates=Z.iloc[test]), y[test]))
+    with config_context(enable_metadata_routing=True):
+        own = clone(estimator)
+        for method in "fit", "transform", *["predict", "score"] * is_last:
+            getattr(own, f"set_{method}_request")(covariates=True)
+        steps = [("before", FunctionTransformer()), ("pls", own), ("last", LinearRegression())]
+        pipeline = Pipeline(steps[: 3 - is_last])
+        search = GridSearchCV(pipeline, {"pls__n_components": [3]}, cv=folds, error_score="raise")
+        best = search.fit(X, y, covariates=Z).best_estimator_
+        assert search.best_score_ == pytest.approx(np.mean(expected), rel=1e-10)
+        assert best.predict(X, covariates=Z).shape == (60,)

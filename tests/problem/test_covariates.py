@@ -1,7 +1,9 @@
 """Covariates, against the fit of explicitly adjusted matrices."""
 
 import pickle
+import tracemalloc
 
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import scipy.stats
 from helpers import STORAGES, error, regression, textbook
 
 import lanczospls as lp
+from lanczospls._support import memory, tuning
 from lanczospls.algorithms._table import ALGORITHMS
 
 
@@ -93,7 +96,7 @@ def test_streams_checkpoints_and_selection(tmp_path):
     assert error(list(lp.iter_pls(X, y, 4, covariates=Z))[-1].coef, b) < 1e-11
     lp.pls(X, y, 2, covariates=Z, checkpoint=tmp_path / "c")
     resumed = lp.pls(X, y, 4, covariates=Z, checkpoint=tmp_path / "c")
-    assert (error(resumed.coef(), b) < 1e-11, resumed.n_passes) == (True, 4)
+    assert (error(resumed.coef(), b) < 1e-11, resumed.n_passes) == (True, 3)
     with pytest.raises(ValueError, match="covariates"):
         lp.pls(X, y, 4, covariates=Z[["age"]], checkpoint=tmp_path / "c")
     E, f = (A - design @ np.linalg.lstsq(design, A)[0] for A in (X, y))
@@ -164,3 +167,70 @@ def test_mistakes_are_named():
     for message, mistake in mistakes.items():
         with pytest.raises(ValueError, match=message):
             mistake()
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+@pytest.mark.parametrize("name", ["auto", "qr", "cgls"])
+def test_crossed_and_nested_categories_with_weights(storage, name):
+    X, Y, Z, design = study(2)
+    site, weights = np.arange(60) // 7 % 4, np.arange(60) % 5 + 0.0
+    Z = Z.assign(site=site.astype(str), region=(site // 2).astype(str), size=1e3 + site)
+    design, stored = np.c_[design, site[:, None] == [1, 2, 3]], STORAGES[storage](X)
+    if (storage, name) == ("operator", "qr"):
+        stored = X
+    scale = X.std(axis=0)
+    model = lp.pls(stored, Y, 4, name, scale=scale, sample_weight=weights, covariates=Z)
+    b, gamma = explicit(X, Y, design, 4, weights, scale)
+    assert error(model.predict(stored, covariates=Z), X @ b + design @ gamma) < 1e-11
+    assert error(model.scores, model.transform(X, covariates=Z)) < 1e-11
+    assert model._scaling.n_fitted == design.shape[1]
+
+
+@pytest.mark.parametrize("storage", ["c", "dask"])
+@pytest.mark.parametrize("name", ["auto", "qr"])
+def test_tall_folds_come_from_summaries(storage, name, monkeypatch):
+    monkeypatch.setattr(tuning, "SHORTEST_RECURSION", 0)
+    monkeypatch.setattr(tuning, "FEWEST_SUMMARIZED_ROWS", 0)
+    X, y, Z, design = study(n=6000)
+    stored = da.from_array(X, (2000, -1)) if storage == "dask" else X
+    cv = lp.cross_validate(stored, y, 10, 3, algorithm=name, covariates=Z)
+    assert cv.model.n_passes <= 3
+    for rows in np.arange(6000) // 2000 == np.arange(3)[:, None]:
+        b, gamma = explicit(X, y, design, 10, ~rows * 1.0)
+        assert error(cv.predicted(10)[rows], (X @ b + design @ gamma)[rows]) < 1e-11
+    model = lp.pls(stored, y, 10, name, covariates=Z)
+    assert error(model.coef(), explicit(X, y, design, 10)[0]) < 1e-11
+    assert error(cv.model.scores, model.scores) < 1e-9
+
+
+@pytest.mark.parametrize("storage", ["c", "csr", "dask"])
+@pytest.mark.parametrize("name", ["auto", "qr", "cgls"])
+def test_a_timestamp_that_is_also_the_covariate(storage, name, rng):
+    X = rng.standard_normal((60, 14))
+    y = X[:, 1] + rng.standard_normal(60)
+    X[:, 0] = time = 1.7e12 + np.round(3e10 * rng.random(60))
+    design = np.c_[np.ones(60), (time - time.mean()) / 1e10]
+    E, f = (A - design @ np.linalg.lstsq(design, A)[0] for A in (X[:, 1:], y))
+    t = E @ (f @ E)
+    left, stored = E - np.outer(t, t @ E / (t @ t)), STORAGES[storage](X)
+    model = lp.pls(stored, y, 1, name, covariates=time)
+    assert error(model.q_residuals(stored, covariates=time), (left**2).sum(axis=1)) < 1e-6
+    assert error(model.explained_x[0], 1 - (left**2).sum() / (E**2).sum()) < 1e-6
+
+
+def test_many_categories_are_held_as_codes(rng, monkeypatch):
+    X, y, codes = rng.normal(size=(30_000, 5)), rng.normal(size=30_000), np.arange(30_000) % 300
+    labels = codes.astype(str)
+    E, f = (A - A.reshape(100, 300, -1).mean(axis=0)[codes] for A in (X, y[:, None]))
+    lp.pls(X[:900], y[:900], 2, covariates=labels[:900])  # loads what it needs
+    tracemalloc.start()
+    model = lp.pls(X, y, 2, covariates=labels)
+    model.predict(X, covariates=labels)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6  # the indicators would take 72e6
+    assert error(model.coef(), textbook(E, f[:, 0], 2)[0]) < 1e-11
+    monkeypatch.setattr(memory, "memory_limit", lambda: 1e8)
+    for job in lp.pls, lp.cross_validate, lp.bootstrap:
+        with pytest.raises(ValueError, match="Merge the rarer categories"):
+            job(X, y, 2, covariates=(np.arange(30_000) % 3000).astype(str))

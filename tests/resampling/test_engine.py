@@ -22,13 +22,16 @@ def test_predictions_kept_as_factors_are_the_same(cv):
     assert error(np.sqrt(((factors.predicted(0) - Y) ** 2).mean(0)), summed.rmse[0]) < 0.02
 
 
-def test_many_responses_stay_within_the_budget(rng):
+@pytest.mark.parametrize("copies", [8, 12, 20])
+@pytest.mark.parametrize("step", [{}, {"missing": "mean"}, {"covariates": np.arange(1000.0)}])
+def test_many_responses_stay_within_the_budget(copies, step, rng):
     X, Y = rng.normal(size=(1000, 40)), rng.normal(size=(1000, 500))
+    lp.cross_validate(X, Y[:, :2], 2, **step)  # loads what it needs
     tracemalloc.start()
-    lp.cross_validate(X, Y, 30, memory_budget=8 * Y.nbytes)
+    lp.cross_validate(X, Y, 30, memory_budget=copies * Y.nbytes, **step)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 9 * Y.nbytes  # the predictions alone would take 31 times Y
+    assert peak < copies * Y.nbytes  # the predictions alone would take 31 times Y
 
 
 def test_what_cannot_be_held_is_refused(rng, monkeypatch):

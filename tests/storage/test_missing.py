@@ -173,3 +173,92 @@ def test_nipals_explains_the_drop_in_the_observed_squares(m, counts, tmp_path):
         k = found.n_components
         assert error(found.explained_x, -np.diff(left_x)[:k] / left_x[0]) < 1e-9
         assert error(found.explained_y, -np.diff(left_y)[:k] / left_y[0]) < 1e-9
+
+
+def assert_folds_are_those_of_their_filled_matrices(cv, X, y, k, weights=1.0, **options):
+    for rows in np.arange(60) // 12 == np.arange(5)[:, None]:
+        own = ~rows * weights
+        complete = filled(X, own)
+        b, intercept = textbook(complete[~rows], y[~rows], k, sample_weight=own[~rows], **options)
+        assert error(cv.predicted(k)[rows], complete[rows] @ b + intercept) < 1e-8
+
+
+@pytest.mark.parametrize("storage", WITH_ENTRIES)
+@pytest.mark.parametrize("m", [None, 2])
+def test_folds_share_their_passes(storage, m, either_path):
+    (X, y), weights = holes(m), 1.0 + np.arange(60) % 3
+    X[:, 0] = np.where(np.isnan(X[:, 0]), np.nan, 0.0)
+    X[5, 0] = 2.0  # a rare value, which one fold never sees
+    stored, options = STORAGES[storage](X), {"sample_weight": weights, "missing": "mean"}
+    cv = lp.cross_validate(stored, y, 4, 5, **options)
+    assert_folds_are_those_of_their_filled_matrices(cv, X, y, 4, weights)
+    assert error(cv.model.predict(X), lp.pls(X, y, 4, **options).predict(X)) < 1e-9
+    complete = lp.cross_validate(STORAGES[storage](filled(X)), y, 4, 5, sample_weight=weights)
+    assert cv.model.n_passes == complete.model.n_passes + 2
+    assert storage not in ("c", "csr", "dask") or cv.model.n_passes == 4 + 3
+
+
+@pytest.mark.parametrize("storage", ["c", "csr", "dask"])
+@pytest.mark.parametrize("gaps", [np.s_[3], np.s_[3::9]])
+def test_a_wild_held_out_row_leaves_no_trace(storage, gaps):
+    X, y = holes()
+    X[:, 1] = np.cos(np.arange(60))
+    X[gaps, 1] = np.nan
+    wild = X.copy()
+    wild[0, 1] = 1e15
+    tame, found = (
+        lp.cross_validate(STORAGES[storage](A), y, 3, 5, scale=True, missing="mean")
+        for A in (X, wild)
+    )
+    assert error(found.predicted(3)[1:12], tame.predicted(3)[1:12]) < 1e-9
+
+
+@pytest.mark.parametrize("storage", ["c", "csr", "dask"])
+@pytest.mark.parametrize("center", [True, False])
+def test_folds_with_columns_that_they_hardly_see(storage, center):
+    X, y = holes()
+    X[:, 3] -= 1e6
+    X[:, :3] = np.nan
+    X[:5, 0], X[[0, 20], 1], X[[0, 20, 40], 2] = np.arange(5), [1.0, 3.0], [4.0, 4.0, 7.0]
+    options = {"center": center, "scale": center, "missing": "mean"}
+    cv = lp.cross_validate(STORAGES[storage](X), y, 3, 5, **options)
+    alone = lp.cross_validate(X, y, 3, 5, memory_budget=1, **options)
+    assert error(cv.predictions, alone.predictions) < 1e-9
+
+
+@pytest.mark.parametrize("storage", WITH_ENTRIES)
+def test_a_constant_column_with_gaps_has_no_coefficient(storage, rng):
+    X = rng.standard_normal((60, 14))
+    y = X[:, 1] + rng.standard_normal(60)
+    X[:, 0] = np.where(rng.random(60) < 0.1, np.nan, 0.1)
+    stored, options = STORAGES[storage](X), {"scale": True, "missing": "mean"}
+    expected = np.r_[0.0, textbook(X[:, 1:], y, 2, scale=True)[0]]
+    assert error(lp.pls(stored, y, 2, **options).coef(), expected) < 1e-12
+    assert error(lp.cross_validate(stored, y, 2, **options).model.coef(), expected) < 1e-12
+
+
+@pytest.mark.parametrize("storage", ["c", "csr", "dask"])
+@pytest.mark.parametrize("name", ["auto", "cgls", "qr"])
+@pytest.mark.parametrize("n_batches", [0, 3, 10])
+def test_folds_with_gaps_and_covariates(storage, name, n_batches):
+    X, y = holes()
+    Z = n_batches and {"batch": (np.arange(60) % n_batches).astype(str), "age": np.arange(60) % 7}
+    Z = Z or None
+    options = {"algorithm": name, "covariates": Z, "scale": True}
+    cv = lp.cross_validate(STORAGES[storage](X), y, 3, 3, missing="mean", **options)
+    for rows in np.arange(60) // 20 == np.arange(3)[:, None]:
+        complete = filled(X, ~rows * 1.0)
+        model = lp.pls(complete, y, 3, sample_weight=~rows * 1.0, covariates=Z, scale=True)
+        assert error(cv.predicted(3)[rows], model.predict(complete, covariates=Z)[rows]) < 1e-8
+
+
+@pytest.mark.parametrize("storage", ["c", "csr", "dask"])
+def test_folds_name_an_infinity_and_resume(storage, tmp_path):
+    X, y = holes()
+    options = {"missing": "mean", "checkpoint": tmp_path / "c"}
+    lp.cross_validate(STORAGES[storage](X), y, 2, 5, **options)
+    cv = lp.cross_validate(STORAGES[storage](X), y, 4, 5, **options)
+    assert_folds_are_those_of_their_filled_matrices(cv, X, y, 4)
+    X[50, 8] = np.inf
+    with pytest.raises(ValueError, match="infinity at row 50, column 8"):
+        lp.cross_validate(STORAGES[storage](X), y, 2, missing="mean")

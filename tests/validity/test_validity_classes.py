@@ -143,6 +143,25 @@ def test_labels_and_probabilities(name, generators, holds):
         holds("held-out less true accuracy", worst(claimed, np.positive), high=0.05)
 
 
+@pytest.mark.parametrize("kind", ["two classes", "three classes", "covariates"])
+@pytest.mark.parametrize(("trained", "new"), [(0.02, 0.5), (0.4, 0.0)])
+def test_new_rows_with_more_or_fewer_gaps(kind, trained, new, generators, holds):
+    shares, found = (0.6, 0.2, 0.2) if kind == "three classes" else (0.8, 0.2), []
+    for rng in generators(6):
+        codes = rng.choice(len(shares), 2300, p=shares)
+        X = rng.normal(size=(2300, 100)) + 0.25 * rng.normal(size=(3, 100))[codes]
+        X[rng.random(X.shape) < np.repeat([trained, new], [300, 2000])[:, None]] = np.nan
+        age = rng.normal(size=2300) + codes
+        old_age, new_age = np.split(age, [300]) if kind == "covariates" else (None, None)
+        options = {"classify": True, "missing": "mean", "covariates": old_age}
+        model = lp.cross_validate(X[:300], codes[:300], 3, **options).best_model()
+        chances, truth = model.predict_proba(X[300:], covariates=new_age), codes[300:]
+        right = (chances.argmax(axis=1) == truth).mean()
+        found.append([chances[:, 1].mean() - (truth == 1).mean(), chances.max(1).mean() - right])
+    holds("a rare class's mean probability less its share", np.array(found)[:, 0], -0.02, 0.02)
+    holds("confidence less accuracy", np.array(found)[:, 1], -0.05, 0.05)
+
+
 def test_the_classifier_delivers_what_it_claims(generators, holds):
     gaps = []
     for rng in generators(10):
