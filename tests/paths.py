@@ -4,11 +4,13 @@ import hard_data
 import numpy as np
 
 from lanczospls._fit import driver
+from lanczospls._native import batch
 from lanczospls._problem import lookahead, preconditioner, summary
-from lanczospls._resampling.sources import leave_one_out, summaries
+from lanczospls._resampling.sources import batched, leave_one_out, summaries
 from lanczospls._storage.dense import blas, compiled, panels
 from lanczospls._storage.sparse import compressed, matrix, sliced, tiled
 from lanczospls.algorithms import _eigenvector, _residuals
+from lanczospls.reorthogonalization import _probes
 
 TALL = {"n": 70, "copies": 1500}
 LONG = {"k": 60, "entry": "pls"}
@@ -18,6 +20,7 @@ ANY_SIZE = {"SHORTEST_RECURSION": 0, "PRODUCT_COST": 1e-6}
 ONE_OUT = {"storage": "c", "entry": "loo", "strategy": "full", "n": 40}
 MANY = {"storage": "c", "m": 5, "strategy": "full"}
 SHORT = {"LONGEST_PLAIN_FIT": 1 << 40}
+BATCHED = {"entry": "folds", "strategy": "full", "m": 1, "k": 3}
 POSTPONE = {"SMALLEST_POSTPONED": 0}
 
 # name: ((owner, function), thresholds to lower, what to draw)
@@ -78,6 +81,13 @@ FAST_PATHS = {
         {"LONGEST_CACHED": 2},
         {"storage": "csr", **LONG, **TALL},
     ),
+    "probes": (
+        (_probes.Probes, "add"),
+        {"SMALLEST_PROBED_BASIS": 0},
+        {"storage": "csr", "strategy": "full", "m": 1, **LONG, **TALL},
+    ),
+    "batched folds": ((batched, "bidiagonalize"), {}, {"storage": "c", **BATCHED}),
+    "interleaved folds": ((batch, "_combine"), {}, {"storage": "csr", **BATCHED, **TALL}),
     "sparse folds": (
         (compressed.Compressed, "_dot_many"),
         {},

@@ -1,8 +1,8 @@
 """Bidiag1 for f fits at once, with a row for each in every array, so that they share each product.
 
 The recurrences are those of `algorithms._bidiag1`. Only the shorter vectors are reorthogonalized,
-which keeps the coefficients' digits. No fit stops: the stopping rule's `Screen` says afterwards
-which of them stayed far from all its tests, and the others must be made again.
+which keeps the coefficients' digits. No fit stops. The stopping rule's `Screen` says afterwards
+where each ended, and which came too near a test to be judged so, and must be made again.
 """
 
 from __future__ import annotations
@@ -12,24 +12,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.numerics import Array
+from .._native.batch import Side
+from .._native.team import Team
+from .._support.numerics import Array, reciprocals
 from .stopping import Screen
 
 
 class Batched(NamedTuple):
-    """X wₖ = θₖ tₖ₋₁ + ρₖ tₖ and y ≈ Σ ηₖ tₖ."""
+    """X wₖ = θₖ tₖ₋₁ + ρₖ tₖ and y ≈ Σ ηₖ tₖ. After a fit's end, η is 0."""
 
-    W: Array  # (k, f, p)
-    theta: Array  # (k, f)
+    W: Array  # (k, f, p), not normalized; empty if they were not kept
+    inverse_lengths: Array  # (k, f), of W
+    theta: Array
     rho: Array
     eta: Array
     is_reliable: Array  # (f,)
 
-    def reliable(self) -> Batched:
-        kept = self.is_reliable
-        if kept.all():
-            return self
-        return Batched._make([*(part[:, kept] for part in self[:4]), kept[kept]])
+    def only(self, kept: Array) -> Batched:
+        """Of the fits at these rising places. A run of them is not copied."""
+        is_run = len(kept) and kept[-1] - kept[0] == len(kept) - 1
+        part = slice(kept[0], kept[-1] + 1) if is_run else kept
+        return Batched._make([*(field[:, part] for field in self[:-1]), self.is_reliable[part]])
 
     @property
     def gains(self) -> Array:
@@ -38,18 +41,20 @@ class Batched(NamedTuple):
 
     def _substituted(self, products: Array) -> Iterator[Array]:
         latest: Array | float = 0.0
-        for own, theta, rho in zip(
-            products, self.theta[..., None], self.rho[..., None], strict=True
-        ):
-            yield (latest := (own - theta * latest) / rho)
+        own, carried = (
+            (self.inverse_lengths / self.rho)[..., None],
+            (self.theta / self.rho)[..., None],
+        )
+        for k, product in enumerate(products):
+            yield (latest := own[k] * product - carried[k] * latest)
 
     def scores_from(self, products: Array) -> Array:
-        """The (f, k, t) scores of some rows, from their (k, f, t) products with the weights."""
+        """The (f, k, t) scores of some rows, from their (k, f, t) products with W."""
         return np.stack(list(self._substituted(products)), axis=1)
 
     def coefficient_path(self, k: int) -> Iterator[Array]:
         """(f, p) for each of 0 … k components, as one array updated in place."""
-        yield (b := np.zeros(self.W.shape[1:]))
+        yield (b := np.zeros_like(self.W[0]))
         for eta, d in zip(self.eta[:k, :, None], self._substituted(self.W), strict=False):
             b += eta * d
             yield b
@@ -59,52 +64,51 @@ class Batched(NamedTuple):
         for j in reversed(range(len(solution))):
             solution[j] = (self.eta[j] - coupled) / self.rho[j]
             coupled = self.theta[j] * solution[j]
-        return np.einsum("kf,kfp->fp", solution, self.W)
+        return np.einsum("kf,kfp->fp", solution * self.inverse_lengths, self.W)
 
 
-def _normalize(vectors: Array, basis: Array | None, k: int) -> tuple[Array, Array]:
-    """In place. With a ``basis`` (f, most, length), they become its vectors number k."""
-    squares = np.vecdot(vectors, vectors)
-    for _ in range(2 if basis is not None and k else 0):
-        assert basis is not None
-        removed = np.matmul(basis[:, :k], vectors[:, :, None])[:, :, 0]
-        vectors -= np.matmul(removed[:, None], basis[:, :k])[:, 0]
-        squares = np.vecdot(vectors, vectors)
-        if not (np.vecdot(removed, removed) > squares).any():  # unless much cancelled
-            break
-    lengths = np.sqrt(squares)
-    vectors /= lengths[:, None]
-    if basis is not None:
-        basis[:, k] = vectors
-    return vectors, lengths
+class Operator(NamedTuple):
+    """root · (X − the mean, if ``centered``) · factor, with a row of each for each fit."""
+
+    multiply: Callable[[Array], Array]
+    multiply_transposed: Callable[[Array], Array]
+    n_columns: int
+    root: Array | None = None
+    factor: Array | None = None
+    centered: bool = False
+    team: Team | None = None  # with one, the products may be given interleaved vectors
 
 
 @np.errstate(all="ignore")  # a fit that breaks down is not reliable
 def bidiagonalize(
+    X: Operator,
     Y: Array,
-    multiply: Callable[[Array], Array],
-    multiply_transposed: Callable[[Array], Array],
     most: int,
     screen: Screen,
-) -> Batched:
-    """Y is (f, n), and is overwritten."""
-    (f, n), (theta, rho, eta, left) = Y.shape, np.zeros((4, most, len(Y)))
-    u, y_norm = _normalize(Y, None, 0)
-    w = multiply_transposed(u)
-    p = w.shape[1]
-    W, basis = np.empty((most, f, p)), np.empty((f, most + 1, min(n, p)))
-    of_u, of_w = (basis, None) if n <= p else (None, basis)
-    if of_u is not None:
-        of_u[:, 0] = u
-    w, alpha = _normalize(w, of_w, 0)
-    rho_bar, eta_bar = alpha, y_norm
+    watched: Array | None = None,
+    keeps_weights: bool = True,
+) -> tuple[Batched, Array]:
+    """Also gives the (k, f, t) centred products of W with the ``watched`` (f, t) rows of X."""
+    (f, n), p = Y.shape, X.n_columns
+    U = Side(
+        X.team, (f, n), most + 1, X.root, centered=X.centered, is_orthogonal=n <= p, is_kept=False
+    )
+    W = Side(X.team, (f, p), most, X.factor, is_orthogonal=n > p, is_kept=keeps_weights)
+    (inverse, theta, rho, eta, left), fits = np.zeros((5, most, f)), np.arange(f)[:, None]
+    products = np.empty((most, f, 0 if watched is None else watched.shape[1]))
+    eta_bar = gamma = U.add(Y, np.ones(f), np.zeros(f))
+    cos, sin = -np.ones(f), np.zeros(f)
     for k in range(most):
-        W[k] = w
-        u, gamma = _normalize(multiply(w) - alpha[:, None] * u, of_u, k + 1)
+        alpha = W.add(X.multiply_transposed(U.for_x), reciprocals(gamma), -gamma * inverse[k - 1])
+        inverse[k], theta[k], rho_bar = reciprocals(alpha), sin * alpha, -cos * alpha
+        z = X.multiply(W.for_x)
+        gamma = U.add(z, inverse[k], -alpha * reciprocals(gamma))
+        if watched is not None:
+            products[k] = z[fits, watched] - (U.means * alpha)[:, None]
         rho[k] = np.hypot(rho_bar, gamma)
-        cos, sin = rho_bar / rho[k], gamma / rho[k]
-        eta[k], left[k] = cos * eta_bar, eta_bar
-        if k + 1 < most:
-            w, alpha = _normalize(multiply_transposed(u) - gamma[:, None] * w, of_w, k + 1)
-            theta[k + 1], rho_bar, eta_bar = sin * alpha, -cos * alpha, sin * eta_bar
-    return Batched(W, theta, rho, eta, screen.passes(theta, rho, eta, left))
+        cos, sin = rho_bar * reciprocals(rho[k]), gamma * reciprocals(rho[k])
+        eta[k], left[k], eta_bar = cos * eta_bar, eta_bar, sin * eta_bar
+    is_reliable, has_ended = screen.judge(theta, rho, eta, left)
+    inverse[has_ended], theta[has_ended], rho[has_ended], eta[has_ended] = 0.0, 0.0, 1.0, 0.0
+    kept = W.kept if keeps_weights else np.empty((0, f, p))
+    return Batched(kept, inverse, theta, rho, eta, is_reliable), products

@@ -91,7 +91,7 @@ def accuracy_doubt(run: Run, names: Sequence[Hashable] | None) -> str | None:
         assert sizes is not None
         large, small = sizes.argmax(), np.where(sizes > 0, sizes, np.inf).argmin()
         remedy = "Rescale the columns, or pass scale=True"
-        if stability.condition < 1e19 or not keeps_both_sides(run.strategy):
+        if name != "sparse" and (stability.condition < 1e19 or not keeps_both_sides(run.strategy)):
             remedy += "; or use algorithm='nondeflating' with full reorthogonalization"
         return (
             f"{name!r} may have lost digits, or whole components: X's {_column(large, names)} "

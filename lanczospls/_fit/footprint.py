@@ -30,6 +30,11 @@ def downdated_fit_bytes(width: int, k: int) -> int:
     return 8 * width * (3 * (k + 1) + _WORKING_VECTORS)
 
 
+def batched_fit_bytes(n: int, p: int, k: int) -> int:
+    """The weights, the shorter basis or the test rows' products, and the working vectors."""
+    return 8 * ((k + 1) * p + k * n + _WORKING_VECTORS * (n + p))
+
+
 class Footprint(NamedTuple):
     """Bytes for one fit, beside X itself."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,16 +15,19 @@ from .._storage.contract import Workload
 from .._storage.counted import Counted
 from .._support import tuning
 from .._support.memory import memory_limit
-from .._support.numerics import Array
+from .._support.numerics import LANES, Array
 from ..algorithms._base import Algorithm
 from ..algorithms._cgls import Cgls
 from ..algorithms._qr import Qr, stable_recursion
 from ..reorthogonalization import Full
 from ..reorthogonalization._names import keeps_both_sides
-from .footprint import Footprint, downdated_fit_bytes, fold_summary_bytes
+from .footprint import Footprint, batched_fit_bytes, downdated_fit_bytes, fold_summary_bytes
 from .options import Options
 
 _CHOLESKY_PASSES = 3  # for the sample, the summary and the scores
+
+
+Shortcut: TypeAlias = Literal["downdates", "summaries", "shared factor", "batched"]
 
 
 class Groups(NamedTuple):
@@ -49,6 +52,7 @@ class Job(NamedTuple):
     groups: Groups | None = None  # if they are few
     n_held_out: int = 0  # rows, summed over the folds
     leaves_one_out: bool = False
+    is_checkpointed: bool = False
     fits_per_fold: int = 1  # that differ in their responses alone
 
 
@@ -60,12 +64,15 @@ class Plan:
     # If Cholesky is tried first, the products a row that its preconditioner may cost. X's values
     # may rule it out, for the fit or for some folds, and then `algorithm` takes over.
     cholesky_budget: float | None
-    shortcut: Literal["downdates", "summaries", "shared factor"] | None  # for replicates
+    shortcut: Shortcut | None  # for replicates
     block_size: int  # of the fits that it makes at once
+    interleaves: bool  # their vectors, for the sparse kernels
+    keeps_coefficients: bool  # of the replicates
     groups: Groups | None
     matrix: Counted  # X in the form that suits the job
     is_small: bool  # whether a fit without weights centres and scales a copy
     looks_ahead: bool
+    probes_long_side: bool  # of a bidiagonalization, instead of reading its basis at each step
     batch_size: int
     expected_passes: int
     blas_threads: int | None
@@ -194,6 +201,29 @@ def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
     return _fits_in_step(downdated_fit_bytes(min(n, p) + 1, k) + 32 * n, job.budget)
 
 
+def _batched_fits(data: Data, options: Options, k: int, job: Job) -> int:
+    traits, (n, p) = data.matrix.traits, data.matrix.shape
+    if not (
+        job.n_fits >= tuning.FEWEST_BATCHED_FITS
+        and not job.is_checkpointed
+        and options.algorithm is None
+        and type(options.strategy) is Full
+        and len(data.Y) == 1
+        and not data.steps
+        and (
+            traits.access == "sparse"
+            or (traits.access == "dense" and traits.nbytes <= tuning.SLAB_BYTES)
+        )
+    ):
+        return 0
+    nbytes = batched_fit_bytes(n, p, k)
+    affordable = int(min(job.budget, memory_limit() / 2) // nbytes)
+    if traits.access == "sparse" and traits.is_compiled:
+        return min(affordable // LANES, 2) * LANES
+    size = _fits_in_step(nbytes, job.budget)
+    return size if size >= tuning.FEWEST_BATCHED_FITS else 0
+
+
 def _expected_passes(data: Data, algorithm: Algorithm, k: int, n_batches: int) -> int:
     """For the progress bar, which corrects it once it has seen a component's passes."""
     first = 1 + sum(step.n_passes for step in data.steps)
@@ -262,13 +292,17 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         left = job._replace(budget=job.budget - footprint.shared)
         batch_size = _batch_size(left, algorithm, footprint.nbytes(most))
     passes = _expected_passes(data, algorithm, most, math.ceil(job.n_fits / batch_size))
-    shortcut: Literal["downdates", "summaries", "shared factor"] | None = None
+    shortcut: Shortcut | None = None
     if block_size := _downdated_fits(data, options, most, job) if not steps else 0:
         shortcut = "downdates"
     elif block_size := _permuted_fits(data, options, most, job):
         shortcut = "shared factor"
     elif job.groups and budget is not None:
         shortcut = "summaries"
+    elif block_size := _batched_fits(data, options, most, job):
+        shortcut = "batched"
+    # BLAS's threads gain nothing on these, and on a busy machine each call waits for one of them.
+    has_small_products = job.n_fits > 1 and math.prod(matrix.shape) <= tuning.SMALL_SIZE
     return Plan(
         options,
         algorithm,
@@ -276,12 +310,18 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         cholesky_budget=budget,
         shortcut=shortcut,
         block_size=block_size,
+        interleaves=traits.access == "sparse" and traits.is_compiled,
+        keeps_coefficients=job.kind != "permutations",
         groups=job.groups,
         matrix=matrix,
         is_small=entries is not None and entries.is_held and data.preprocessing.center,
         looks_ahead=sweeps_ahead and job.n_fits == 1 and bool(entries and entries.column_sweep),
+        probes_long_side=traits.copy_bytes > 0  # so that the two products are apart anyway
+        and job.kind == "fit"
+        and type(options.strategy) is Full
+        and most * max(matrix.shape) >= tuning.SMALLEST_PROBED_BASIS,
         batch_size=batch_size,
         expected_passes=passes if budget is None else _CHOLESKY_PASSES,
-        blas_threads=1 if own_threads else matrix.team.requested,
+        blas_threads=1 if own_threads or has_small_products else matrix.team.requested,
         footprint=footprint,
     )

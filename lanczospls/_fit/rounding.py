@@ -15,7 +15,7 @@ from ..algorithms._base import Component
 # A row's rounding errors add up coherently, as when it was divided by its sum, to at most this
 # many times their root sum of squares.
 _COHERENCE = 8
-_GROWTH = 4  # of κ beyond that of all components that stood out from the rounding
+GROWTH = 4  # of κ beyond that of all components that stood out from the rounding
 _BIAS = EPS / 10  # of a sum, for each of its terms
 
 
@@ -94,6 +94,6 @@ class Rounding:
         self._misfit += eta * grain
         if not is_small and eta > self._sum_error * self.kappa * residual + grain * exposed:
             self._trusted_kappa = max(self._trusted_kappa, self.kappa)
-        elif self.kappa > _GROWTH * self._trusted_kappa > 0:
+        elif self.kappa > GROWTH * self._trusted_kappa > 0:
             return "converged"
         return None

@@ -36,6 +36,7 @@ class Run:
         keep_scores = keep_scores and (problem.has_rows or problem.row_scores is not None)
         keep_scores = keep_scores and algorithm.keeps_rows
         self.work = Workspace(problem, strategy, self.most, keep_weights, keep_scores)
+        self.work.probes_long_side = plan.probes_long_side
         self.rule = StoppingRule(problem, self.work, algorithm.stability.columnwise)
         self.stop_reason = self.rule.before_start(problem)
         self.k = 0

@@ -17,7 +17,7 @@ import numpy as np
 from .._problem.problem import Problem
 from .._support.numerics import EPS, Array, norm, reciprocals
 from ..algorithms._base import NORMWISE, Component, Workspace
-from .rounding import Rounding
+from .rounding import GROWTH, Rounding
 
 _IMMATERIAL = 1e-10  # a share of y
 _EXACT = 10 * EPS  # of y: a residual this small is rounding error
@@ -56,28 +56,39 @@ class Screen(NamedTuple):
     noise: float | Array
     rounding: float | Array  # see `Rounding.bound`
     y_offset: float | Array = 0.0  # the norm of y's mean, beside which y may count as constant
+    may_end: bool | Array = True  # whether all columns are large enough to have been seen
 
     @classmethod
     def of(cls, problem: Problem) -> Screen:
         bound = Rounding(problem, 1.0).bound(problem.x_norm or 0.0)
-        return cls(problem.X.matrix.precision, problem.noise, bound)
+        return cls(problem.X.matrix.precision, problem.noise, bound, may_end=not problem.is_graded)
 
-    def passes(self, theta: Array, rho: Array, eta: Array, residuals: Array) -> Array:
-        """Each is (k, fits). ``residuals`` are the norms before each step, so the first is ‖y‖."""
-        x_norm, y_norm, d_norms = np.hypot(theta, rho).max(axis=0), residuals[0], 1 / rho
+    def judge(self, theta: Array, rho: Array, eta: Array, residuals: Array) -> tuple[Array, Array]:
+        """Which fits are reliable, and which steps lie beyond their ends.
+
+        Each is (k, fits). ``residuals`` are the norms before each step, so the first is ‖y‖.
+        """
+        x_norms, y_norm = np.maximum.accumulate(np.hypot(theta, rho)), residuals[0]
+        d_norms, eta = 1 / rho, np.abs(eta)
         for k in range(1, len(rho)):
             d_norms[k] *= np.hypot(1.0, theta[k] * d_norms[k - 1])
-        negligible, eta_error = (
-            _MARGIN * np.maximum(of_x * x_norm, of_noise * self.noise)
-            for of_x, of_noise in (_negligible(self.precision), _eta_errors(self.precision))
-        )
-        condition = np.maximum(x_norm, self.noise) * d_norms
-        noise = d_norms * (eta_error * y_norm + _MARGIN * self.rounding * residuals)
-        steps = (
-            (np.abs(eta) > noise) & (d_norms * negligible < 1) & (condition < NORMWISE.condition)
-        )
-        steps &= residuals > _MARGIN * _EXACT * np.maximum(y_norm, self.y_offset)
-        return steps.all(axis=0) & (theta[1:] > negligible).all(axis=0)
+        of_x, of_noise = _negligible(self.precision)
+        negligible = np.maximum(of_x * x_norms, of_noise * self.noise)
+        eta_error = _eta_errors(self.precision)[0] * x_norms * d_norms * y_norm
+        ends = (residuals <= _EXACT * y_norm) | (theta <= of_x * x_norms)
+        ends |= (eta <= np.minimum(eta_error, _IMMATERIAL * y_norm)) & (eta <= residuals / 10)
+        ends[0] = False
+        has_ended = np.logical_or.accumulate(ends)
+
+        of_noise = _eta_errors(self.precision)[1] * self.noise * y_norm
+        doubt = eta_error + d_norms * (of_noise + self.rounding * residuals)
+        trusted = np.maximum.accumulate(np.where(eta > _MARGIN * doubt, d_norms, 0.0))
+        # A step within rounding does no harm until d grows, as it does towards a null space.
+        is_safe = (d_norms <= GROWTH / 2 * trusted) & (_MARGIN * d_norms * negligible < 1)
+        is_safe &= np.maximum(x_norms, self.noise) * d_norms < NORMWISE.condition
+        # Beside the large singular values, what a fit calls 0 may be a small column.
+        is_safe = np.where(has_ended, np.isfinite(rho) & self.may_end, is_safe)
+        return is_safe.all(axis=0) & (y_norm > _MARGIN * _EXACT * self.y_offset), has_ended
 
 
 class StoppingRule:

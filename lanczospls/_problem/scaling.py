@@ -45,7 +45,7 @@ def degrees_of_freedom(weight: float, count: int) -> float:
     return weight * (count - 1) / count if count > 1 else weight
 
 
-def is_constant(columns: Columns, weight: float) -> Array:
+def is_constant(columns: Columns, weight: float | Array) -> Array:
     """Which columns vary by no more than the rounding of their mean."""
     assert columns.deviation is not None
     return columns.deviation <= np.abs(columns.mean) * (2 * columns.rounding * weight**0.5)

@@ -91,12 +91,12 @@ class Standardized:
     def weighted(self, U: Array) -> Array:
         return U if self.root_weight is None else U * self.root_weight
 
-    def _offset_of(self, V: Array) -> Offset:
+    def offset_of(self, V: Array) -> Offset:
         if self.offset is None:
             return None
         return V.dot(self.offset) if V.ndim == 1 else np.vecdot(V, self.offset)[:, None]
 
-    def _finish(self, G: Array, S: Array) -> Array:
+    def finish(self, G: Array, S: Array) -> Array:
         """From the matrix's product with the weighted S to ours, in place."""
         if self.offset is not None:
             totals = S.sum(axis=-1) if self.root_weight is None else np.vecdot(S, self.root_weight)
@@ -113,14 +113,14 @@ class Standardized:
 
     def multiply_unweighted(self, W: Array) -> Array:
         V = self.scaled(W)
-        Z, offset = self.matrix.multiply(V), self._offset_of(V)
+        Z, offset = self.matrix.multiply(V), self.offset_of(V)
         return Z if offset is None else Z - offset
 
     def multiply(self, W: Array) -> Array:
         return self.weighted(self.multiply_unweighted(W))
 
     def multiply_transposed(self, S: Array) -> Array:
-        return self._finish(
+        return self.finish(
             np.ascontiguousarray(self.matrix.multiply_transposed(self.weighted(S))), S
         )
 
@@ -135,8 +135,8 @@ class Standardized:
             z, s, g = self._sweep(w, None, self.root_weight, shift)
             return _answer((s, g, z))
         v = self.scaled(w)
-        z, s, g = self._sweep(v, self._offset_of(v), self.root_weight, shift)
-        return Answer(s, self._finish(g, s), z)
+        z, s, g = self._sweep(v, self.offset_of(v), self.root_weight, shift)
+        return Answer(s, self.finish(g, s), z)
 
     def sweep_batch(self, requests: Sequence[Sweep]) -> list[Answer]:
         """One request for each fit of a batch. All are of the same kind."""

@@ -21,6 +21,7 @@ from .._support.types import PathLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from .fits import Fits
 from .replicates import Replicates, Work
+from .sources.batched import by_batches
 from .sources.general import by_runs
 from .sources.leave_one_out import by_downdates
 from .sources.ranges import by_ranges
@@ -32,6 +33,7 @@ from .tally import Tally
 Source = Callable[[Work, Array], Iterator[Fits]]  # is given the numbers that are left
 
 _SHORTCUTS: dict[str, Source] = {
+    "batched": by_batches,
     "downdates": by_downdates,
     "summaries": by_summaries,
     "shared factor": by_shared_factor,

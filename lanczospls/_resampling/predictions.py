@@ -10,11 +10,10 @@ import numpy as np
 from .._fit.driver import scores_projection
 from .._inputs.data import Data
 from .._model.predictions import accumulate_predictions
-from .._storage.moments import center_block
 from .._support.memory import check_memory
 from .._support.numerics import Array
 from .fits import Fits, HeldOut, HeldOutRange, OneModel
-from .tally import held_out_variance, padded
+from .tally import held_out_variance, padded, pooled_variance
 
 if TYPE_CHECKING:
     import dask.array
@@ -143,6 +142,7 @@ class LazyPredictions:
         return float(self._weights().sum() ** 2 / sum(f.squared_weights for f in self._folds))
 
     def y_variance(self, data: Data) -> Array:
-        weights, means = self._weights(), np.array([fold.y_mean for fold in self._folds])
-        center_block(means, weights)
-        return (sum(fold.y_squares for fold in self._folds) + weights @ means**2) / weights.sum()
+        means, squares = np.array([(fold.y_mean, fold.y_squares) for fold in self._folds]).swapaxes(
+            0, 1
+        )
+        return pooled_variance(self._weights(), means, squares)

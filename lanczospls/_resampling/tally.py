@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._inputs.data import Data
 from .._problem.first_pass import center_responses
+from .._storage.moments import center_block
 from .._support.numerics import Array, reciprocals
 from .fits import Fits, Models, OneModel
 
@@ -53,7 +55,6 @@ class ErrorSums:
         self.weights, self._shape = np.zeros(n_slots), (n_slots, steps, m)
         self.squares = np.empty(0)
         self._errors, self._squared_losses = np.zeros((steps, m)), np.zeros(steps)
-        self._has_losses = False
 
     def add(self, fits: Fits) -> None:
         if not self.squares.size:
@@ -65,7 +66,6 @@ class ErrorSums:
         self._errors += padded(sums.errors.sum(axis=0), k)
         if sums.squared_losses is not None:
             self._squared_losses += padded(sums.squared_losses.sum(axis=0), k)
-            self._has_losses = True
 
     def mean_squares(self) -> Array:
         """(steps, m), over all slots."""
@@ -74,7 +74,7 @@ class ErrorSums:
     def slot_mean_squares(self) -> Array:
         return self.squares / np.where(self.weights > 0, self.weights, np.nan)[:, None, None]
 
-    def one_sigma_errors(self, y_scale: Array, n_rows: int) -> Array:
+    def one_sigma_errors(self, y_scale: Array, pooling: Array | None, n_rows: int) -> Array:
         """The standard errors of the pooled RMSE. For one response it is R's, sd(residuals)/√n.
 
         That is sd(loss)/(√2 · RMSE · √n) for normal residuals. Several responses take this form,
@@ -83,17 +83,24 @@ class ErrorSums:
         total, mean_squares = self.weights.sum(), self.mean_squares()
         variances = np.maximum(mean_squares - (self._errors / total) ** 2, 0.0)
         variances = (variances / y_scale**2).mean(axis=1)
-        if self._pooling is not None:
-            pooled = mean_squares @ self._pooling
-            if self._has_losses:
-                spread = np.maximum(self._squared_losses / total - pooled**2, 0.0)
-            else:  # the rows were not at hand, so infer it from how the slots' means vary
-                means = np.nan_to_num(self.slot_mean_squares()) @ self._pooling
-                spread = self.weights / total @ (means - pooled) ** 2
-                spread *= n_rows / max(int(np.count_nonzero(self.weights)) - 1, 1)
-            in_units = (mean_squares / y_scale**2).mean(axis=1) * reciprocals(pooled)
-            variances = np.minimum(variances, spread * reciprocals(2 * pooled) * in_units)
+        if pooling is not None:
+            relative = self._squared_losses / total * reciprocals(mean_squares @ pooling) ** 2
+            pooled = (mean_squares / y_scale**2).mean(axis=1)
+            variances = np.minimum(variances, np.maximum(relative - 1, 0.0) * pooled / 2)
         return np.sqrt(variances / max(n_rows - 1, 1))
+
+
+def loss_pooling(data: Data, variance: Callable[[], Array]) -> Array | None:
+    """What each response's squared error counts for in a row's loss, if there are several."""
+    if len(data.Y) == 1:
+        return None
+    return reciprocals(variance()) if data.preprocessing.scale_y else np.ones(len(data.Y))
+
+
+def pooled_variance(weights: Array, means: Array, squares: Array) -> Array:
+    """Of some sets of rows together, from each one's squares about its own mean."""
+    center_block(means := means.copy(), weights)
+    return (squares.sum(axis=0) + weights @ means**2) / weights.sum()
 
 
 def held_out_variance(Y: Array, weights: Array, times_held_out: Array) -> Array:
@@ -122,10 +129,10 @@ def _add_to_spread(totals: Array, count: int, values: Array) -> None:
 class Jackknife:
     """The spread of the replicates' coefficients: for 0 … k components, or without k for all.
 
-    Few users ask for that of folds, so their models wait as factors where that takes less room.
+    Few users ask for that of folds, so their models wait as factors if the ``budget`` allows.
     """
 
-    def __init__(self, k: int | None, shape: tuple[int, int], n_fits: int) -> None:
+    def __init__(self, k: int | None, shape: tuple[int, int], n_fits: int, budget: int = 0) -> None:
         self.k, self.shape = k, shape
         self.waiting: list[Models] = []
         self.rows_kept = self.rows_left_out = 0  # summed over the folds
@@ -133,7 +140,7 @@ class Jackknife:
         self._totals: Array | None = None  # means and sums of squares: (steps, 2, m, p)
         m, p = shape
         as_totals, as_factors = 16 * ((k or 0) + 1) * m * p, 8 * n_fits * (k or 0) * min(m, 2) * p
-        self._waits = k is not None and as_factors <= 2 * as_totals
+        self._waits = k is not None and as_factors <= max(budget, 2 * as_totals)
         self.nbytes = as_factors if self._waits else as_totals
 
     def __setstate__(self, state: dict[str, Any]) -> None:

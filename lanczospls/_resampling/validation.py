@@ -11,7 +11,6 @@ from .._fit.options import Options
 from .._fit.plan import Job
 from .._inputs.data import Data
 from .._support import tuning
-from .._support.numerics import Array, reciprocals
 from .._support.types import PathLike
 from .classes import ClassTally
 from .engine import fit_replicates
@@ -22,7 +21,7 @@ from .result import CrossValidation, HeldOutErrors
 from .sources.groups import find_groups
 from .sources.leave_one_out import leaves_one_out
 from .splits import Fold
-from .tally import ErrorSums, Jackknife, Tally, held_out_variance, padded, q2
+from .tally import ErrorSums, Jackknife, Tally, held_out_variance, loss_pooling, padded, q2
 
 _MOST_PADDING = 1000  # results have a row for each k asked for, unless that is absurd
 
@@ -33,17 +32,6 @@ def _job(data: Data, folds: list[Fold], budget: int) -> Job:
     one_out = leaves_one_out(folds, n)
     groups = None if one_out or n < p else find_groups(folds, n)
     return Job("folds", budget=budget, groups=groups, n_held_out=n_held_out, leaves_one_out=one_out)
-
-
-def _pooling(data: Data) -> Array | None:
-    """What each response's squared error counts for in a row's loss, if there are several."""
-    m = len(data.Y)
-    if m == 1:
-        return None
-    if not (data.preprocessing.scale_y and isinstance(data.Y, np.ndarray)):
-        return np.full(m, 1 / m)
-    weights = data.row_weights()
-    return reciprocals(m * held_out_variance(data.Y, weights, np.ones(len(weights))))
 
 
 def _rows_kept(fold: Fold | range, n: int) -> int:
@@ -62,16 +50,22 @@ def validate(
 ) -> CrossValidation:
     (n, p), m, asked = data.matrix.shape, len(data.Y), cast(int, options.n_components)
     most, listed = min(asked, n, p), cast("list[Fold]", folds)
-    k, job = asked if asked <= _MOST_PADDING else most, Job("folds", budget=budget)
+    k, job = (
+        asked if asked <= _MOST_PADDING else most,
+        Job("folds", budget=budget, is_checkpointed=checkpoint is not None),
+    )
     predictions: Predictions | LazyPredictions = LazyPredictions(data, k)
-    n_tested = n
+    n_tested, pooling = n, None
     if not isinstance(folds[0], range):
         n_tested = sum(len(fold.test) for fold in listed)
         predictions = Predictions((n, most + 1, m), len(folds), n_tested, budget // 8)
+        pooling = loss_pooling(
+            data, lambda: held_out_variance(data.Y, data.row_weights(), np.ones(n))
+        )
         if checkpoint is None:  # a shortcut leaves nothing to resume
             job = _job(data, listed, budget)
-    errors = ErrorSums(len(folds), 1, most, m, _pooling(data))
-    jackknife, classes = Jackknife(most, (m, p), len(folds)), None
+    errors = ErrorSums(len(folds), 1, most, m, pooling)
+    jackknife, classes = Jackknife(most, (m, p), len(folds), budget // 2), None
     jackknife.rows_kept = sum(_rows_kept(fold, n) for fold in folds)
     jackknife.rows_left_out = n * len(folds) - jackknife.rows_kept
     tally = Tally([errors, predictions, jackknife])
@@ -90,11 +84,14 @@ def validate(
             model._record, priors=classified.priors, calibration=classified.calibration
         )
     n_rows, y_scale = predictions.n_rows(data), model._scaling.y_scale
+    variance = predictions.y_variance(data)
+    if pooling is None:  # a lazy y's variance is known only now
+        pooling = loss_pooling(data, lambda: variance)
     held_out = HeldOutErrors(
         padded(mean_squares, k),
-        padded(q2(mean_squares, predictions.y_variance(data)), k),
+        padded(q2(mean_squares, variance), k),
         padded(errors.slot_mean_squares(), k, axis=1),
-        padded(errors.one_sigma_errors(y_scale, n_rows), k),
+        padded(errors.one_sigma_errors(y_scale, pooling, n_rows), k),
         n_rows,
     )
     return CrossValidation(model, held_out, predictions, jackknife, classified)

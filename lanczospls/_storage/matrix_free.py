@@ -1,4 +1,4 @@
-"""A SciPy ``LinearOperator``, of which only ``matvec`` and ``rmatvec`` are used."""
+"""A SciPy ``LinearOperator``, or any object with its four products."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._native.team import Team
 from .._support import tuning
-from .._support.numerics import EPS, Array, blocks, norm, spacing
+from .._support.numerics import EPS, Array, blocks, norm, reciprocals, row_norms, spacing
 from .contract import Matrix, Traits
 from .moments import Moments, stack_rows
 
 _ROUNDING = 64 * EPS  # of a sum, relative to the sum of its terms' magnitudes
+_BLOCK_METHODS = {"matvec": "matmat", "rmatvec": "rmatmat"}
+_SAME_PRODUCT = 1000  # rounding errors by which a block's product may differ from a vector's
 _SINGLE = spacing(np.dtype(np.float32))
 # How far from adjoint the products may be, relative to the centred X, as in an iterative solve.
 _MISMATCH, _SINGLE_MISMATCH = 1e-6, 1e-3
@@ -29,6 +31,7 @@ class _Seen:
     norm: float = 0.0  # the largest stretch
     centered_norm: float = 0.0
     latest: dict[str, tuple[Array, Array, bool]] = field(default_factory=dict)
+    takes_blocks: dict[str, bool] = field(default_factory=dict)  # for each method, once tried
 
     def check_adjoint(self, method: str, vector: Array, result: Array) -> None:
         """Compare ⟨X v, u⟩ with ⟨v, Xᵀu⟩ for the latest product of each kind."""
@@ -56,7 +59,10 @@ class _Seen:
 
 
 class MatrixFree(Matrix):
-    def __init__(self, operator: LinearOperator, team: Team) -> None:
+    """``given`` is the user's own object, whose ``matmat`` SciPy's wrapper would hide."""
+
+    def __init__(self, operator: LinearOperator, team: Team, given: object = None) -> None:
+        self._given = operator if given is None else given
         self.operator, self.team = operator, team
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         is_single = operator.dtype == np.float32
@@ -72,32 +78,69 @@ class MatrixFree(Matrix):
     def precision(self) -> float:
         return self._seen.precision
 
+    def _checked(self, method: str, result: Array) -> Array:
+        """A copy, since an operator may reuse its result."""
+        if result.dtype.kind == "c":
+            raise TypeError(f"X's {method} returned complex numbers. PLS needs real data.")
+        if result.dtype == np.float32:
+            self._seen.tolerance, self._seen.precision = _SINGLE_MISMATCH, _SINGLE
+        result = result.astype(np.float64, order="C")
+        if not np.isfinite(result).all():
+            axis = "row" if method == "matvec" else "column"
+            raise ValueError(
+                f"X's {method} returned NaN or infinity, first for {axis} "
+                f"{np.argwhere(~np.isfinite(result))[0, -1]}. Check the data behind the operator."
+            )
+        return result
+
     def _apply(self, method: str, vector: Array) -> Array:
-        try:
-            # Copies both ways: an operator may overwrite its argument, or reuse its result.
+        try:  # on a copy, since an operator may overwrite its argument
             result = np.asarray(getattr(self.operator, method)(vector.copy()))
         except NotImplementedError as error:
             raise TypeError(
                 f"X is a LinearOperator with no {method}. A fit needs both X v (matvec) and "
                 "Xᵀu (rmatvec): pass LinearOperator(shape, matvec=..., rmatvec=...)."
             ) from error
-        if result.dtype.kind == "c":
-            raise TypeError(f"X's {method} returned complex numbers. PLS needs real data.")
-        if result.dtype == np.float32:
-            self._seen.tolerance, self._seen.precision = _SINGLE_MISMATCH, _SINGLE
-        result = result.astype(np.float64).ravel()
-        if not np.isfinite(result).all():
-            axis = "row" if method == "matvec" else "column"
-            raise ValueError(
-                f"X's {method} returned NaN or infinity, first for {axis} "
-                f"{np.isfinite(result).argmin()}. Check the data behind the operator."
-            )
+        result = self._checked(method, result.ravel())
         self._seen.check_adjoint(method, vector, result)
         return result
+
+    def _apply_to_block(self, method: str, vectors: Array) -> Array:
+        result = getattr(self._given, _BLOCK_METHODS[method])(vectors.T.copy())
+        return self._checked(method, np.asarray(result).T)
+
+    def _first_block(self, method: str, vectors: Array) -> Array | None:
+        """The product, if it agrees with a single one.
+
+        Without a block method, SciPy hands each vector over as a column, which not all can take.
+        """
+        mix = np.random.default_rng(0).uniform(1, 2, len(vectors)) * reciprocals(row_norms(vectors))
+        single = self._apply(method, mix @ vectors)
+        try:
+            result = self._apply_to_block(method, vectors)
+        except Exception:  # a real fault shows again in the single products
+            return None
+        if result.shape != (len(vectors), len(single)):
+            return None
+        size = max(float(mix @ row_norms(result)), self._seen.norm)
+        return (
+            result if norm(mix @ result - single) <= _SAME_PRODUCT * self.precision * size else None
+        )
 
     def _apply_to_each(self, method: str, vectors: Array, length: int) -> Array:
         if vectors.ndim == 1:
             return self._apply(method, vectors)
+        takes_blocks = self._seen.takes_blocks
+        if len(vectors) >= tuning.FEWEST_OPERATOR_VECTORS:
+            if takes_blocks.get(method):
+                result = self._apply_to_block(method, vectors)
+                self._seen.check_adjoint(method, vectors[-1], result[-1])
+                return result
+            if method not in takes_blocks:
+                first = self._first_block(method, vectors)
+                takes_blocks[method] = first is not None
+                if first is not None:
+                    return first
         return np.array([self._apply(method, v) for v in vectors]).reshape(len(vectors), length)
 
     def multiply(self, V: Array) -> Array:

@@ -117,4 +117,4 @@ def _matrix_free(X: object, team: Team, allow_no_rows: bool) -> Matrix:
     check_shape(operator.shape, allow_no_rows)
     if operator.dtype is not None:  # a subclass need not say; each product is checked anyway
         check_real(operator.dtype, "X")
-    return MatrixFree(operator, team)
+    return MatrixFree(operator, team, X)

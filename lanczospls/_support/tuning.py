@@ -76,7 +76,10 @@ MOST_SORTED_ENTRIES = 1 << 20  # sorting a copy of more, to find duplicates, out
 LINE_COST = 12  # what starting a line costs, in entries
 ENTRIES_TO_REPAY_A_RUN = 32  # for each position of its output
 SPARSE_TASKS = 8  # for each thread: spare ones even out a slow thread
+LARGEST_CACHED_TABLE = 8 << 20  # bytes of interleaved vectors: beyond, prefetching them pays
 FEWEST_SIDE_BY_SIDE = 4  # vectors: fewer leave most of the lanes empty
+
+FEWEST_OPERATOR_VECTORS = 3  # for a block product: the first pass of one fit has two
 
 # Chunks
 CHUNK_BYTES = 32 << 20  # of a store that we cut: a task's own cost is then a few per cent
@@ -85,6 +88,7 @@ LARGEST_BAND = 256 << 20  # beyond this, a store's whole rows are too much for e
 # Vectors
 SHORTEST_COMPILED_VECTOR = 8192  # elements: a shorter vector does not repay the call of a kernel
 SMALLEST_COMPILED_BASIS = 1 << 14  # elements: a smaller one does not repay the call of a kernel
+SMALLEST_PROBED_BASIS = 1 << 20  # elements: a smaller one leaves X in the cache
 FIRST_BASIS_ROWS = 129  # room for most fits; pages that are never written cost nothing
 FIRST_BASIS_ELEMENTS = 1 << 27  # a gigabyte, which any system will promise
 
@@ -96,6 +100,9 @@ MOST_POSTPONED = 2  # changes for each response: more take longer to read than S
 RESPONSES_PER_ROW_TO_REDUCE = 2  # with fewer, factorizing Y costs more than it saves
 LARGEST_SQUARED = 150  # rows of a Gram matrix: beyond, Lanczos is quicker than repeated squaring
 MOST_LANCZOS_STEPS = 256  # the tests of convergence cost more than squaring beyond this
+
+# Replicates whose recurrences run as arrays
+FEWEST_BATCHED_FITS = 4
 
 # Permutations
 MOST_PERMUTED_ENTRIES = 1 << 22  # of a dense X that each fold copies and factorizes

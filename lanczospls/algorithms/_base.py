@@ -47,6 +47,7 @@ class Workspace:
         self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
         self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
         self.gives_scores = keep_scores
+        self.probes_long_side = False  # see `Probes`
         self.givens: list[tuple[float, float]] = []  # if T holds u: what makes scores of them
         self.overlap = 0.0  # of the latest score with any other, where none is orthogonalized
         self.cleaner = Cleaner(strategy, problem.X.team)

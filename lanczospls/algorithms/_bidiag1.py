@@ -27,12 +27,20 @@ class Bidiag1(Algorithm):
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         bases = Bidiagonalization(work.cleaner, work.T, work.W)
+        n, p = problem.shape
+        if work.probes_long_side:
+            bases.probe(work.W if p > n else work.T)
         u, gamma = bases.add_left(problem.Y[0].copy())
         w, alpha = bases.add_right(problem.cross[0] / gamma)
         theta, rho_bar, eta_bar = 0.0, alpha, gamma
+        # Weights that are left as they come need a g that was made from the orthogonal u.
+        is_split = work.probes_long_side and p > n
         while True:
-            s, g = yield Sweep(w, alpha * u)
+            s, g = yield Sweep(w, alpha * u, not is_split)
             u, gamma = bases.add_left(s)
+            if is_split:
+                _, g = yield Sweep(None, -gamma * u)
+                problem.X.matrix.count(-1)  # the two halves make up one sweep
             next_w, alpha = bases.add_right(work.combine(reciprocal(gamma), g, -gamma, w, out=g))
 
             rho = math.hypot(rho_bar, gamma)

@@ -9,6 +9,7 @@ from .._native.team import Team
 from .._native.vectors import combine, project_out
 from .._support import tuning
 from .._support.numerics import Array, norm, reciprocal
+from ._probes import Probes
 from ._protocol import BOTH_SIDES, Candidate, Side, Strategy
 from ._simple import EVERYTHING, Full
 from ._stack import Stack
@@ -89,7 +90,12 @@ class Bidiagonalization:
         right.keep |= bool(cleaner.sides)
         self._norms: list[float] = []
         self._removed: Array | None = None
+        self._probed: tuple[Stack, Probes] | None = None
         self._factor = np.empty(())  # NumPy takes as long to convert a float as to multiply by it
+
+    def probe(self, stack: Stack) -> None:
+        """Under full reorthogonalization, read this basis only for the vectors that need it."""
+        self._probed = stack, Probes(stack.length, stack.most)
 
     def add_left(self, vector: Array) -> tuple[Array, float]:
         """Clean and normalize a vector of length n, which is overwritten."""
@@ -117,6 +123,12 @@ class Bidiagonalization:
 
     def _add_in_full(self, stack: Stack, vector: Array) -> tuple[Array, float]:
         """With full reorthogonalization there is no strategy to ask, and nothing owed to g."""
+        if self._probed is not None and stack is self._probed[0]:
+            probes, length = self._probed[1], norm(vector)
+            if stack.count and not probes.find_orthogonal(vector, length):
+                length = self.cleaner.orthogonalize(stack.rows, vector)[0]
+            probes.add(unit := self._normalized(stack, vector, length))
+            return unit, length
         length = self.cleaner.orthogonalize(stack.rows, vector)[0] if stack.count else norm(vector)
         return self._normalized(stack, vector, length), length
 

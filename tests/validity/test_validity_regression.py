@@ -118,7 +118,7 @@ def test_intervals_cover_new_rows(design, generators, holds):
 @pytest.mark.parametrize("design", COMPLETE)
 def test_the_chosen_k_is_nearly_the_best(design, generators, holds):
     regrets, claims = {"min": [], "one-sigma": []}, []
-    for rng in generators(12):
+    for rng in generators(48 if design == "survey weights" else 12):  # worth ten rows each
         data, cv = validated(design, rng)
         errors = [cv.model.predict(data.X_new, k, **data.new) - data.y_new for k in range(9)]
         rmse = [np.sqrt(np.mean(error**2)) for error in errors]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._fit.batched import Batched, bidiagonalize
+from ..._fit.batched import Batched, Operator, bidiagonalize
 from ..._fit.run import Run
 from ..._fit.stopping import Screen
 from ..._native.blas import limit_blas
@@ -60,13 +60,10 @@ def _downdated_fits(
     def mapped(S: Array) -> Array:
         return S - np.vecdot(S, part.Q)[:, None] * shrunk
 
-    def scaled(V: Array) -> Array:
-        return V if factors is None else V * factors
-
-    Y = mapped(np.broadcast_to(R[:, -1], part.Q.shape))
-    return bidiagonalize(
-        Y, lambda W: mapped(scaled(W) @ X.T), lambda U: scaled(mapped(U) @ X), most, screen
+    operator = Operator(
+        lambda W: mapped(W @ X.T), lambda U: mapped(U) @ X, X.shape[1], None, factors
     )
+    return bidiagonalize(operator, mapped(np.broadcast_to(R[:, -1], part.Q.shape)), most, screen)[0]
 
 
 class _LeaveOneOut:
@@ -128,7 +125,7 @@ class _LeaveOneOut:
         # Without its row a column may count as constant.
         kept = fits.is_reliable & ~(is_constant(x, summary.weight) & (factor > 0)).any(axis=1)
         fits, part, y_means = (
-            fits._replace(is_reliable=kept).reliable(),
+            fits.only(np.flatnonzero(kept)),
             part.only(kept),
             means[kept, p:],
         )

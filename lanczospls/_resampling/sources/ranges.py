@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import cast
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..._fit.driver import scores_projection
 from ..._fit.run import Run
+from ..._inputs.data import Data
+from ..._problem.projection import Projection
 from ..._problem.rowless import Weighting, held_out_errors
 from ..._problem.rowless_first_pass import Survey, pose_rowless
 from ..._problem.scaling import Scaling
+from ..._storage.contract import Matrix
 from ..._support.numerics import Array, blocks
-from ..fits import Fits, HeldOutRange, Sums
+from ..fits import Fits, HeldOut, HeldOutRange, Sums
 from ..replicates import Work
+from ..tally import loss_pooling, pooled_variance
 from .general import run_together
 
 
@@ -26,7 +32,12 @@ def _test_sums(_: int, run: Run) -> Array:
 
 
 def _held_out(
-    rows: range, scaling: Scaling, survey: Survey, place: int, steps: list[Array]
+    rows: range,
+    scaling: Scaling,
+    survey: Survey,
+    place: int,
+    steps: list[Array],
+    losses: Array | None,
 ) -> HeldOutRange:
     assert survey.y.squares is not None
     test, y = len(survey.x.weight) + place, survey.y
@@ -35,12 +46,49 @@ def _held_out(
     path = np.array([[weight * bias, squares + weight * bias**2], *steps])
     return HeldOutRange(
         rows,
-        Sums(weight, path[None, :, 0], path[None, :, 1], None),
+        Sums(weight, path[None, :, 0], path[None, :, 1], losses),
         int(survey.counts[test]),
         float(survey.squared_weights[test]),
         y.pilot[test] + y.excess[test],
         squares,
     )
+
+
+class _Tester(NamedTuple):
+    """All that a task needs of one fold, to hold out its own part of the test rows."""
+
+    rows: range
+    projection: Projection
+    gains: Array
+    y_mean: Array
+
+    def on(self, matrix: Matrix, rows: range, Y: Array, weights: Array | None) -> HeldOut:
+        weights = Weighting(None, self.rows).on(rows, weights)[1]
+        own = np.flatnonzero(weights)
+        scores = self.projection(matrix)[own].T if len(own) else np.empty((len(self.gains), 0))
+        parts = own, Y[:, own].T, weights[own], self.y_mean[None], scores, self.gains
+        return HeldOut(*(part[None] for part in parts))
+
+
+def _losses_of_band(testers: list[_Tester], pooling: Array, *band: Any) -> list[Array]:
+    return [cast(Array, tester.on(*band).sums(pooling).squared_losses) for tester in testers]
+
+
+def _add_each(ours: list[Array], theirs: list[Array]) -> list[Array]:
+    return list(map(np.add, ours, theirs))
+
+
+def _squared_losses(data: Data, testers: list[_Tester], survey: Survey) -> list[Array]:
+    """One more pass: a row's loss over several responses cannot be had from their sums."""
+    y, both = survey.y, [0, len(survey.x.weight)]  # a fold's training and test rows are all rows
+    assert y.squares is not None
+    weights, means = y.weight[both, 0], y.pilot[both] + y.excess[both]
+    pooling = loss_pooling(
+        data, lambda: pooled_variance(weights, means, cast(Array, y.squares)[both])
+    )
+    work = partial(_losses_of_band, testers, cast(Array, pooling))
+    per_row = range(data.matrix.shape[0]), data.Y, data.weights
+    return data.matrix.reduce_rows(work, per_row, _add_each)
 
 
 def _fit_batch(work: Work, numbers: list[int]) -> Iterator[Fits]:
@@ -49,12 +97,23 @@ def _fit_batch(work: Work, numbers: list[int]) -> Iterator[Fits]:
     problems, survey = pose_rowless(data.matrix, data.Y, weightings, data.preprocessing)
     runs = [Run(problem, work.plan) for problem in problems]
     sums = run_together(work, runs, _test_sums)
-    for place, (number, run) in enumerate(zip(numbers, runs, strict=True)):
-        if number == work.replicates.count:
-            work.whole = run
-        else:
-            held_out = _held_out(folds[number], run.problem.scaling, survey, place, sums[place])
-            yield Fits(np.array([number]), work.close(run), held_out)
+    if numbers[-1] == work.replicates.count:
+        work.whole = runs.pop()
+    models = list(map(work.close, runs))
+    losses: Sequence[Array | None] = [None] * len(models)
+    if len(data.Y) > 1 and models:
+        testers = [
+            _Tester(
+                folds[number], scores_projection(m.factors, m.scaling), m.gains, m.scaling.y_mean
+            )
+            for number, m in zip(numbers, models, strict=False)
+        ]
+        losses = _squared_losses(data, testers, survey)
+    for place, (number, model) in enumerate(zip(numbers, models, strict=False)):
+        held_out = _held_out(
+            folds[number], model.scaling, survey, place, sums[place], losses[place]
+        )
+        yield Fits(np.array([number]), model, held_out)
 
 
 def by_ranges(work: Work, numbers: Array) -> Iterator[Fits]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._fit.batched import bidiagonalize
+from ..._fit.batched import Operator, bidiagonalize
 from ..._fit.driver import pose_batch
 from ..._fit.stopping import Screen
 from ..._problem.first_pass import center_responses
@@ -48,9 +48,10 @@ class SharedFactor:
             within = Y @ self._basis
             Y = np.c_[within, row_norms(Y - within @ self._basis.T)]
         screen = self._screen._replace(y_offset=np.abs(means) * scaling.weight**0.5)
-        fits = bidiagonalize(Y, lambda W: W @ X.T, lambda U: U @ X, self._most, screen)
-        kept, fits = fits.is_reliable, fits.reliable()
-        f, means = int(kept.sum()), means[kept, None]
+        operator = Operator(lambda W: W @ X.T, lambda U: U @ X, X.shape[1])
+        fits, _ = bidiagonalize(operator, Y, self._most, screen)
+        kept = np.flatnonzero(fits.is_reliable)
+        fits, f, means = fits.only(kept), len(kept), means[kept, None]
         held_out = HeldOut(
             np.broadcast_to(self._test, (f, len(self._test))),
             responses[kept][:, self._test, None],

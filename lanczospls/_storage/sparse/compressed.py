@@ -44,24 +44,39 @@ class Compressed:
         """Each line times each vector."""
         from .kernels import products as sparse
 
+        if V.ndim == 2 and len(V) in (LANES, _MOST_SIDE_BY_SIDE) and V.flags.f_contiguous:
+            return self._dot_table(V.T, squared).T  # already interleaved, and it stays so
         out = np.empty((*V.shape[:-1], self.n_lines))
-        vectors, results = kernel_input(np.atleast_2d(V)), np.atleast_2d(out)
+        vectors, results = np.atleast_2d(V), np.atleast_2d(out)
         for part in blocks(len(vectors), _MOST_SIDE_BY_SIDE):
             if part.stop - part.start >= tuning.FEWEST_SIDE_BY_SIDE:
                 self._dot_many(vectors[part], squared, results[part])
                 continue
             for v, result in zip(vectors[part], results[part], strict=True):
-                self.team.run(sparse.dot_lines, self.bounds, self.arrays, v, squared, result)
+                self.team.run(
+                    sparse.dot_lines, self.bounds, self.arrays, kernel_input(v), squared, result
+                )
+        return out
+
+    def _dot_table(self, table: Array, squared: bool) -> Array:
+        from .kernels import products as sparse
+
+        width = table.shape[1]
+        out = aligned_rows(1, self.n_lines * width).reshape(self.n_lines, width)
+        flags = width > LANES, squared, table.nbytes > tuning.LARGEST_CACHED_TABLE
+        form = tuple(flag or None for flag in flags)
+        self.team.run(sparse.dot_lines_many, self.bounds, self.arrays, read_only(table), out, form)
         return out
 
     def _dot_many(self, V: Array, squared: bool, out: Array) -> None:
-        from .kernels import products as sparse
+        from .kernels.products import interleave
 
         size = self.length * (LANES if len(V) <= LANES else _MOST_SIDE_BY_SIDE)
         if len(getattr(self._scratch, "table", ())) < size:
             self._scratch.table = aligned_rows(1, size)[0]
-        table = self._scratch.table[:size].reshape(self.length, -1)
-        self.team.run(sparse.dot_lines_many, self.bounds, self.arrays, V, squared, table, out)
+        table, team = self._scratch.table[:size].reshape(self.length, -1), self.team
+        team.run(interleave, team.size, np.require(V, requirements=["C", "W"]), table, False)
+        team.run(interleave, team.size, out, self._dot_table(table, squared), True)
 
     def _parts(self) -> Array:
         return np.empty((len(self._scatter_bounds) - 1, self.length))
@@ -83,7 +98,18 @@ class Compressed:
         self.team.run(sparse.sweep, self._scatter_bounds, self.arrays, kernel_input(v), rows, parts)
         return rows[-2], rows[-1], sum_parts(parts)
 
-    def transposed(self) -> Compressed:
+    def narrowest_type(self) -> np.dtype[np.generic]:
+        """For the values of a copy: one that holds them exactly, as counts allow."""
+        values = self.arrays[2]
+        parts = [values[part] for part in blocks(len(values), tuning.SCRATCH // 8)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for dtype in np.dtype(np.int16), np.dtype(np.float32):
+                are_exact = ((part.astype(dtype) == part).all() for part in parts)
+                if dtype.itemsize < values.itemsize and all(are_exact):
+                    return dtype
+        return values.dtype
+
+    def transposed(self, dtype: np.dtype[np.generic]) -> Compressed:
         """A copy whose lines run the other way, with the narrowest indices that fit."""
         from .kernels import indices as sparse_indices
 
@@ -92,7 +118,7 @@ class Compressed:
         pointers = np.empty(self.length + 1, dtype=np.int64)
         run(sparse_indices.plan_transpose, bounds, self.arrays, cursors, pointers)
         indices = np.zeros(pointers[-1], dtype=index_type(self.n_lines))
-        values = np.zeros(pointers[-1], dtype=self.arrays[2].dtype)
+        values = np.zeros(pointers[-1], dtype=dtype)
         run(sparse_indices.transpose, bounds, self.arrays, cursors, indices, values)
         return Compressed(pointers, indices, values, self.n_lines, self.team)
 

@@ -176,8 +176,11 @@ class _Layout:
         if self.copy == "slices":
             from .sliced import Sliced
 
-            return Sliced(stored).dot, Sliced(stored.transposed()).dot
-        return stored.dot, stored.transposed().dot if self.copy else stored.add
+            dtype = stored.narrowest_type()
+            return Sliced(stored, dtype).dot, Sliced(stored.transposed(dtype), dtype).dot
+        if self.copy == "transpose":
+            return stored.dot, stored.transposed(stored.narrowest_type()).dot
+        return stored.dot, stored.add
 
 
 class _CompiledSparseMatrix(SparseMatrix):

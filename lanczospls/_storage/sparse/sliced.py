@@ -13,8 +13,8 @@ _SLICE_COST = 4 * LANES  # what starting a slice costs, in entries
 class Sliced:
     """Offers `Compressed.dot`."""
 
-    def __init__(self, source: Compressed) -> None:
-        self.team, (pointers, _, values) = source.team, source.arrays
+    def __init__(self, source: Compressed, dtype: np.dtype[np.generic]) -> None:
+        self.team, pointers = source.team, source.arrays[0]
         lengths = np.diff(pointers)
         # The narrowest type, because NumPy sorts 16 bits or fewer in linear time.
         order = np.argsort(lengths.astype(np.min_scalar_type(lengths.max())), kind="stable")[::-1]
@@ -25,7 +25,7 @@ class Sliced:
             starts + _SLICE_COST * np.arange(len(starts)), len(source.bounds) - 1
         )
         indices = np.zeros(starts[-1], dtype=index_type(source.length))
-        self._arrays = starts, indices, np.zeros(starts[-1], dtype=values.dtype)
+        self._arrays = starts, indices, np.zeros(starts[-1], dtype=dtype)
         self.team.run(slices.fill, self._bounds, source.arrays, order.copy(), self._arrays)
 
     def dot(self, V: Array, squared: bool = False) -> Array:

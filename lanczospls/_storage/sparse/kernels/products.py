@@ -9,16 +9,30 @@ import numpy as np
 
 from ...._native.compiler import inlined, kernel
 from ...._native.rows import Rows, finish_row
-from ...._native.simd import LANES, fma, gather, load, load_one, prefetch, splat, store, total
+from ...._native.simd import (
+    LANES,
+    Lanes,
+    fma,
+    gather,
+    load,
+    load_one,
+    prefetch,
+    splat,
+    store,
+    total,
+)
 from ...._native.tasks import parallel, share
 from ...._support.numerics import Array
 
 Sparse: TypeAlias = tuple[Array, Array, Array]
+Flag: TypeAlias = bool | None  # True or None, so that each case is compiled apart
+# Whether there are 16 vectors, the entries are squared, and the table is too large for the cache.
+Form: TypeAlias = tuple[Flag, Flag, Flag]
 
 # How many entries ahead to prefetch the matrix itself, and the rows of a table that it points to:
 # each about as many as are worked through while memory answers.
 _STREAM_AHEAD = 512
-_TABLE_AHEAD = np.uint64(24)
+_TABLE_AHEAD = 24
 _RUN = 256  # terms that are summed apart: see `numerics.RUN`
 
 
@@ -108,47 +122,92 @@ def sweep(board: Array, bounds: Array, matrix: Sparse, v: Array, rows: Rows, par
 
 
 @parallel
-def _interleave(task: int, n_tasks: int, V: Array, table: Array) -> None:
+def _transpose(task: int, n_tasks: int, V: Array, table: Array, back: bool) -> None:
     start, stop = share(task, n_tasks, V.shape[1], LANES)
-    for j in range(start, stop):
-        for f in range(table.shape[1]):
-            table[j, f] = V[f, j] if f < len(V) else 0.0
+    for low in range(start, stop, _RUN):
+        high = min(low + _RUN, stop)
+        if not back:
+            table[low:high] = 0.0
+        for f in range(len(V)):
+            for j in range(np.uint64(low), np.uint64(high)):
+                if back:
+                    V[f, j] = table[j, f]
+                else:
+                    table[j, f] = V[f, j]
+
+
+@kernel
+def interleave(board: Array, n_tasks: int, V: Array, table: Array, back: bool) -> None:
+    """Lay the rows of V side by side in the table, or take them ``back`` from it."""
+    _transpose(board, n_tasks, (n_tasks, V, table, back))
 
 
 @parallel
 def _dot_range_many(
-    task: int, bounds: Array, matrix: Sparse, table: Array, squared: bool, sums: Array, out: Array
+    task: int, bounds: Array, matrix: Sparse, table: Array, out: Array, form: Form
 ) -> None:
-    pointers, indices, values = matrix
-    width, last = table.shape[1], np.uint64(len(indices) - 1)
-    for line in range(bounds[task], bounds[task + 1]):
-        all_low = all_high = splat(0.0)
+    _dot_many(matrix, bounds[task], bounds[task + 1], table, out, form[0], form[1], form[2])
+
+
+@inlined
+def _dot_many(
+    matrix: Sparse,
+    first: int,
+    last: int,
+    table: Array,
+    out: Array,
+    is_wide: Flag,
+    squared: Flag,
+    is_far: Flag,
+) -> None:
+    pointers, width = matrix[0], LANES if is_wide is None else 2 * LANES
+    for line in range(first, last):
+        total_low = total_high = zero = splat(0.0)
         start, stop = np.int64(pointers[line]), np.int64(pointers[line + 1])
         while start < stop:
-            low, high, end = splat(0.0), splat(0.0), min(start + _RUN, stop)
-            for entry in range(np.uint64(start), np.uint64(end)):
-                value = load_one(values, np.int64(entry))
-                x = splat(value * value if squared else value)
-                row = np.int64(indices[entry]) * width
-                later = np.int64(indices[min(entry + _TABLE_AHEAD, last)]) * width
-                prefetch(table, later)
-                low = fma(x, load(table, row), low)
-                if width > LANES:
-                    prefetch(table, later + LANES)
-                    high = fma(x, load(table, row + LANES), high)
-            all_low, all_high, start = all_low + low, all_high + high, end
-        store(sums[task], 0, all_low)
-        store(sums[task], LANES, all_high)
-        for f in range(len(out)):
-            out[f, line] = sums[task, f]
+            # Several running sums, since each addition would wait for the one before.
+            a = b = c = d = zero, zero
+            end = min(start + 4 * _RUN, stop)
+            while start + 4 <= end:
+                a = _plus_entry(a, matrix, start, table, is_wide, squared, is_far)
+                b = _plus_entry(b, matrix, start + 1, table, is_wide, squared, is_far)
+                c = _plus_entry(c, matrix, start + 2, table, is_wide, squared, is_far)
+                d = _plus_entry(d, matrix, start + 3, table, is_wide, squared, is_far)
+                start += 4
+            while start < end:
+                a = _plus_entry(a, matrix, start, table, is_wide, squared, is_far)
+                start += 1
+            total_low = total_low + ((a[0] + b[0]) + (c[0] + d[0]))
+            total_high = total_high + ((a[1] + b[1]) + (c[1] + d[1]))
+        store(out, line * width, total_low)
+        if is_wide is not None:
+            store(out, line * width + LANES, total_high)
+
+
+@inlined
+def _plus_entry(
+    sums: tuple[Lanes, Lanes],
+    matrix: Sparse,
+    entry: int,
+    table: Array,
+    is_wide: Flag,
+    squared: Flag,
+    is_far: Flag,
+) -> tuple[Lanes, Lanes]:
+    indices, width = matrix[1], LANES if is_wide is None else 2 * LANES
+    x, row = splat(load_one(matrix[2], entry)), np.int64(indices[np.uint64(entry)]) * width
+    if squared is not None:
+        x = x * x
+    if is_far is not None:
+        later = np.int64(indices[np.uint64(min(entry + _TABLE_AHEAD, len(indices) - 1))]) * width
+        prefetch(table, later), prefetch(table, later + width - LANES)
+    low = fma(x, load(table, row), sums[0])
+    return low, sums[1] if is_wide is None else fma(x, load(table, row + LANES), sums[1])
 
 
 @kernel
 def dot_lines_many(
-    board: Array, bounds: Array, matrix: Sparse, V: Array, squared: bool, table: Array, out: Array
+    board: Array, bounds: Array, matrix: Sparse, table: Array, out: Array, form: Form
 ) -> None:
-    """`dot_lines` for up to 16 vectors, laid side by side in ``table``: one index serves all."""
-    n_tasks = len(bounds) - 1
-    sums = np.empty((n_tasks, 4 * LANES))  # half of it padding, so tasks share no cache line
-    _interleave(board, n_tasks, (n_tasks, V, table))
-    _dot_range_many(board, n_tasks, (bounds, matrix, table, squared, sums, out))
+    """`dot_lines` for the 8 or 16 columns of ``table``: one index serves them all."""
+    _dot_range_many(board, len(bounds) - 1, (bounds, matrix, table, out, form))
