@@ -17,6 +17,7 @@ from uuid import uuid4
 import llvmlite
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -70,9 +71,16 @@ class KernelCache(FunctionCache):
         delattr(self, "_cache_file")  # raises if numba has renamed it, and would use its own files
         self._cache_file = _Files(self.cache_path, function)
 
-    def load_overload(self, *arguments: object) -> object:
+    def load_overload(self, signature: object, context: object) -> object:
+        """numba's own first imports all that it can compile, which takes as long as a fit.
+
+        Compiled code needs only its runtime. A miss is compiled in the usual way.
+        """
         with suppress(Exception):
-            return super().load_overload(*arguments)
+            if not hasattr(self, "_load_overload"):
+                return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, *arguments: object) -> None:
