@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from types import ModuleType
 
-# old module: {class: its module today}
+# old module: {class: its module today, and after a colon its name, if that has changed}
 _MOVED = {
     "_comparison": {"Comparison": "_compare.report", "Row": "_compare.row"},
     "_factors": {"Factors": "_model.factors"},
@@ -22,6 +22,7 @@ _MOVED = {
     "_problem.scaling": {"Adjustment": "_steps.adjust", "Fill": "_steps.fill"},
     "_resampling.rowless": {"_path": "_resampling.predictions"},
     "_row_summary": {"RowSummary": "_fit.row_summary"},
+    "_storage.chunked.receipts": {"Receipt": "_storage.chunked.checksums:ChunkChecksum"},
     "_svd": {"CrossProductSVD": "_fit.svd"},
     "_validation": {},
     "_validation.result": {"CrossValidation": "_resampling.result"},
@@ -37,7 +38,8 @@ def forwarding(old: str) -> Callable[[str], object]:
     def find(name: str) -> object:
         if name not in homes:
             raise AttributeError(f"module {old!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"lanczospls.{homes[name]}"), name)
+        home, _, new_name = homes[name].partition(":")
+        return getattr(importlib.import_module(f"lanczospls.{home}"), new_name or name)
 
     return find
 

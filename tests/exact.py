@@ -36,10 +36,10 @@ def _thresholded(z, keep):
     sizes = abs(z)
     cut = sorted([0, *sizes], reverse=True)[min(keep, len(z))]
     tie = sizes.max() * decimal.Decimal("1e-12")
-    excess = np.where(sizes > cut + tie, sizes - cut, 0)
-    if not excess.any():  # of the columns that tie for first place, the first are kept
-        excess[np.flatnonzero(sizes >= cut - tie)[:keep]] = decimal.Decimal(1)
-    return np.where(z < 0, -excess, excess) / excess.max()
+    correction = np.where(sizes > cut + tie, sizes - cut, 0)
+    if not correction.any():  # of the columns that tie for first place, the first are kept
+        correction[np.flatnonzero(sizes >= cut - tie)[:keep]] = decimal.Decimal(1)
+    return np.where(z < 0, -correction, correction) / correction.max()
 
 
 def _weight(S, keep):

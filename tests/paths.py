@@ -25,7 +25,7 @@ POSTPONE = {"SMALLEST_POSTPONED": 0}
 
 # name: ((owner, function), thresholds to lower, what to draw)
 FAST_PATHS = {
-    "small": ((driver, "pose_small"), {}, {"storage": "c", "sample_weight": None}),
+    "small": ((driver, "small_problem"), {}, {"storage": "c", "sample_weight": None}),
     "panels": ((panels.NumpyMatrix, "_panels"), {}, {"storage": "c", "n": 70, "copies": 50}),
     "fused rows": (
         (compiled.LineProducts, "sweep_lines"),

@@ -94,8 +94,9 @@ def test_a_pickle_opens_before_the_package_is_imported(release):
 
 def test_every_moved_class_is_found():
     for old, homes in _moved._MOVED.items():
-        for name in homes:
-            assert pickle.loads(f"clanczospls.{old}\n{name}\n.".encode()).__name__ == name
+        for name, home in homes.items():
+            found = pickle.loads(f"clanczospls.{old}\n{name}\n.".encode())
+            assert found.__name__ == (home.partition(":")[2] or name)
 
 
 @samples(".checkpoint")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._fit.arguments import Arguments
-from .._fit.driver import pose_one
+from .._fit.driver import build_problem
 from .._fit.options import Options, prepare
 from .._fit.plan import Job, Plan, make_plan
 from .._fit.run import Run
@@ -74,12 +74,12 @@ class Subject:
         plan = self._plan(self.default, Full())
         self._data = self._data._replace(matrix=plan.matrix)
         with limit_blas(plan.blas_threads):
-            problem, matrix = pose_one(self._data, plan), self._data.matrix
+            problem, matrix = build_problem(self._data, plan), self._data.matrix
         if reason := Run(problem, plan).stop_reason:
             raise ValueError(f"There is nothing to compare: {EXPLANATIONS[reason]}.")
         # X and Y as the methods see them: centred, scaled and weighted.
         self.times, self.cross = problem.X.multiply, problem.X.multiply_transposed
-        self.posed_Y, self.max_rank, scaling = problem.Y, problem.max_rank, problem.scaling
+        self.problem_Y, self.max_rank, scaling = problem.Y, problem.max_rank, problem.scaling
         self.x_scale = np.ones(self.shape[1]) if scaling.x_scale is None else scaling.x_scale
         self.y_scale = scaling.y_scale
         self.mean_norms = np.abs(scaling.x_mean) / self.x_scale * scaling.weight**0.5
@@ -104,9 +104,9 @@ class Subject:
         data = self._data._replace(matrix=plan.matrix.afresh())
         with limit_blas(plan.blas_threads), np.errstate(all="ignore"):
             started, totals = time.perf_counter(), []
-            run = Run(pose_one(data, plan), plan)
+            run = Run(build_problem(data, plan), plan)
             while True:
-                spent = run.work.cleaner.inner_products, data.matrix.passes
+                spent = run.work.reorthogonalizer.inner_products, data.matrix.passes
                 totals.append(Totals(*spent, time.perf_counter() - started))
                 if run.stop_reason is not None:
                     return totals, lambda: self._collect(run)

@@ -23,7 +23,7 @@ class Plain:
 
     def solve(self, seed: int) -> tuple[Twofold, int]:
         """With a seed other than 0, for data that are changed in their last digit."""
-        subject, Y = self._subject, self._subject.posed_Y
+        subject, Y = self._subject, self._subject.problem_Y
         gain, factors = 1.0, np.ones(subject.shape[1])
         if seed:
             rng = np.random.default_rng(seed)

@@ -83,7 +83,7 @@ class Operator(NamedTuple):
 def bidiagonalize(
     X: Operator,
     Y: Array,
-    most: int,
+    max_components: int,
     screen: Screen,
     watched: Array | None = None,
     keeps_weights: bool = True,
@@ -91,14 +91,20 @@ def bidiagonalize(
     """Also gives the (k, f, t) centred products of W with the ``watched`` (f, t) rows of X."""
     (f, n), p = Y.shape, X.n_columns
     U = Side(
-        X.team, (f, n), most + 1, X.root, centered=X.centered, is_orthogonal=n <= p, is_kept=False
+        X.team,
+        (f, n),
+        max_components + 1,
+        X.root,
+        centered=X.centered,
+        is_orthogonal=n <= p,
+        is_kept=False,
     )
-    W = Side(X.team, (f, p), most, X.factor, is_orthogonal=n > p, is_kept=keeps_weights)
-    (inverse, theta, rho, eta, left), fits = np.zeros((5, most, f)), np.arange(f)[:, None]
-    products = np.empty((most, f, 0 if watched is None else watched.shape[1]))
+    W = Side(X.team, (f, p), max_components, X.factor, is_orthogonal=n > p, is_kept=keeps_weights)
+    (inverse, theta, rho, eta, left), fits = np.zeros((5, max_components, f)), np.arange(f)[:, None]
+    products = np.empty((max_components, f, 0 if watched is None else watched.shape[1]))
     eta_bar = gamma = U.add(Y, np.ones(f), np.zeros(f))
     cos, sin = -np.ones(f), np.zeros(f)
-    for k in range(most):
+    for k in range(max_components):
         alpha = W.add(X.multiply_transposed(U.for_x), reciprocals(gamma), -gamma * inverse[k - 1])
         inverse[k], theta[k], rho_bar = reciprocals(alpha), sin * alpha, -cos * alpha
         z = X.multiply(W.for_x)

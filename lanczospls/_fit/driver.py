@@ -1,4 +1,4 @@
-"""Carrying out a plan: the first pass, the runs in step, and the model that they give."""
+"""Carrying out a plan: the first pass, the batches of runs, and the model that they give."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ from .._model.factors import Factors
 from .._model.model import PLSModel
 from .._model.new_rows import NewRows
 from .._model.record import Record
-from .._problem.first_pass import pose
+from .._problem.first_pass import build_problems
 from .._problem.lookahead import looking_ahead
 from .._problem.problem import Problem
 from .._problem.projection import Projection
 from .._problem.row_scores import refined_rotations
 from .._problem.rowless import Rowless, Weighting
-from .._problem.rowless_first_pass import pose_rowless
+from .._problem.rowless_first_pass import rowless_problems
 from .._problem.scaling import Preprocessing, Scaling
-from .._problem.small import pose_small
+from .._problem.small import small_problem
 from .._problem.standardized import BatchSweeper
 from .._problem.summary import Summary, by_cholesky, summarize
 from .._problem.summed import Summed
-from .._steps.base import Training, pose_through
+from .._steps.base import Training, build_through
 from .._storage.contract import Workload
 from .._storage.counted import Counted
 from .._support.numerics import Array, norm, reciprocal
@@ -60,7 +60,7 @@ def _summary(plan: Plan, matrix: Counted, Y: Array, weights: Array | None) -> Su
 def _after_steps(plan: Plan, training: Training) -> list[Problem]:
     matrix, Y, weights, wanted = training[:4]
     if len(training.rows) == 1:
-        return [_pose_bare(plan, matrix, Y, training.own_weights, wanted)]
+        return [_bare_problem(plan, matrix, Y, training.own_weights, wanted)]
     return training.first_pass(matrix, Y, weights, wanted)
 
 
@@ -68,69 +68,71 @@ def _through_steps(
     data: Data, plan: Plan, weights: Array | None, has_whole: bool, summary: Summary | None = None
 ) -> list[Problem]:
     width = 1 if weights is None else len(weights)
-    workload = Workload(1 + plan.most, width, plan.algorithm.access == "sweeps")
+    workload = Workload(1 + plan.max_components, width, plan.algorithm.access == "sweeps")
     find = partial(_summary, plan) if summary is None else lambda *_: summary
     training = Training(data.matrix, data.Y, weights, data.preprocessing, has_whole, workload, find)
-    problems = pose_through(data.steps, partial(_after_steps, plan), training)
+    problems = build_through(data.steps, partial(_after_steps, plan), training)
     for problem in problems:
         if not (plan.algorithm.keeps_rows or isinstance(problem.X, Rowless)):
             problem.X = Summed(problem.X, problem.Y)
     return problems
 
 
-def pose_summary(data: Data, plan: Plan, summary: Summary, weights: Array | None) -> Problem:
+def summary_problem(data: Data, plan: Plan, summary: Summary, weights: Array | None) -> Problem:
     """For a summary that is at hand, of X and `Data.beside` under these weights."""
     if data.steps:
         rows = None if weights is None else weights[None]
         return _through_steps(data, plan, rows, False, summary)[0]
-    return summary.pose_with_scores(data.matrix, data.preprocessing)
+    return summary.problem_with_scores(data.matrix, data.preprocessing)
 
 
-def pose_one(data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool = True) -> Problem:
+def build_problem(
+    data: Data, plan: Plan, fingerprint: bool = False, is_whole: bool = True
+) -> Problem:
     """Make the first pass for a single fit: that of the whole data, or a fold or the like."""
     matrix, Y, weights, wanted = data[:4]
     if fingerprint:
         wanted = wanted._replace(fingerprint=True)
     if not data.steps:
-        return _pose_bare(plan, matrix, Y, weights, wanted)
+        return _bare_problem(plan, matrix, Y, weights, wanted)
     rows = None if weights is None else weights[None]
     return _through_steps(data._replace(preprocessing=wanted), plan, rows, is_whole)[0]
 
 
-def _pose_bare(
+def _bare_problem(
     plan: Plan, matrix: Counted, Y: Array, weights: Array | None, wanted: Preprocessing
 ) -> Problem:
     if (summary := _summary(plan, matrix, Y, weights)) is not None:
-        return summary.pose_with_scores(matrix, wanted)
+        return summary.problem_with_scores(matrix, wanted)
     if not plan.algorithm.keeps_rows:
-        return pose_rowless(matrix, Y, [Weighting(weights)], wanted)[0][0]
-    small = pose_small(matrix, Y, wanted) if plan.is_small and weights is None else None
+        return rowless_problems(matrix, Y, [Weighting(weights)], wanted)[0][0]
+    small = small_problem(matrix, Y, wanted) if plan.is_small and weights is None else None
     if small is not None:
         if wanted.fingerprint:  # but the same problem, so that a checkpoint changes no digit
-            small.fingerprint = pose(matrix.afresh(), Y, None, wanted)[0].fingerprint
+            small.fingerprint = build_problems(matrix.afresh(), Y, None, wanted)[0].fingerprint
         return small
-    problem = pose(matrix, Y, None if weights is None else weights[None], wanted)[0]
+    problem = build_problems(matrix, Y, None if weights is None else weights[None], wanted)[0]
     if plan.looks_ahead and not problem.is_graded:  # a guess's errors are relative to ‖X‖
-        problem.X = looking_ahead(problem.X, plan.most)
+        problem.X = looking_ahead(problem.X, plan.max_components)
     return problem
 
 
-def pose_batch(data: Data, plan: Plan, weights: Array) -> list[Problem]:
+def build_batch(data: Data, plan: Plan, weights: Array) -> list[Problem]:
     """Make the first pass for a fit with each row of ``weights``. Y may have a block for each."""
     if len(weights) == 1:
         own = data._replace(Y=data.Y.reshape(data.Y.shape[-2:]), weights=weights[0])
-        return [pose_one(own, plan, is_whole=np.array_equal(weights[0], data.row_weights()))]
+        return [build_problem(own, plan, is_whole=np.array_equal(weights[0], data.row_weights()))]
     if data.steps:
         has_whole = np.array_equal(weights[-1], data.row_weights())
         return _through_steps(data, plan, weights, has_whole)
     if not plan.algorithm.keeps_rows:
         weightings = [Weighting(row) for row in weights]
-        return pose_rowless(data.matrix, data.Y, weightings, data.preprocessing)[0]
-    return pose(data.matrix, data.Y, weights, data.preprocessing)
+        return rowless_problems(data.matrix, data.Y, weightings, data.preprocessing)[0]
+    return build_problems(data.matrix, data.Y, weights, data.preprocessing)
 
 
 class Batch:
-    """Runs that go in step. Those that see X through the same centre share each pass."""
+    """Runs that advance together. Those that see X through the same centre share each pass."""
 
     def __init__(self, runs: Sequence[Run], journal: Checkpoint | None = None) -> None:
         self._groups: dict[int, list[Run]] = {}

@@ -19,10 +19,10 @@ from .._support.types import MatrixLike, PathLike, ScaleLike, ValuesLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
+from .accuracy_warnings import accuracy_warning, warn_about
 from .arguments import Arguments, Keywords, shows_keywords
 from .checkpoint import Checkpoint, needs_rows
-from .doubts import accuracy_doubt, warn_about
-from .driver import at_work, build_model, pose_one
+from .driver import at_work, build_model, build_problem
 from .options import Options, prepare
 from .plan import Job, Plan, make_plan
 from .run import Run
@@ -162,10 +162,10 @@ def pls(
         journal = Checkpoint(checkpoint, data, plan)
     with (
         journal as opened,
-        at_work(data, plan, plan.most) as (data, bar),
+        at_work(data, plan, plan.max_components) as (data, bar),
         limit_blas(plan.blas_threads),
     ):
-        problem = pose_one(data, plan, fingerprint=opened is not None)
+        problem = build_problem(data, plan, fingerprint=opened is not None)
         if opened is None:
             run, sweep = Run(problem, plan), None
         else:
@@ -243,12 +243,12 @@ def iter_pls(
 
 
 def _stream(data: Data, plan: Plan) -> Iterator[Step]:
-    with at_work(data, plan, plan.most) as (data, bar):
+    with at_work(data, plan, plan.max_components) as (data, bar):
         with limit_blas(plan.blas_threads):
-            problem = pose_one(data, plan)
+            problem = build_problem(data, plan)
             run = Run(problem, plan, keep_weights=False, keep_scores=False)
         scaling, labels = problem.scaling, data.labels
-        rotations, b, doubt = Rotations(), np.zeros(problem.cross.shape), None
+        rotations, b, warning = Rotations(), np.zeros(problem.cross.shape), None
         while run.stop_reason is None:
             # The limit is lifted between steps, while the user's own code runs.
             with limit_blas(plan.blas_threads):
@@ -261,8 +261,8 @@ def _stream(data: Data, plan: Plan) -> Iterator[Step]:
                 coef = scaling.coefficients(b)
                 intercept = labels.per_response(scaling.intercept(coef))
             bar.update(k)
-            if doubt is None and (doubt := accuracy_doubt(run, labels.column_names)):
-                warn_caller(doubt, AccuracyWarning)  # the user may not go on
+            if warning is None and (warning := accuracy_warning(run, labels.column_names)):
+                warn_caller(warning, AccuracyWarning)  # the user may not go on
             residual_norm = norm(step.residual_norm * scaling.y_scale)
             yield Step(k, labels.responses_last(coef.T), intercept, residual_norm)
-    warn_about(run, labels.column_names, has_warned=doubt is not None)
+    warn_about(run, labels.column_names, has_warned=warning is not None)

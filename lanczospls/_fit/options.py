@@ -16,8 +16,8 @@ from .._storage.wrap import as_matrix
 from .._support import tuning
 from .._support.checks import positive_integer
 from ..algorithms._base import Algorithm
-from ..algorithms._gappy import Gappy
 from ..algorithms._nipals import Nipals
+from ..algorithms._nipals_missing import NipalsMissing
 from ..algorithms._sparse import Sparse
 from ..algorithms._table import as_algorithm, check_input, check_response_count
 from ..reorthogonalization import Full, Strategy
@@ -51,7 +51,7 @@ class Options:
                 raise ValueError(
                     f'missing="nipals" cannot be used with {other}. Use missing="mean".'
                 )
-            chosen = Gappy()
+            chosen = NipalsMissing()
         strategy = as_strategy(given.reorthogonalization)
         return cls(count, chosen, strategy, given.progress, missing, _bytes(given.cache))
 

@@ -60,7 +60,7 @@ class Job(NamedTuple):
 class Plan:
     options: Options
     algorithm: Algorithm  # but see `algorithm_for`
-    most: int  # components
+    max_components: int  # components
     # If Cholesky is tried first, the products a row that its preconditioner may cost. X's values
     # may rule it out, for the fit or for some folds, and then `algorithm` takes over.
     cholesky_budget: float | None
@@ -86,7 +86,7 @@ class Plan:
             return Qr()
         graded = problem.is_graded and keeps_both_sides(self.options.strategy)
         return stable_recursion(
-            len(problem.Y), graded and not _has_large_to_spare(problem, self.most)
+            len(problem.Y), graded and not _has_large_to_spare(problem, self.max_components)
         )
 
 
@@ -94,7 +94,7 @@ def _has_large_to_spare(problem: Problem, k: int) -> bool:
     """Whether k components will stay among the large columns of a sparse X.
 
     Of a million columns with few entries, some are tiny by chance. Should the fit reach them after
-    all, `accuracy_doubt` says so.
+    all, `accuracy_warning` says so.
     """
     sizes = problem.column_sizes
     if sizes is None or problem.X.matrix.traits.access != "sparse":
@@ -131,8 +131,8 @@ def _time_saved_by_cholesky(data: Data, k: int, job: Job) -> float:
     else:
         reading, passes = 0.19 * traits.nbytes / (8 * n), 2
     vectors = 0.19 * (40 + k / 2) + 1.5 * (m - 1)
-    in_step = 0.0 if job.n_fits == 1 else job.n_fits * (2 * tuning.PRODUCT_COST * p + 10)
-    recursion = (k + 1) * (reading + job.n_fits * vectors + in_step)
+    batched = 0.0 if job.n_fits == 1 else job.n_fits * (2 * tuning.PRODUCT_COST * p + 10)
+    recursion = (k + 1) * (reading + job.n_fits * vectors + batched)
     if n * recursion < tuning.SHORTEST_RECURSION:
         return 0.0
     products = width**2 / 2 + k * width * (1 + job.n_held_out / n)
@@ -167,7 +167,7 @@ def _cholesky_budget(data: Data, options: Options, k: int, job: Job) -> float | 
     return saved / tuning.PRODUCT_COST if saved > 0 else None
 
 
-def _fits_in_step(nbytes: int, budget: int) -> int:
+def _block_size(nbytes: int, budget: int) -> int:
     """How many fits of this size go together on one shared factor."""
     wanted = max(tuning.FEWEST_DOWNDATED_FITS, tuning.DOWNDATED_BYTES // nbytes)
     return max(1, min(wanted, budget // nbytes))
@@ -183,7 +183,7 @@ def _downdated_fits(data: Data, options: Options, k: int, job: Job) -> int:
         and n >= tuning.ROWS_PER_DOWNDATED_COLUMN * width
     ):
         return 0
-    return _fits_in_step(downdated_fit_bytes(width, k), job.budget // data.matrix.team.size)
+    return _block_size(downdated_fit_bytes(width, k), job.budget // data.matrix.team.size)
 
 
 def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
@@ -198,7 +198,7 @@ def _permuted_fits(data: Data, options: Options, k: int, job: Job) -> int:
         and not any(step.n_columns for step in data.steps)
     ):
         return 0
-    return _fits_in_step(downdated_fit_bytes(min(n, p) + 1, k) + 32 * n, job.budget)
+    return _block_size(downdated_fit_bytes(min(n, p) + 1, k) + 32 * n, job.budget)
 
 
 def _batched_fits(data: Data, options: Options, k: int, job: Job) -> int:
@@ -220,7 +220,7 @@ def _batched_fits(data: Data, options: Options, k: int, job: Job) -> int:
     affordable = int(min(job.budget, memory_limit() / 2) // nbytes)
     if traits.access == "sparse" and traits.is_compiled:
         return min(affordable // LANES, 2) * LANES
-    size = _fits_in_step(nbytes, job.budget)
+    size = _block_size(nbytes, job.budget)
     return size if size >= tuning.FEWEST_BATCHED_FITS else 0
 
 
@@ -244,7 +244,7 @@ def _batch_size(job: Job, algorithm: Algorithm, nbytes: int) -> int:
 
 def make_plan(data: Data, options: Options, job: Job) -> Plan:
     matrix, m = data.matrix, len(data.Y)
-    most = min(options.n_components or sys.maxsize, *matrix.shape)
+    max_components = min(options.n_components or sys.maxsize, *matrix.shape)
     job = job._replace(budget=max(job.budget - job.tally_bytes, 0))
     if not isinstance(data.Y, np.ndarray):
         options = replace(options, algorithm=Cgls())
@@ -257,16 +257,16 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     elif (
         options.algorithm is None
         and job.kind == "fit"
-        and _chunks_can_be_summarized(data, most)
+        and _chunks_can_be_summarized(data, max_components)
         and _bands_stand_alone(data)
-        and data.summary_width <= tuning.SUMMARIZED_COLUMNS_PER_COMPONENT * most
+        and data.summary_width <= tuning.SUMMARIZED_COLUMNS_PER_COMPONENT * max_components
     ):
         algorithm, budget = Qr(), None
     else:
-        budget = _cholesky_budget(data, options, most, job)
+        budget = _cholesky_budget(data, options, max_components, job)
 
     sweeps_ahead = algorithm.access == "sweeps" and job.kind != "stream"
-    matrix = matrix.prepare(Workload(1 + most, job.n_fits, sweeps_ahead))
+    matrix = matrix.prepare(Workload(1 + max_components, job.n_fits, sweeps_ahead))
     traits, entries = matrix.traits, None if steps else matrix.entries
     # Without rows, what is as long as y stays in the tasks.
     held = (
@@ -278,7 +278,7 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         algorithm, held, m, job.kind != "stream", steps, matrix, job.kind == "permutations"
     )
     # Whoever asks for all the components that exist may get few, so those are checked as they come.
-    certain = most if most < min(matrix.shape) else 1
+    certain = max_components if max_components < min(matrix.shape) else 1
     footprint.check(certain, matrix.shape, traits.copy_bytes + job.tally_bytes)
 
     # Idle BLAS threads spin, and would take the cores from the kernels' threads, or dask's.
@@ -290,23 +290,23 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
     batch_size = 1
     if job.n_fits > 1 and all(step.shares_passes for step in steps):
         left = job._replace(budget=job.budget - footprint.shared)
-        batch_size = _batch_size(left, algorithm, footprint.nbytes(most))
-    passes = _expected_passes(data, algorithm, most, math.ceil(job.n_fits / batch_size))
+        batch_size = _batch_size(left, algorithm, footprint.nbytes(max_components))
+    passes = _expected_passes(data, algorithm, max_components, math.ceil(job.n_fits / batch_size))
     shortcut: Shortcut | None = None
-    if block_size := _downdated_fits(data, options, most, job) if not steps else 0:
+    if block_size := _downdated_fits(data, options, max_components, job) if not steps else 0:
         shortcut = "downdates"
-    elif block_size := _permuted_fits(data, options, most, job):
+    elif block_size := _permuted_fits(data, options, max_components, job):
         shortcut = "shared factor"
     elif job.groups and budget is not None:
         shortcut = "summaries"
-    elif block_size := _batched_fits(data, options, most, job):
+    elif block_size := _batched_fits(data, options, max_components, job):
         shortcut = "batched"
     # BLAS's threads gain nothing on these, and on a busy machine each call waits for one of them.
     has_small_products = job.n_fits > 1 and math.prod(matrix.shape) <= tuning.SMALL_SIZE
     return Plan(
         options,
         algorithm,
-        most,
+        max_components,
         cholesky_budget=budget,
         shortcut=shortcut,
         block_size=block_size,
@@ -319,7 +319,7 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         probes_long_side=traits.copy_bytes > 0  # so that the two products are apart anyway
         and job.kind == "fit"
         and type(options.strategy) is Full
-        and most * max(matrix.shape) >= tuning.SMALLEST_PROBED_BASIS,
+        and max_components * max(matrix.shape) >= tuning.SMALLEST_PROBED_BASIS,
         batch_size=batch_size,
         expected_passes=passes if budget is None else _CHOLESKY_PASSES,
         blas_threads=1 if own_threads or has_small_products else matrix.team.requested,

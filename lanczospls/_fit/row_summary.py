@@ -17,7 +17,7 @@ from .._support.types import (
     ValuesLike,
 )
 from ..algorithms._qr import Qr
-from .doubts import warn_about
+from .accuracy_warnings import warn_about
 from .driver import build_model
 from .footprint import Footprint
 from .options import Options
@@ -129,14 +129,14 @@ class RowSummary:
             raise TypeError(f"Only a RowSummary can be merged, not a {type(other).__name__}.")
         if other._summary is not None:
             p = other._n_columns
-            self._check_compatible(p, len(other._summary.pilot) - p, other._labels)
+            self._check_compatible(p, len(other._summary.origin) - p, other._labels)
             self._add(other._summary, p, other._labels)
         return self
 
     def _check_compatible(self, p: int, m: int, labels: Labels) -> None:
         if self._summary is None:
             return
-        expected = self._n_columns, len(self._summary.pilot) - self._n_columns
+        expected = self._n_columns, len(self._summary.origin) - self._n_columns
         if (p, m) != expected:
             raise ValueError(
                 f"The new rows have {p} columns and {m} responses, but the summary has "
@@ -205,7 +205,7 @@ class RowSummary:
             raise ValueError("The summary has no rows yet. Call update(X, y) first.")
         names = self._labels.column_names
         wanted = check_preprocessing(center, scale, scale_y, self._n_columns, names)
-        problem = self._summary.pose(self._n_columns, wanted, Team())
+        problem = self._summary.problem(self._n_columns, wanted, Team())
         factor = Data(problem.X.matrix, problem.Y, None, wanted, self._labels)
         run = Run(problem, make_plan(factor, Options(n_components, Qr()), Job()))
         run.finished()

@@ -32,10 +32,10 @@ class Run:
         self.n_components = n_components = plan.options.n_components
         self._footprint = plan.footprint
         rank = problem.max_rank
-        self.most = min(rank, n_components or rank)
+        self.max_components = min(rank, n_components or rank)
         keep_scores = keep_scores and (problem.has_rows or problem.row_scores is not None)
         keep_scores = keep_scores and algorithm.keeps_rows
-        self.work = Workspace(problem, strategy, self.most, keep_weights, keep_scores)
+        self.work = Workspace(problem, strategy, self.max_components, keep_weights, keep_scores)
         self.work.probes_long_side = plan.probes_long_side
         self.rule = StoppingRule(problem, self.work, algorithm.stability.columnwise)
         self.stop_reason = self.rule.before_start(problem)
@@ -86,7 +86,8 @@ class Run:
         self.k += 1
         if self.k % tuning.COMPONENTS_PER_MEMORY_CHECK == 0:
             self._footprint.check(
-                min(self.k + tuning.COMPONENTS_PER_MEMORY_CHECK, self.most), self.problem.shape
+                min(self.k + tuning.COMPONENTS_PER_MEMORY_CHECK, self.max_components),
+                self.problem.shape,
             )
         self.latest = component
         if self.work.W.keep:
@@ -94,8 +95,8 @@ class Run:
         self.stop_reason = self.rule.after(component)
         if self.k == self.n_components:
             self.stop_reason = "n_components"
-        elif self.k == self.most:
-            unguarded = self.algorithm.reorthogonalizes and not self.work.cleaner.sides
+        elif self.k == self.max_components:
+            unguarded = self.algorithm.reorthogonalizes and not self.work.reorthogonalizer.sides
             self.stop_reason = self.stop_reason or (
                 "lost_orthogonality" if unguarded else "exhausted"
             )

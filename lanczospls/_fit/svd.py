@@ -16,7 +16,7 @@ from .._support.types import (
 )
 from ..algorithms._nondeflating import Nondeflating
 from .arguments import Arguments
-from .driver import pose_one
+from .driver import build_problem
 from .options import Options, prepare
 from .plan import Job, make_plan
 
@@ -96,7 +96,7 @@ def pls_svd(
     plan = make_plan(data, options, Job("stream"))
     data = data._replace(matrix=plan.matrix)
     with limit_blas(plan.blas_threads):
-        U, S, Vh = np.linalg.svd(pose_one(data, plan).cross.T, full_matrices=False)
+        U, S, Vh = np.linalg.svd(build_problem(data, plan).cross.T, full_matrices=False)
     signs = np.sign(Vh[np.arange(len(Vh)), np.abs(Vh).argmax(axis=1)])
     kept = slice(count)
     return CrossProductSVD((U * signs)[:, kept], S[kept], (Vh * signs[:, None])[kept])

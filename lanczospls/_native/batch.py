@@ -92,7 +92,7 @@ class Side:
         self,
         team: Team | None,
         shape: tuple[int, int],
-        most: int,
+        capacity: int,
         scale: Array | None,
         *,
         centered: bool = False,
@@ -100,7 +100,7 @@ class Side:
         is_kept: bool,
     ) -> None:
         self._team, self._first, self._is_orthogonal = team, int(centered), is_orthogonal
-        self._slots = most if is_orthogonal or is_kept else 2
+        self._slots = capacity if is_orthogonal or is_kept else 2
         self._rows = new_vectors(team, self._first + self._slots, *shape)
         self._inverse_squares, self._count = np.zeros((len(self._rows), shape[0])), 0
         self._scale, self.for_x = None, self._rows[0]  # the latest vectors, times the scale

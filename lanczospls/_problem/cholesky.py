@@ -66,7 +66,7 @@ def _has_grown(terms: Array, squares: Array, p: int) -> bool:
 
 
 def factorize(products: Array, steps: Sequence[Elimination], p: int) -> tuple[Array, Array] | None:
-    """The centred rows' factor and the means' excess over the pilot, if they can be trusted."""
+    """The centred rows' factor and the origin's correction, if they can be trusted."""
     with np.errstate(all="ignore"):
         trusted = _trusted(products, steps, _LEAST_EIGENVALUE)
     if trusted is None or products[0, 0] == 0:
@@ -128,10 +128,10 @@ def _candidates(
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """How to take those of [1, X − pilot, Y − pilot], so that their factor can be trusted."""
+    """How to take those of [1, X − origin, Y − origin], so that their factor can be trusted."""
 
     p: int
-    pilot: Array
+    origin: Array
     steps: list[Elimination]
 
     @classmethod
@@ -144,7 +144,7 @@ class CrossProducts:
         shares = np.ones(n_rows) if weights is None else weights[mask]
         threads = min(matrix.team.size, 2 if width > tuning.WIDEST_UNSHARED_SAMPLE else 1)
         with np.errstate(all="ignore"), limit_blas(1):
-            first, excess = center_block(sample[:, 1:], shares)
+            first, correction = center_block(sample[:, 1:], shares)
             if weights is not None:
                 sample *= np.sqrt(shares)[:, None]
             squares = np.einsum("ij,ij->j", sample, sample)
@@ -153,7 +153,7 @@ class CrossProducts:
             for steps, products, least in _candidates(sample, p, budget, threads):
                 trusted = _trusted(products, steps, least)
                 if trusted and not _has_grown(trusted[2][1:], squares[1:] / 2, p):
-                    return cls(p, first + excess, steps)
+                    return cls(p, first + correction, steps)
         return None
 
     def _precondition(self, panel: Array) -> None:
@@ -164,4 +164,4 @@ class CrossProducts:
         self, matrix: Matrix, Y: Array, weights: Array | None, groups: Array | None
     ) -> list[Array]:
         """One pass. The products of each group of the weighted rows; groups count from 0."""
-        return cross_products(matrix, Y, weights, groups, self.pilot, self._precondition)
+        return cross_products(matrix, Y, weights, groups, self.origin, self._precondition)

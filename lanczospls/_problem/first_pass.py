@@ -1,4 +1,4 @@
-"""The first pass over X, which poses a problem for each weighting of the rows."""
+"""The first pass over X, which gives a problem for each weighting of the rows."""
 
 from __future__ import annotations
 
@@ -40,14 +40,14 @@ class Responses(NamedTuple):
     n_rows: int  # with weight
 
 
-def pose(
+def build_problems(
     matrix: Counted,
     Y: Array,
     weights: Array | None,
     wanted: Preprocessing,
     survey: Callable[[Array, Array], tuple[Moments, Counted]] | None = None,
 ) -> list[Problem]:
-    """Make the first pass, and pose one problem for each row of ``weights``.
+    """Make the first pass, and build one problem for each row of ``weights``.
 
     Y is (m, n), or has such a block for each problem. ``survey`` stands in for the matrix's own.
     """
@@ -65,25 +65,25 @@ def pose(
         targets *= weights[:, None]
     moments, matrix = (survey or matrix.survey)(rows, targets)
     responses = []
-    for f, (pilot, excess) in enumerate(centers):
+    for f, (origin, correction) in enumerate(centers):
         centered, plain, root, count = targets[f, :m], blocks[f], None, n
         if weights is not None:
             root, count = np.sqrt(weights[f]), int(np.count_nonzero(weights[f]))
-            np.subtract(plain, pilot[:, None], centered)
-            centered -= excess[:, None]
+            np.subtract(plain, origin[:, None], centered)
+            centered -= correction[:, None]
             centered *= root
             plain = plain if wanted.center else plain * root
-        responses.append(Responses(pilot + excess, centered, plain, root, count))
-    return pose_from(matrix, moments, responses, wanted)
+        responses.append(Responses(origin + correction, centered, plain, root, count))
+    return problems_from_moments(matrix, moments, responses, wanted)
 
 
-def pose_from(
+def problems_from_moments(
     matrix: Counted, moments: Moments, responses: list[Responses], wanted: Preprocessing
 ) -> list[Problem]:
-    means = moments.pilot + moments.excess
+    means = moments.origin + moments.correction
     spreads = None if moments.squares is None else np.sqrt(moments.squares / moments.weight)
     views = _centered_views(matrix, means, spreads) if wanted.center else [matrix] * len(means)
-    problems = [_pose_one(view, moments, f, responses[f], wanted) for f, view in enumerate(views)]
+    problems = [_problem_of(view, moments, f, responses[f], wanted) for f, view in enumerate(views)]
     if spreads is None:
         _estimate_norms(problems)
     if wanted.fingerprint:
@@ -93,7 +93,7 @@ def pose_from(
 
 def fingerprint_of(moments: Moments) -> Array:
     """The first fit's column means, spreads, and means under the `probe`."""
-    mean, weight = moments.pilot[0] + moments.excess[0], moments.weight[0]
+    mean, weight = moments.origin[0] + moments.correction[0], moments.weight[0]
     spread = 0 * mean if moments.squares is None else np.sqrt(moments.squares[0] / weight)
     return np.array([mean, spread, moments.cross[0, -1] / weight])
 
@@ -107,8 +107,8 @@ def probe(rows: range) -> Array:
 
 def center_responses(Y: Array, weights: Array) -> tuple[Array, Array]:
     centered = Y.copy()
-    pilot, excess = center_block(centered.T, weights)
-    return pilot + excess, centered
+    origin, correction = center_block(centered.T, weights)
+    return origin + correction, centered
 
 
 def _centered_views(matrix: Counted, means: Array, spreads: Array | None) -> list[Counted]:
@@ -128,7 +128,7 @@ def _centered_views(matrix: Counted, means: Array, spreads: Array | None) -> lis
     ]
 
 
-def _pose_one(
+def _problem_of(
     matrix: Counted,
     moments: Moments,
     f: int,
@@ -137,16 +137,16 @@ def _pose_one(
 ) -> Problem:
     y_mean, centered_y, Y, root_weight, count = responses
     weight = float(moments.weight[f, 0])
-    pilot, excess, cross = moments.pilot[f], moments.excess[f], moments.cross[f, : len(Y)]
+    origin, correction, cross = moments.origin[f], moments.correction[f], moments.cross[f, : len(Y)]
     deviation = None if moments.squares is None else np.sqrt(moments.squares[f])
-    x = Columns(pilot + excess, deviation, matrix.traits.rounding)
+    x = Columns(origin + correction, deviation, matrix.traits.rounding)
     y = Columns(y_mean, row_norms(centered_y))
     check_magnitudes(x, y, cross, wanted)
     scaling = Scaling.choose(wanted, x, y, weight, count)
 
     offset = constant = None
     if wanted.center:
-        offset = x.mean if matrix.center is None else (pilot - matrix.center) + excess
+        offset = x.mean if matrix.center is None else (origin - matrix.center) + correction
         constant = is_constant(x, weight) if moments.constant is None else moments.constant[f]
         if not (x.mean[constant].any() or offset[constant].any()):
             constant = None  # they are exact zeros, in every product too

@@ -40,8 +40,8 @@ def refined_rotations(problem: Problem, scores: Array, rotations: Array) -> Arra
 class Scoring:
     """The scores of dense rows under several fits, each for the groups of rows that it wants."""
 
-    pilot: Array  # of X
-    maps: dict[int, Array]  # for each fit's number, (k, 1 + p): what multiplies [1, X − pilot]
+    origin: Array  # of X
+    maps: dict[int, Array]  # for each fit's number, (k, 1 + p): what multiplies [1, X − origin]
     is_scored: Array  # (fits, groups)
 
     def _of_band(self, matrix: Matrix, labels: Array) -> list[dict[int, Array]]:
@@ -57,7 +57,9 @@ class Scoring:
                     np.matmul(V, part.T, scores[fit][:, start:stop])
 
         with limit_blas(1):
-            for_each_panel(matrix, np.empty((0, len(labels))), self.pilot, score, for_squares=False)
+            for_each_panel(
+                matrix, np.empty((0, len(labels))), self.origin, score, for_squares=False
+            )
         return [scores]
 
     def of(self, matrix: Matrix, labels: Array) -> Iterator[tuple[int, Array]]:
@@ -69,17 +71,17 @@ class Scoring:
 
 
 def row_scores(
-    matrix: Matrix, pilot: Array, excess: Array, spread: Array | None, rotations: Array
+    matrix: Matrix, origin: Array, correction: Array, spread: Array | None, rotations: Array
 ) -> Array:
-    """(X − pilot − excess) times each rotation, in one pass."""
+    """(X − origin − correction) times each rotation, in one pass."""
     if not len(rotations):
         return np.empty((0, matrix.shape[0]))
     is_dense = matrix.traits.has_dense_chunks or matrix.entries is not None
     if is_dense and len(rotations) >= tuning.FEWEST_PANEL_SCORES:
-        maps = {0: np.c_[-rotations.dot(excess), rotations]}
-        scoring = Scoring(pilot, maps, np.ones((1, 1), bool))
+        maps = {0: np.c_[-rotations.dot(correction), rotations]}
+        scoring = Scoring(origin, maps, np.ones((1, 1), bool))
         return next(scoring.of(matrix, np.zeros(matrix.shape[0], np.uint8)))[1]
-    center = matrix.choose_center(pilot, spread)
+    center = matrix.choose_center(origin, spread)
     scores = matrix.centered(center).multiply(rotations)
-    scores -= rotations.dot(excess + (pilot if center is None else pilot - center))[:, None]
+    scores -= rotations.dot(correction + (origin if center is None else origin - center))[:, None]
     return scores

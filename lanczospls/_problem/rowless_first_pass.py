@@ -13,14 +13,14 @@ from .._storage.contract import Matrix, Traits
 from .._storage.counted import Counted
 from .._storage.moments import Moments, center_block
 from .._support.numerics import Array
-from .first_pass import Responses, fingerprint_of, pose_from, probe
+from .first_pass import Responses, fingerprint_of, probe, problems_from_moments
 from .problem import Problem
 from .rowless import Rowless, Weighting, distinct_weights
 from .scaling import Preprocessing
 
 
 @dataclass
-class Survey:
+class RowlessMoments:
     """Of some rows, under each fit's training weights."""
 
     x: Moments  # its responses are Y, and then the probe if a fingerprint is wanted
@@ -29,10 +29,10 @@ class Survey:
     squared_weights: Array
     traits: Traits
 
-    def merge(self, other: Survey) -> Survey:
-        f, m = len(self.x.weight), self.y.pilot.shape[1]
+    def merge(self, other: RowlessMoments) -> RowlessMoments:
+        f, m = len(self.x.weight), self.y.origin.shape[1]
         # Each side's Y is centred on its own mean. Put the other's on ours, and then forget it.
-        gap = (other.y.pilot - self.y.pilot) + (other.y.excess - self.y.excess)
+        gap = (other.y.origin - self.y.origin) + (other.y.correction - self.y.correction)
         y_sum = other.x.y_sum.copy()
         y_sum[:, :m, 0] = other.x.weight * gap[:f]
         x = self.x.merge(replace(other.x, y_sum=y_sum))
@@ -42,7 +42,7 @@ class Survey:
             longest_sum=max(self.traits.longest_sum, other.traits.longest_sum),
         )
         totals = self.counts + other.counts, self.squared_weights + other.squared_weights
-        return Survey(x, self.y.merge(other.y), *totals, traits)
+        return RowlessMoments(x, self.y.merge(other.y), *totals, traits)
 
 
 def _check_rows(values: Array | None, name: str, rows: range, least: float) -> None:
@@ -62,15 +62,15 @@ def _check_rows(values: Array | None, name: str, rows: range, least: float) -> N
 def _response_moments(Y: Array, weights: Array, scrambled: Array) -> tuple[Moments, Array]:
     """Y's moments under each row of ``weights``; and Y, centred under each and then weighted."""
     f, m = len(weights), len(Y)
-    (pilot, excess, squares), cross = np.zeros((3, f, m)), np.zeros((f, len(scrambled), m))
+    (origin, correction, squares), cross = np.zeros((3, f, m)), np.zeros((f, len(scrambled), m))
     weighted = np.zeros((f, *Y.shape))
     for i in np.flatnonzero(weights.any(axis=1)):
         centered = Y.astype(np.float64)
-        pilot[i], excess[i] = center_block(centered.T, weights[i])
+        origin[i], correction[i] = center_block(centered.T, weights[i])
         weighted[i] = centered * weights[i]
         squares[i], cross[i] = np.vecdot(weighted[i], centered), scrambled @ weighted[i].T
     total, y_sum = weights.sum(axis=1, keepdims=True), (weights @ scrambled.T)[..., None]
-    return Moments(total, pilot, excess, squares, cross, y_sum), weighted
+    return Moments(total, origin, correction, squares, cross, y_sum), weighted
 
 
 def _survey(
@@ -80,7 +80,7 @@ def _survey(
     rows: range,
     Y: Array,
     *weights: Array | None,
-) -> Survey:
+) -> RowlessMoments:
     _check_rows(Y, "y", rows, -np.inf)
     for given in weights:
         _check_rows(given, "sample_weight", rows, 0.0)
@@ -89,12 +89,14 @@ def _survey(
     scrambled = probe(rows)[None] if fingerprint else np.empty((0, len(rows)))
     y, weighted = _response_moments(Y, both, scrambled)
     x, surveyed = matrix.survey(both[:f], np.hstack([weighted[:f], scrambled * both[:f, None]]))
-    return Survey(x, y, np.count_nonzero(both, axis=1), np.vecdot(both, both), surveyed.traits)
+    return RowlessMoments(
+        x, y, np.count_nonzero(both, axis=1), np.vecdot(both, both), surveyed.traits
+    )
 
 
-def pose_rowless(
+def rowless_problems(
     matrix: Counted, Y: Array, weightings: Sequence[Weighting], wanted: Preprocessing
-) -> tuple[list[Problem], Survey]:
+) -> tuple[list[Problem], RowlessMoments]:
     """One problem for each weighting. Y is (m, n), and may be lazy."""
     weights, places = distinct_weights(weightings)
     fits = [(Weighting(None, w.held_out), at) for w, at in zip(weightings, places, strict=True)]
@@ -102,7 +104,7 @@ def pose_rowless(
         partial(_survey, fits, wanted.fingerprint),
         (range(matrix.shape[0]), Y, *weights),
     )
-    survey = matrix.reduce_rows(work, per_row, Survey.merge)
+    survey = matrix.reduce_rows(work, per_row, RowlessMoments.merge)
     _check_weights(survey, weightings)
     learnt = matrix.traits._replace(
         rounding=survey.traits.rounding, longest_sum=survey.traits.longest_sum
@@ -111,7 +113,7 @@ def pose_rowless(
         matrix = matrix.described(learnt)
 
     assert survey.y.squares is not None
-    means, deviations = survey.y.pilot + survey.y.excess, np.sqrt(survey.y.squares)
+    means, deviations = survey.y.origin + survey.y.correction, np.sqrt(survey.y.squares)
     responses = []
     for f in range(len(fits)):
         # Only their norms are ever used, so a single row stands in for all.
@@ -119,7 +121,7 @@ def pose_rowless(
         responses.append(
             Responses(means[f], deviations[f, :, None], plain[:, None], None, int(survey.counts[f]))
         )
-    problems = pose_from(matrix, survey.x, responses, wanted)
+    problems = problems_from_moments(matrix, survey.x, responses, wanted)
     for problem, weighting in zip(problems, weightings, strict=True):
         y_factor = problem.Y.any(axis=1) / problem.scaling.y_scale
         problem.X = Rowless(problem.X, Y, problem.scaling.y_mean, y_factor, weighting)
@@ -130,7 +132,7 @@ def pose_rowless(
     return problems, survey
 
 
-def _check_weights(survey: Survey, weightings: Sequence[Weighting]) -> None:
+def _check_weights(survey: RowlessMoments, weightings: Sequence[Weighting]) -> None:
     trained = survey.counts[: len(weightings)]
     if not survey.counts.any():
         raise ValueError("sample_weight is all zero. At least one weight must be positive.")

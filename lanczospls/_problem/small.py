@@ -21,13 +21,13 @@ def _centered(array: Array, shares: Array, rounding: float | Array = EPS) -> tup
     """Twice, since the first mean is rounded at the size of the entries and not of their spread."""
     mean = shares.dot(array)
     block = array - mean
-    excess = combine_rows(shares, block)
-    block -= excess
+    correction = combine_rows(shares, block)
+    block -= correction
     if block.size <= tuning.SCRATCH:
         squares = shares.dot(block * block) * len(shares)
     else:  # slower, but with no second copy
         squares = np.einsum("ij,ij->j", block, block)
-    return block, Columns(mean + excess, np.sqrt(squares), rounding)
+    return block, Columns(mean + correction, np.sqrt(squares), rounding)
 
 
 def _is_ordinary(columns: Columns, n: int) -> bool:
@@ -37,8 +37,8 @@ def _is_ordinary(columns: Columns, n: int) -> bool:
     return bool(in_range) and not np.count_nonzero(is_constant(columns, n))
 
 
-def pose_small(matrix: Counted, Y: Array, wanted: Preprocessing) -> Problem | None:
-    """For centred rows without weights. None leaves all that is unusual, errors too, to `pose`."""
+def small_problem(matrix: Counted, Y: Array, wanted: Preprocessing) -> Problem | None:
+    """For centred rows without weights. None leaves anything unusual to `build_problems`."""
     entries, rounding = matrix.entries, matrix.traits.rounding
     assert entries is not None
     array, n = entries.whole(), matrix.shape[0]

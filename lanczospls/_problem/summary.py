@@ -1,4 +1,4 @@
-"""A summary of rows that stands in for them, and the problem that it poses.
+"""A summary of rows that stands in for them, and the problem that it gives.
 
 PLS does not change under an orthogonal map of the rows, so a factor R of [X Y] = Q R gives the same
 model as the data, with any number of components. It need not be triangular. So do the cross
@@ -31,15 +31,19 @@ from .standardized import Standardized
 
 @dataclass(frozen=True)
 class Summary:
-    """Of the weighted rows of [X Y], centred on their own mean, ``pilot + excess``."""
+    """Of the weighted rows of [X Y], centred on their own mean, ``origin + correction``."""
 
     squared: bool  # whether ``data`` holds the cross products, or their factor
     data: Array
-    pilot: Array
-    excess: Array
+    origin: Array
+    correction: Array
     weight: float
     count: int
     rounding: float | Array = EPS  # of X's columns; see `Traits.rounding`
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        earlier = {"pilot": "origin", "excess": "correction"}  # as released pickles have them
+        vars(self).update({earlier.get(name, name): value for name, value in state.items()})
 
     @classmethod
     def of(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
@@ -47,25 +51,36 @@ class Summary:
         summary = None
         if not squared and matrix.traits.access == "dense":
             mask = choose_sample(matrix.shape[0], matrix.shape[1] + len(Y), weights)
-            if mask is not None and (way := CrossProducts.from_sample(matrix, Y, weights, mask)):
-                summary = cls.by_cholesky(way, matrix, Y, weights)
+            if mask is not None and (
+                preconditioner := CrossProducts.from_sample(matrix, Y, weights, mask)
+            ):
+                summary = cls.by_cholesky(preconditioner, matrix, Y, weights)
         return summary or cls.by_blocks(squared, matrix, Y, weights)
 
     @classmethod
     def by_cholesky(
-        cls, way: CrossProducts, matrix: Matrix, Y: Array, weights: Array | None
+        cls, preconditioner: CrossProducts, matrix: Matrix, Y: Array, weights: Array | None
     ) -> Summary | None:
-        (products,), n = way.of_groups(matrix, Y, weights, None), matrix.shape[0]
+        (products,), n = preconditioner.of_groups(matrix, Y, weights, None), matrix.shape[0]
         weight, count = (n, n) if weights is None else (weights.sum(), np.count_nonzero(weights))
         with limit_blas(1):
-            return cls.of_products(way, products, float(weight), int(count), matrix.traits.rounding)
+            return cls.of_products(
+                preconditioner, products, float(weight), int(count), matrix.traits.rounding
+            )
 
     @classmethod
     def of_products(
-        cls, way: CrossProducts, products: Array, weight: float, count: int, rounding: float | Array
+        cls,
+        preconditioner: CrossProducts,
+        products: Array,
+        weight: float,
+        count: int,
+        rounding: float | Array,
     ) -> Summary | None:
-        found = factorize(products, way.steps, way.p)
-        return found and cls(False, found[0], way.pilot, found[1], weight, count, rounding)
+        found = factorize(products, preconditioner.steps, preconditioner.p)
+        return found and cls(
+            False, found[0], preconditioner.origin, found[1], weight, count, rounding
+        )
 
     @classmethod
     def by_blocks(cls, squared: bool, matrix: Matrix, Y: Array, weights: Array | None) -> Summary:
@@ -82,11 +97,13 @@ class Summary:
             w = np.ones(len(block)) if weights is None else weights[rows]
             if w.any():
                 block = np.hstack([block, Y[:, rows].T])
-                pilot, excess = center_block(block, w)
+                origin, correction = center_block(block, w)
                 if weights is not None:
                     block *= np.sqrt(w)[:, None]
                 data = block.T @ block if squared else block
-                part = cls(squared, data, pilot, excess, float(w.sum()), int(np.count_nonzero(w)))
+                part = cls(
+                    squared, data, origin, correction, float(w.sum()), int(np.count_nonzero(w))
+                )
                 summary = summary.merge(part)
         return replace(summary, rounding=matrix.traits.rounding)
 
@@ -100,27 +117,27 @@ class Summary:
         if other.weight == 0:
             return self
         weight = self.weight + other.weight
-        gap = (other.pilot - self.pilot) + (other.excess - self.excess)
+        gap = (other.origin - self.origin) + (other.correction - self.correction)
         data = self._plus(other.data, gap * (self.weight / weight * other.weight) ** 0.5)
         if self.weight >= other.weight:
-            pilot, excess = self.pilot, self.excess + gap * (other.weight / weight)
+            origin, correction = self.origin, self.correction + gap * (other.weight / weight)
         else:
-            pilot, excess = other.pilot, other.excess - gap * (self.weight / weight)
+            origin, correction = other.origin, other.correction - gap * (self.weight / weight)
         count = self.count + other.count
         rounding = np.maximum(self.rounding, other.rounding)
-        return Summary(self.squared, data, pilot, excess, weight, count, rounding)
+        return Summary(self.squared, data, origin, correction, weight, count, rounding)
 
     def first(self, width: int) -> Summary:
         """Of a factor's first columns, with all its rows."""
-        pilot, excess = self.pilot[:width], self.excess[:width]
-        return replace(self, data=self.data[:, :width], pilot=pilot, excess=excess)
+        origin, correction = self.origin[:width], self.correction[:width]
+        return replace(self, data=self.data[:, :width], origin=origin, correction=correction)
 
     def _column_norms(self, data: Array) -> Array:
         return np.sqrt(np.diagonal(data)) if self.squared else row_norms(data.T)
 
-    def pose(self, p: int, wanted: Preprocessing, team: Team) -> Problem:
+    def problem(self, p: int, wanted: Preprocessing, team: Team) -> Problem:
         """The problem for the first p columns as X. For cross products its matrix is XᵀX."""
-        mean, deviation = self.pilot + self.excess, self._column_norms(self.data)
+        mean, deviation = self.origin + self.correction, self._column_norms(self.data)
         x, y = Columns(mean[:p], deviation[:p], self.rounding), Columns(mean[p:], deviation[p:])
         scaling = Scaling.choose(wanted, x, y, self.weight, self.count)
         factor = 1 / np.concatenate(
@@ -150,14 +167,16 @@ class Summary:
             fingerprint=np.array([mean[:p], deviation[:p] * self.weight**-0.5]),
         )
 
-    def pose_with_scores(self, matrix: Matrix, wanted: Preprocessing) -> Problem:
-        """`pose`, for rows that can be read again."""
+    def problem_with_scores(self, matrix: Matrix, wanted: Preprocessing) -> Problem:
+        """`build_problems`, for rows that can be read again."""
         p = matrix.shape[1]
-        problem = self.pose(p, wanted, matrix.team)
+        problem = self.problem(p, wanted, matrix.team)
         if not self.squared:
-            pilot, excess = (part[:p] * wanted.center for part in (self.pilot, self.excess))
+            origin, correction = (
+                part[:p] * wanted.center for part in (self.origin, self.correction)
+            )
             spread = problem.scaling.x_spread
-            problem.row_scores = partial(row_scores, matrix, pilot, excess, spread)
+            problem.row_scores = partial(row_scores, matrix, origin, correction, spread)
         return problem
 
 
@@ -174,8 +193,10 @@ def look_at_sample(
 def by_cholesky(
     matrix: Matrix, Y: Array, weights: Array | None, budget: float = math.inf
 ) -> Summary | None:
-    way = look_at_sample(matrix, Y, weights, budget)
-    return None if way is None else Summary.by_cholesky(way, matrix, Y, weights)
+    preconditioner = look_at_sample(matrix, Y, weights, budget)
+    return (
+        None if preconditioner is None else Summary.by_cholesky(preconditioner, matrix, Y, weights)
+    )
 
 
 def summarize(matrix: Matrix, Y: Array, weights: Array | None, squared: bool) -> Summary:

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._fit.accuracy_warnings import accuracy_warning, warn_about
 from .._fit.checkpoint import Checkpoint
-from .._fit.doubts import accuracy_doubt, warn_about
-from .._fit.driver import at_work, build_model, pose_one
+from .._fit.driver import at_work, build_model, build_problem
 from .._fit.options import Options
 from .._fit.plan import Job, make_plan
 from .._inputs.data import Data
@@ -57,10 +57,10 @@ def _fit_all(work: Work, tally: Tally) -> None:
         for fits in source(work, np.flatnonzero(is_left)):
             tally.add(fits)
             is_left[fits.numbers], done = False, done + len(fits.numbers)
-            work.bar.update(max(work.bar.done, done * plan.most))
+            work.bar.update(max(work.bar.done, done * plan.max_components))
         is_left[replicates.count :] = work.whole is None
         work.plan = replace(plan, cholesky_budget=None)
-    work.bar.update(len(is_left) * plan.most)
+    work.bar.update(len(is_left) * plan.max_components)
 
 
 def fit_replicates(
@@ -80,11 +80,11 @@ def fit_replicates(
         journal = Checkpoint(checkpoint, data, plan, _fold_rows(replicates.draw(0).folds))
     with (
         journal as opened,
-        at_work(data, plan, job.n_fits * plan.most) as (data, bar),
+        at_work(data, plan, job.n_fits * plan.max_components) as (data, bar),
         limit_blas(plan.blas_threads),
     ):
         if opened is not None:
-            opened.start(pose_one(data, plan, fingerprint=True))
+            opened.start(build_problem(data, plan, fingerprint=True))
             plan = replace(plan, batch_size=opened.batch_size)
         sweeps = opened if plan.algorithm.access == "sweeps" else None
         work = Work(data, plan, replicates, bar, sweeps)
@@ -93,8 +93,8 @@ def fit_replicates(
         model = None
         if whole is not None:
             model = build_model(whole, data.labels, data.matrix, work.whole_scores)
-    if doubt := (whole and accuracy_doubt(whole, names)) or work.doubt:
-        warn_caller(doubt, AccuracyWarning)
+    if warning := (whole and accuracy_warning(whole, names)) or work.warning:
+        warn_caller(warning, AccuracyWarning)
     if whole and warns_early:
         warn_about(whole, names, has_warned=True)
     return model

@@ -41,7 +41,7 @@ def _shortfalls(matrix: Matrix, residuals: Array, weights: Array) -> Array:
         probed = (matrix.moments(rows[:1], signs * row**0.5).cross[0] for row in rows)
         squares = np.array([(products**2).mean(axis=0) for products in probed])
     else:
-        gaps = (moments.pilot - moments.pilot[0]) + (moments.excess - moments.excess[0])
+        gaps = (moments.origin - moments.origin[0]) + (moments.correction - moments.correction[0])
         squares = moments.squares + moments.weight * gaps**2
     return np.asarray(squares[1] * reciprocals(squares[2:]))
 

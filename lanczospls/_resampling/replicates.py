@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fit.accuracy_warnings import accuracy_warning, warn_of_constants
 from .._fit.checkpoint import Checkpoint
-from .._fit.doubts import accuracy_doubt, warn_of_constants
 from .._fit.plan import Plan
 from .._fit.run import Run
 from .._inputs.data import Data
@@ -68,7 +68,7 @@ class Work:
     journal: Checkpoint | None = None
     whole: Run | None = None  # the fit on all rows
     whole_scores: Array | None = None  # if a pass for the folds gave them
-    doubt: str | None = None  # about the accuracy of a replicate
+    warning: str | None = None  # about the accuracy of a replicate
     _has_looked: bool = False
 
     def replicate(self, number: int) -> Replicate:
@@ -86,7 +86,7 @@ class Work:
     def close(self, run: Run) -> OneModel:
         """Of a replicate's run that has stopped."""
         self.look_at(run.problem)
-        self.doubt = self.doubt or accuracy_doubt(run, self.data.labels.column_names)
+        self.warning = self.warning or accuracy_warning(run, self.data.labels.column_names)
         return OneModel(run.factors(), run.problem.scaling)
 
     def fitted(self, number: int, replicate: Replicate, model: OneModel, scores: Array) -> Fits:

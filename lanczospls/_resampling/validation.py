@@ -49,28 +49,30 @@ def validate(
     checkpoint: PathLike | None = None,
 ) -> CrossValidation:
     (n, p), m, asked = data.matrix.shape, len(data.Y), cast(int, options.n_components)
-    most, listed = min(asked, n, p), cast("list[Fold]", folds)
+    max_components, listed = min(asked, n, p), cast("list[Fold]", folds)
     k, job = (
-        asked if asked <= _MOST_PADDING else most,
+        asked if asked <= _MOST_PADDING else max_components,
         Job("folds", budget=budget, is_checkpointed=checkpoint is not None),
     )
     predictions: Predictions | LazyPredictions = LazyPredictions(data, k)
     n_tested, pooling = n, None
     if not isinstance(folds[0], range):
         n_tested = sum(len(fold.test) for fold in listed)
-        predictions = Predictions((n, most + 1, m), len(folds), n_tested, budget // 8)
+        predictions = Predictions((n, max_components + 1, m), len(folds), n_tested, budget // 8)
         pooling = loss_pooling(
             data, lambda: held_out_variance(data.Y, data.row_weights(), np.ones(n))
         )
         if checkpoint is None:  # a shortcut leaves nothing to resume
             job = _job(data, listed, budget)
-    errors = ErrorSums(len(folds), 1, most, m, pooling)
-    jackknife, classes = Jackknife(most, (m, p), len(folds), budget // 2), None
+    errors = ErrorSums(len(folds), 1, max_components, m, pooling)
+    jackknife, classes = Jackknife(max_components, (m, p), len(folds), budget // 2), None
     jackknife.rows_kept = sum(_rows_kept(fold, n) for fold in folds)
     jackknife.rows_left_out = n * len(folds) - jackknife.rows_kept
     tally = Tally([errors, predictions, jackknife])
     if data.labels.classes is not None:
-        tally.totals.append(classes := ClassTally(data, options.priors, most, len(folds), n_tested))
+        tally.totals.append(
+            classes := ClassTally(data, options.priors, max_components, len(folds), n_tested)
+        )
 
     draw = Draw(listed, data.Y, data.weights)
     replicates = Replicates(1, len(folds), lambda _: draw)

@@ -163,7 +163,7 @@ class Adjust(Step):
     def description(self) -> dict[str, str | Iterator[Array]]:
         return {"covariates": self.design.lines()}
 
-    def pose(self, training: Training, rest: Rest) -> list[Problem]:
+    def build_problems(self, training: Training, rest: Rest) -> list[Problem]:
         matrix, Y, rows = training.matrix, training.Y, training.rows
         if len(rows) == 1 and (
             summary := training.summarize(matrix, self.beside(Y), training.own_weights)
@@ -202,7 +202,7 @@ class Adjust(Step):
         """The factor's rows stand for X's, and its last columns for the covariates."""
         design, m = self.design, len(training.Y)
         (basis, whitening), width = whiten(design, training.rows[0]), training.matrix.shape[1] + m
-        problem = summary.first(width).pose_with_scores(training.matrix, training.wanted)
+        problem = summary.first(width).problem_with_scores(training.matrix, training.wanted)
         relative = whitening.copy()
         for first, last in zip(self._firsts, design.codes.max(axis=1), strict=True):
             relative[:, first : last + 1] -= whitening[:, first, None]

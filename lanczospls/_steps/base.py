@@ -1,4 +1,4 @@
-"""The list of steps, through which a fit and each of its folds are posed.
+"""The list of steps, through which a fit and each of its folds become problems.
 
 A step that changes X's entries needs only `Step.learn`, and a `Learned` class with a ``wrap``,
 listed in `stored`. Each fold then learns from its own rows, and the model repeats it on new ones.
@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from .._problem.first_pass import pose
+from .._problem.first_pass import build_problems
 from .._problem.learned import Learned
 from .._problem.problem import Problem
 from .._problem.scaling import Preprocessing
@@ -35,7 +35,7 @@ class Training(NamedTuple):
     has_whole: bool  # whether the fit on all rows is among them
     workload: Workload
     summarize: Callable[[Counted, Array, Array | None], Summary | None]  # None if it is not to be
-    first_pass: FirstPass = pose
+    first_pass: FirstPass = build_problems
 
     @property
     def rows(self) -> Array:
@@ -78,8 +78,8 @@ class Step:
     def learn(self, matrix: Matrix, weights: Array | None, is_whole: bool = False) -> Learned:
         return Learned()
 
-    def pose(self, training: Training, rest: Rest) -> list[Problem]:
-        """A problem for each fit. ``rest`` poses them through the later steps."""
+    def build_problems(self, training: Training, rest: Rest) -> list[Problem]:
+        """A problem for each fit. ``rest`` takes them through the later steps."""
         problems = []
         for one in map(training.one, range(len(training.rows))):
             learned = self.learn(one.matrix, one.own_weights, one.has_whole)
@@ -103,10 +103,10 @@ class Step:
         return {type(self).__name__: repr(self)}
 
 
-def pose_through(steps: Sequence[Step], last: Rest, training: Training) -> list[Problem]:
+def build_through(steps: Sequence[Step], last: Rest, training: Training) -> list[Problem]:
     if not steps:
         return last(training)
-    return steps[0].pose(training, partial(pose_through, steps[1:], last))
+    return steps[0].build_problems(training, partial(build_through, steps[1:], last))
 
 
 def transformed(steps: Sequence[Step], matrix: Matrix, weights: Array | None) -> Matrix:

@@ -100,14 +100,14 @@ class CommonFill:
         self.observed = np.maximum(1 - absent, 0.0) * (n_seen > 0)
         # With one value or none, a centred column is zero whatever fills it.
         is_flat = (n_seen <= 1) & (found.gap_count > 0) & centers
-        shifts = ((moments.pilot - self._fill) + moments.excess) * reciprocals(self.observed)
+        shifts = ((moments.origin - self._fill) + moments.correction) * reciprocals(self.observed)
         shifts = np.where(n_seen > 0, shifts, -self._fill) * (found.all_gaps > 0) * ~is_flat
         left = squares - moments.weight * absent * self.observed * shifts**2
         is_lost = moments.weight * shifts**2 > _FARTHEST**2 * np.maximum(left, 0.0)
         self.is_far = is_lost.any(axis=1)
         self.shifts = shifts * ~self.is_far[:, None]
         moments.squares = np.where(self.is_far[:, None], squares, left) * ~is_flat
-        moments.excess = moments.excess + absent * self.shifts
+        moments.correction = moments.correction + absent * self.shifts
         moments.cross += self.shifts[:, None] * (found.gap_cross - moments.y_sum * absent[:, None])
         moments.cross *= ~is_flat[:, None]
         return moments, matrix

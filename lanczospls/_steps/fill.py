@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._problem.first_pass import pose
+from .._problem.first_pass import build_problems
 from .._problem.learned import Learned
 from .._problem.problem import Problem
 from .._problem.scaling import Preprocessing
@@ -60,9 +60,9 @@ class FillMeans(Step):
         total = matrix.shape[0] if weights is None else weights.sum()
         return Fill(found.mean, found.weight / total if found.n_gaps else np.ones(matrix.shape[1]))
 
-    def pose(self, training: Training, rest: Rest) -> list[Problem]:
+    def build_problems(self, training: Training, rest: Rest) -> list[Problem]:
         if len(training.rows) == 1:
-            return super().pose(training, rest)
+            return super().build_problems(training, rest)
         return rest(training._replace(first_pass=partial(self._shared_first_pass, training)))
 
     def _shared_first_pass(
@@ -80,10 +80,10 @@ class FillMeans(Step):
         fill = np.where(2 * found.zeros > found.weight, 0.0, found.mean)
         common = CommonFill(matrix, training.through(Fill(fill)).matrix, fill)
         training = training._replace(Y=Y, wanted=wanted)
-        problems = pose(matrix, Y, weights, wanted, partial(common.survey, wanted.center))
+        problems = build_problems(matrix, Y, weights, wanted, partial(common.survey, wanted.center))
         for f, problem in enumerate(problems):
             if common.is_far[f]:
-                (problems[f],) = super().pose(training.one(f), _pose_rows)
+                (problems[f],) = super().build_problems(training.one(f), _row_problems)
             else:
                 problem.X = Refilled(problem.X, common, common.shifts[f])
                 keep(problem, Fill(fill + common.shifts[f], common.observed[f]))
@@ -100,5 +100,5 @@ class FillMeans(Step):
         return {"missing": "mean"}
 
 
-def _pose_rows(training: Training) -> list[Problem]:
-    return pose(training.matrix, training.Y, training.weights, training.wanted)
+def _row_problems(training: Training) -> list[Problem]:
+    return build_problems(training.matrix, training.Y, training.weights, training.wanted)

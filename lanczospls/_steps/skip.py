@@ -20,7 +20,7 @@ class SkipGaps(FillMeans):
 
     shares_passes = False
 
-    def pose(self, training: Training, rest: Rest) -> list[Problem]:
+    def build_problems(self, training: Training, rest: Rest) -> list[Problem]:
         matrix, (rows,) = training.matrix, training.rows
         entries = np.vstack([block for _, block in matrix.row_blocks(matrix.shape[0])])
         fill = self.learn(matrix_in_memory(entries, matrix.team), rows, training.has_whole)

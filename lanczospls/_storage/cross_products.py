@@ -1,6 +1,6 @@
-"""Reading tall rows as panels of [1, X − pilot, Y − pilot], and summing their cross products.
+"""Reading tall rows as panels of [1, X − origin, Y − origin], and summing their cross products.
 
-The *pilot* is a guess at the means. The column of ones finds the rest.
+The *origin* is a guess at the means. The column of ones finds the rest.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ def _panel_threads(matrix: Matrix, width: int) -> int:
 def for_each_panel(
     matrix: Matrix,
     Y: Array,
-    pilot: Array,
+    origin: Array,
     work: Callable[[int, slice, Array], None],
     for_squares: bool = True,
 ) -> None:
@@ -41,7 +41,7 @@ def for_each_panel(
 
     Hold BLAS to one thread meanwhile: its own would wait while each panel is copied.
     """
-    (n, p), width = matrix.shape, len(pilot) + 1
+    (n, p), width = matrix.shape, len(origin) + 1
     threads = _panel_threads(matrix, width)
     fewest = tuning.PANEL_ROWS * width if for_squares else tuning.CACHED_PANEL_ROWS
     tallest = max(fewest, tuning.SCRATCH // width)
@@ -55,10 +55,10 @@ def for_each_panel(
         with np.errstate(all="ignore"):  # bad entries show in the results
             panel[:, 0] = 1.0
             if isinstance(matrix, DenseMatrix):
-                matrix.subtract_from_rows(rows, pilot[:p], panel[:, 1 : p + 1])
+                matrix.subtract_from_rows(rows, origin[:p], panel[:, 1 : p + 1])
             elif block is not None:
-                np.subtract(block, pilot[:p], panel[:, 1 : p + 1])
-            np.subtract(Y[:, rows].T, pilot[p:], panel[:, p + 1 :])
+                np.subtract(block, origin[:p], panel[:, 1 : p + 1])
+            np.subtract(Y[:, rows].T, origin[p:], panel[:, p + 1 :])
             work(thread, rows, panel)
 
     if isinstance(matrix, DenseMatrix):
@@ -108,14 +108,14 @@ def _join(ours: dict[int, _Sum], theirs: dict[int, _Sum]) -> dict[int, _Sum]:
 
 
 def _of_band(
-    pilot: Array,
+    origin: Array,
     change: Change,
     matrix: Matrix,
     Y: Array,
     weights: Array | None,
     groups: Array | None,
 ) -> dict[int, _Sum]:
-    width = len(pilot) + 1
+    width = len(origin) + 1
     sums: list[dict[int, _Sum]] = [{} for _ in range(_panel_threads(matrix, width))]
 
     def add(thread: int, rows: slice, panel: Array) -> None:
@@ -134,7 +134,7 @@ def _of_band(
         sums[thread] = _join(sums[thread], parts)
 
     with limit_blas(1):
-        for_each_panel(matrix, Y, pilot, add)
+        for_each_panel(matrix, Y, origin, add)
         total = sums[0]
         for part in sums[1:]:
             total = _join(total, part)
@@ -146,11 +146,11 @@ def cross_products(
     Y: Array,
     weights: Array | None,
     groups: Array | None,
-    pilot: Array,
+    origin: Array,
     change: Change,
 ) -> list[Array]:
     """One pass. Those of each group of the weighted and changed rows; groups count from 0."""
-    sums = matrix.reduce_rows(partial(_of_band, pilot, change), (Y, weights, groups), _join)
+    sums = matrix.reduce_rows(partial(_of_band, origin, change), (Y, weights, groups), _join)
     totals = [np.empty(0)] * len(sums)
 
     def finish(_: int, group: int) -> None:

@@ -164,7 +164,7 @@ class MatrixFree(Matrix):
         moments.constant = np.array(
             [
                 self._constant_columns(*fold)
-                for fold in zip(weights, weighted_y, moments.excess, moments.cross, strict=True)
+                for fold in zip(weights, weighted_y, moments.correction, moments.cross, strict=True)
             ]
         )
         return moments

@@ -98,10 +98,10 @@ def _of_block(block: Array, weights: Array) -> Observed:
     """The mean of a constant column is exact."""
     is_seen = ~np.isnan(block)
     n_gaps, is_seen[weights == 0] = is_seen.size - int(np.count_nonzero(is_seen)), False
-    pilot = np.nan_to_num(block[is_seen.argmax(axis=0), np.arange(block.shape[1])])
+    origin = np.nan_to_num(block[is_seen.argmax(axis=0), np.arange(block.shape[1])])
     totals, zeros = (combine_rows(weights, 1.0 * flags) for flags in (is_seen, block == 0))
-    excess = combine_rows(weights, np.where(is_seen, block - pilot, 0.0))
-    return Observed(totals, pilot + excess * reciprocals(totals), zeros, n_gaps)
+    correction = combine_rows(weights, np.where(is_seen, block - origin, 0.0))
+    return Observed(totals, origin + correction * reciprocals(totals), zeros, n_gaps)
 
 
 def _of_sparse(X: Stored, weights: Array) -> tuple[Observed, Array]:

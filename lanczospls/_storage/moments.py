@@ -16,13 +16,13 @@ _TINY = 1e-300
 class Moments:
     """Column statistics under f row weightings (one for a fit, one a fold), for m responses.
 
-    A mean is kept as ``pilot + excess``. Rounded to one number it would lose the digits that
+    A mean is kept as ``origin + correction``. Rounded to one number it would lose the digits that
     matter when a column's mean dwarfs its spread.
     """
 
     weight: Array  # (f, 1): Σ w
-    pilot: Array  # (f, p)
-    excess: Array  # (f, p)
+    origin: Array  # (f, p)
+    correction: Array  # (f, p)
     squares: Array | None  # (f, p): Σ w (x − mean)²; a matrix-free operator cannot give it
     cross: Array  # (f, m, p): Σ w y (x − mean)
     y_sum: Array  # (f, m, 1): Σ w y
@@ -30,32 +30,32 @@ class Moments:
 
     @classmethod
     def from_sums(
-        cls, weights: Array, weighted_y: Array, pilot: Array, sums: Array, squares: Array | None
+        cls, weights: Array, weighted_y: Array, origin: Array, sums: Array, squares: Array | None
     ) -> Moments:
-        """From the products of X − pilot with `stack_rows`, and of its square with the weights.
+        """From the products of X − origin with `stack_rows`, and of its square with the weights.
 
         ``sums`` is overwritten: with many responses it is as large as X.
         """
         f, m = weighted_y.shape[:2]
         weight = weights.sum(axis=1, keepdims=True)
-        excess = sums[:f] / np.maximum(weight, _TINY)  # a chunk may hold none of a fold's rows
+        correction = sums[:f] / np.maximum(weight, _TINY)  # a chunk may hold none of a fold's rows
         y_sum = weighted_y.sum(axis=2, keepdims=True)
-        cross = sums[f:].reshape(f, m, len(pilot))
-        for some in blocks(m, tuning.SCRATCH // (8 * excess.size)):
-            cross[:, some] -= y_sum[:, some] * excess[:, None]
+        cross = sums[f:].reshape(f, m, len(origin))
+        for some in blocks(m, tuning.SCRATCH // (8 * correction.size)):
+            cross[:, some] -= y_sum[:, some] * correction[:, None]
         if squares is not None:
-            squares = squares - excess * sums[:f]
-        return cls(weight, pilot[None].repeat(f, axis=0), excess, squares, cross, y_sum)
+            squares = squares - correction * sums[:f]
+        return cls(weight, origin[None].repeat(f, axis=0), correction, squares, cross, y_sum)
 
     @classmethod
     def side_by_side(cls, parts: list[Moments], columns: list[Array]) -> Moments:
         """Join the moments of disjoint sets of columns."""
         order = np.argsort(np.concatenate(columns))
-        pilot, excess, squares, cross = (
+        origin, correction, squares, cross = (
             np.concatenate([getattr(part, name) for part in parts], axis=-1).take(order, axis=-1)
-            for name in ("pilot", "excess", "squares", "cross")
+            for name in ("origin", "correction", "squares", "cross")
         )
-        return cls(parts[0].weight, pilot, excess, squares, cross, parts[0].y_sum)
+        return cls(parts[0].weight, origin, correction, squares, cross, parts[0].y_sum)
 
     def merge(self, other: Moments) -> Moments:
         """Join the moments of disjoint sets of rows (Chan, Golub and LeVeque)."""
@@ -63,15 +63,17 @@ class Moments:
         assert other.squares is not None
         weight = self.weight + other.weight
         ours, theirs = self.weight * reciprocals(weight), other.weight * reciprocals(weight)
-        gap = (other.pilot - self.pilot) + (other.excess - self.excess)
+        gap = (other.origin - self.origin) + (other.correction - self.correction)
         # Start from the heavier side, so that one without weight leaves no trace.
         heavier = self.weight >= other.weight
-        pilot = np.where(heavier, self.pilot, other.pilot)
-        excess = np.where(heavier, self.excess + theirs * gap, other.excess - ours * gap)
+        origin = np.where(heavier, self.origin, other.origin)
+        correction = np.where(
+            heavier, self.correction + theirs * gap, other.correction - ours * gap
+        )
         squares = self.squares + other.squares + (self.weight * theirs * gap) * gap
         tilt = ours[:, None] * other.y_sum - theirs[:, None] * self.y_sum
         cross = self.cross + other.cross + tilt * gap[:, None]
-        return Moments(weight, pilot, excess, squares, cross, self.y_sum + other.y_sum)
+        return Moments(weight, origin, correction, squares, cross, self.y_sum + other.y_sum)
 
 
 def stack_rows(weights: Array, weighted_y: Array) -> Array:
@@ -81,9 +83,9 @@ def stack_rows(weights: Array, weighted_y: Array) -> Array:
 
 
 def center_block(block: Array, weights: Array) -> tuple[Array, Array]:
-    """Centre a float64 block in place, a constant column to exact zeros. Returns pilot, excess."""
-    pilot = block[weights.argmax()].copy()
-    block -= pilot
-    excess = combine_rows(weights, block) / weights.sum()
-    block -= excess
-    return pilot, excess
+    """Centre float64 in place, a constant column to exact zeros. Returns its mean in two parts."""
+    origin = block[weights.argmax()].copy()
+    block -= origin
+    correction = combine_rows(weights, block) / weights.sum()
+    block -= correction
+    return origin, correction

@@ -39,21 +39,21 @@ class StoredMatrix(Matrix):
             squares += weights[:, rows].dot(np.square(panel, out=scratch))
         return sums, squares
 
-    def pilot(self) -> Array | None:
+    def origin(self) -> Array | None:
         """A cheap guess at the column means. None stands for zero."""
         return None
 
     def moments(self, weights: Array, weighted_y: Array) -> Moments:
-        pilot = self.pilot()
-        view = cast(StoredMatrix, self.centered(pilot))
+        origin = self.origin()
+        view = cast(StoredMatrix, self.centered(origin))
         with np.errstate(over="ignore", invalid="ignore"):
             sums, squares = view.sums_and_squares(stack_rows(weights, weighted_y), weights)
         if not squares.max() < LARGEST**2:
             self.check_finite()
             raise too_large()
-        if pilot is None:
-            pilot = np.zeros(self.shape[1])
-        moments = Moments.from_sums(weights, weighted_y, pilot, sums, squares)
+        if origin is None:
+            origin = np.zeros(self.shape[1])
+        moments = Moments.from_sums(weights, weighted_y, origin, sums, squares)
         assert moments.squares is not None
         missed = moments.squares * _CANCELLATION < squares
         if missed.any():
@@ -61,7 +61,7 @@ class StoredMatrix(Matrix):
         return moments
 
     def _remeasure(self, moments: Moments, missed: Array, weights: Array, Y: Array) -> None:
-        """Take the columns whose pilot was far off again, centring before squaring."""
+        """Take the columns whose origin was far off again, centring before squaring."""
         assert moments.squares is not None
         suspects = np.flatnonzero(missed.any(axis=0))
         for part in blocks(len(suspects), 16 * tuning.SCRATCH // self.shape[0]):
@@ -70,7 +70,9 @@ class StoredMatrix(Matrix):
             for f in np.flatnonzero(missed[:, indices].any(axis=1)):
                 wanted = missed[f, indices]
                 block, where = columns[:, wanted], indices[wanted]
-                moments.pilot[f, where], moments.excess[f, where] = center_block(block, weights[f])
+                moments.origin[f, where], moments.correction[f, where] = center_block(
+                    block, weights[f]
+                )
                 moments.cross[f][:, where] = combine_rows(Y[f], block)
                 moments.squares[f, where] = weights[f] @ (block * block)
 

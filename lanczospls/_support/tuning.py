@@ -38,7 +38,7 @@ LARGE_COLUMNS_PER_COMPONENT = 200  # with so many, Bidiag1 does not get to the s
 
 # The plan: leaving one row out
 ROWS_PER_DOWNDATED_COLUMN = 2  # with fewer, many rows have a leverage near 1
-DOWNDATED_BYTES = 8 << 20  # for the bases of the fits that go in step, to stay in cache
+DOWNDATED_BYTES = 8 << 20  # for the bases of the fits of a block, to stay in cache
 FEWEST_DOWNDATED_FITS = 32  # fewer do not repay reading the factor
 
 # Dense storage

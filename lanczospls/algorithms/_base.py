@@ -12,7 +12,7 @@ from .._problem.problem import Problem
 from .._problem.standardized import Sweep
 from .._support.numerics import Array
 from ..reorthogonalization import Strategy
-from ..reorthogonalization._bases import Cleaner
+from ..reorthogonalization._bases import Reorthogonalizer
 from ..reorthogonalization._stack import Stack
 
 
@@ -41,29 +41,29 @@ class Workspace:
         self, problem: Problem, strategy: Strategy, most: int, keep_weights: bool, keep_scores: bool
     ) -> None:
         n, p = problem.shape
-        self.most = most + 1
-        self.W = Stack(p, self.most, keep_weights)
-        self.T = Stack(n, self.most, keep_scores)
-        self.P = Stack(p, self.most, keep_weights)  # unused if W and B give the loadings
-        self.V = Stack(p, self.most, keep_weights)  # unused if the directions are the weights
+        self.capacity = most + 1
+        self.W = Stack(p, self.capacity, keep_weights)
+        self.T = Stack(n, self.capacity, keep_scores)
+        self.P = Stack(p, self.capacity, keep_weights)  # unused if W and B give the loadings
+        self.V = Stack(p, self.capacity, keep_weights)  # unused if the directions are the weights
         self.gives_scores = keep_scores
         self.probes_long_side = False  # see `Probes`
         self.givens: list[tuple[float, float]] = []  # if T holds u: what makes scores of them
         self.overlap = 0.0  # of the latest score with any other, where none is orthogonalized
-        self.cleaner = Cleaner(strategy, problem.X.team)
-        self.combine = partial(combine, self.cleaner.team)  # (a, x, b, y, out)
+        self.reorthogonalizer = Reorthogonalizer(strategy, problem.X.team)
+        self.combine = partial(combine, self.reorthogonalizer.team)  # (a, x, b, y, out)
 
     def scores(self, k: int) -> Array | None:
         """The first k. Ask once the recursion has ended: they overwrite the u that it needs."""
         if not (self.gives_scores and self.T.keep and self.T.count >= k):
             return None
-        reflect(self.cleaner.team, self.T.rows, self.givens[:k])
+        reflect(self.reorthogonalizer.team, self.T.rows, self.givens[:k])
         self.givens = []
         return self.T.take(k)
 
     def scratch(self, length: int) -> Stack:
         """A stack that is no part of the model."""
-        return Stack(length, self.most)
+        return Stack(length, self.capacity)
 
 
 class Stability(NamedTuple):

@@ -26,7 +26,7 @@ class Bidiag1(Algorithm):
     bases_of_length_p = 1
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
-        bases = Bidiagonalization(work.cleaner, work.T, work.W)
+        bases = Bidiagonalization(work.reorthogonalizer, work.T, work.W)
         n, p = problem.shape
         if work.probes_long_side:
             bases.probe(work.W if p > n else work.T)

@@ -50,7 +50,7 @@ class Bidiag2(Algorithm):
     bases_of_length_p = 1
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
-        bases = Bidiagonalization(work.cleaner, work.T, work.W)
+        bases = Bidiagonalization(work.reorthogonalizer, work.T, work.W)
         y = problem.Y[0]
         r, t, theta = y.copy(), np.zeros(len(y)), 0.0
         w, _ = bases.add_right(problem.cross[0].copy())

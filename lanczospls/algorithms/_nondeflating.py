@@ -31,10 +31,10 @@ class Nondeflating(Algorithm):
         residuals = residuals_for(problem, work)
         while True:
             v = residuals.direction()
-            w = W.push(v, reciprocal(work.cleaner.clean("weights", W, v)[0]))
+            w = W.push(v, reciprocal(work.reorthogonalizer.reorthogonalize("weights", W, v)[0]))
             overlap = P.rows.dot(w)  # Tᵀ X w, known before the pass
             s, g = yield Sweep(w, overlap.dot(T.rows))
-            rho, removed, _ = work.cleaner.clean("scores", T, s)
+            rho, removed, _ = work.reorthogonalizer.reorthogonalize("scores", T, s)
             if removed is not None:
                 g -= removed.dot(P.rows)
                 overlap += removed

@@ -24,7 +24,7 @@ class Plshy(Algorithm):
     bases_of_length_p = 1
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
-        bases = Bidiagonalization(work.cleaner, work.T, work.W, fused=False)
+        bases = Bidiagonalization(work.reorthogonalizer, work.T, work.W, fused=False)
         r, cross = problem.Y[0].copy(), problem.cross[0]
         t, theta = np.zeros(len(r)), 0.0
         w, _ = bases.add_right(cross.copy())

@@ -37,7 +37,7 @@ def residuals_for(problem: Problem, work: Workspace) -> Residuals:
     # A checkpoint's journal holds weights with the signs that LAPACK's SVD gives them.
     if is_small or (problem.has_rows and problem.fingerprint is not None):
         return Rewritten(problem, work, leading_direction)
-    if problem.is_graded or not work.cleaner.always:
+    if problem.is_graded or not work.reorthogonalizer.always:
         return Rewritten(problem, work, _leading_alone)
     # Mixing uneven responses would drown the small ones in the rounding of the large.
     if m >= tuning.RESPONSES_PER_ROW_TO_REDUCE * n and problem.uneven_responses is None:
@@ -77,27 +77,27 @@ class Rewritten:
         return c, row_norms(Y)
 
 
-class _Owing:
-    """A matrix less the outer products of ``owed`` with the latest rows of a stack."""
+class DeferredUpdate:
+    """A matrix less the outer products of ``deferred`` with the latest rows of a stack."""
 
     def __init__(self, matrix: Array, stack: Stack) -> None:
         self.matrix, self._stack = matrix, stack
-        self.owed: list[Array] = []
+        self.deferred: list[Array] = []
 
     def terms(self) -> tuple[Array, Array]:
-        count, rows = len(self.owed), self._stack.rows
-        return np.array(self.owed).reshape(count, len(self.matrix)), rows[len(rows) - count :]
+        count, rows = len(self.deferred), self._stack.rows
+        return np.array(self.deferred).reshape(count, len(self.matrix)), rows[len(rows) - count :]
 
-    def settle(self) -> Array:
+    def flush(self) -> Array:
         """Into a new array, since the first one is the problem's."""
-        if self.owed:
+        if self.deferred:
             C, rows = self.terms()
             change = C.T.dot(rows)
-            self.matrix, self.owed = np.subtract(self.matrix, change, out=change), []
+            self.matrix, self.deferred = np.subtract(self.matrix, change, out=change), []
         return self.matrix
 
 
-class _Responses(_Owing):
+class _Responses(DeferredUpdate):
     """R. The scores are orthonormal, so what it owes to earlier ones does not change c."""
 
     def __init__(self, Y: Array, T: Stack) -> None:
@@ -105,13 +105,13 @@ class _Responses(_Owing):
         self._measure()
 
     def _measure(self) -> None:
-        self._measured = row_norms(self.settle())
+        self._measured = row_norms(self.flush())
         self._inverse = 1 / np.maximum(self._measured, SMALLEST**2)
         self._left = np.ones(len(self.matrix))  # the share of each square
 
     def deflate(self, t: Array) -> tuple[Array, Array]:
         c = self.matrix.dot(t)
-        self.owed.append(c)
+        self.deferred.append(c)
         self._left -= (c * self._inverse) ** 2
         if not self._left.min() * _SHRINKAGE > 1:
             self._measure()
@@ -123,13 +123,13 @@ class Postponed:
 
     def __init__(self, problem: Problem, work: Workspace, Y: Array, S: Array) -> None:
         self._problem, self._W = problem, work.W
-        self._R, self._S = _Responses(Y, work.T), _Owing(S, work.P)
+        self._R, self._S = _Responses(Y, work.T), DeferredUpdate(S, work.P)
         self._gram: Array | None = None
         self._peak = 0.0  # of its trace
         self._floors: float | Array = 0.0  # of its diagonal, where a response may have converged
 
-    def _settle(self) -> Array:
-        count, S = len(self._S.owed), self._S.settle()
+    def _flush(self) -> Array:
+        count, S = len(self._S.deferred), self._S.flush()
         if count:  # rounding error only, but S may shrink to its size
             weights = self._W.rows[-count:]
             S -= S.dot(weights.T).dot(weights)
@@ -153,7 +153,7 @@ class Postponed:
 
     def direction(self) -> Array:
         if self._gram is None:
-            self._measure(self._settle())
+            self._measure(self._flush())
         if self._gram is None:
             return _leading_alone(self._problem.unconverged(self._S.matrix))
         q, (C, P) = leading_eigenvector(self._gram), self._S.terms()
@@ -163,7 +163,7 @@ class Postponed:
 
     def deflate(self, t: Array, p: Array) -> tuple[Array, Array]:
         c, left = self._R.deflate(t)
-        self._S.owed.append(c)
+        self._S.deferred.append(c)
         if self._gram is not None:
             self._gram = self._updated(self._gram, c, p)
         return c, left

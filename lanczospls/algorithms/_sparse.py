@@ -60,7 +60,7 @@ class Sparse(Algorithm):
             w = W.push(_sparse_weight(S, keep))
             overlap = P.rows.dot(w)
             s, g = yield Sweep(w, overlap.dot(T.rows))
-            rho, removed, _ = work.cleaner.clean("scores", T, s)
+            rho, removed, _ = work.reorthogonalizer.reorthogonalize("scores", T, s)
             if removed is not None:
                 g -= removed.dot(P.rows)
                 overlap += removed

@@ -44,7 +44,7 @@ class WideKernel(Algorithm):
         values, U = np.sqrt(squares[real]), U[:, real].T
         Y = problem.Y.copy()
         found = deflate_cross_products(np.diag(values**2), Y.dot(U.T) * values)
-        while batch := list(islice(found, min(_COMPONENTS_A_PASS, work.most))):
+        while batch := list(islice(found, min(_COMPONENTS_A_PASS, work.capacity))):
             small = np.array([vector for w, _, p, _ in batch for vector in (w, p)])
             full = problem.X.multiply_transposed((small / values).dot(U))
             for (_, rho, small_p, c), w, p in zip(batch, full[::2], full[1::2], strict=True):

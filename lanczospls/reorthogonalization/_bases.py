@@ -15,7 +15,7 @@ from ._simple import EVERYTHING, Full
 from ._stack import Stack
 
 
-class Cleaner:
+class Reorthogonalizer:
     """Carries out a strategy's choices for one fit, and counts their cost."""
 
     def __init__(self, strategy: Strategy, team: Team | None) -> None:
@@ -54,10 +54,10 @@ class Cleaner:
                 ) from error
         return selection, candidate.basis[selection]
 
-    def clean(
+    def reorthogonalize(
         self, side: Side, stack: Stack, vector: Array, norms: Any = None, rounding: float = 1.0
     ) -> tuple[float, Array | None, bool]:
-        """Clean ``vector`` in place.
+        """Orthogonalize ``vector`` in place.
 
         Returns its norm, how much of each earlier vector was removed (None: nothing), and
         whether it is now orthogonal to all of them.
@@ -79,15 +79,22 @@ class Cleaner:
 class Bidiagonalization:
     """The two bases of a Golub-Kahan process, which take turns to grow.
 
-    A sweep gives g = Xᵀs for the s before it was cleaned. What cleaning removes from s, g should
-    lose too. That lies in the span of the weights, so cleaning the next weight in full removes it;
+    A sweep gives g = Xᵀs for the s before it was orthogonalized. What orthogonalizing removes from s, g should
+    lose too. That lies in the span of the weights, so orthogonalizing the next weight in full removes it;
     otherwise it is subtracted here, from the recurrences, with no further pass over X.
     """
 
-    def __init__(self, cleaner: Cleaner, left: Stack, right: Stack, fused: bool = True) -> None:
-        self.cleaner, self.left, self.right, self.fused = cleaner, left, right, fused
-        left.keep |= "scores" in cleaner.sides
-        right.keep |= bool(cleaner.sides)
+    def __init__(
+        self, reorthogonalizer: Reorthogonalizer, left: Stack, right: Stack, fused: bool = True
+    ) -> None:
+        self.reorthogonalizer, self.left, self.right, self.fused = (
+            reorthogonalizer,
+            left,
+            right,
+            fused,
+        )
+        left.keep |= "scores" in reorthogonalizer.sides
+        right.keep |= bool(reorthogonalizer.sides)
         self._norms: list[float] = []
         self._removed: Array | None = None
         self._probed: tuple[Stack, Probes] | None = None
@@ -95,27 +102,29 @@ class Bidiagonalization:
 
     def probe(self, stack: Stack) -> None:
         """Under full reorthogonalization, read this basis only for the vectors that need it."""
-        self._probed = stack, Probes(stack.length, stack.most)
+        self._probed = stack, Probes(stack.length, stack.capacity)
 
     def add_left(self, vector: Array) -> tuple[Array, float]:
-        """Clean and normalize a vector of length n, which is overwritten."""
-        if self.cleaner.always:
+        """Orthogonalize and normalize a vector of length n, which is overwritten."""
+        if self.reorthogonalizer.always:
             return self._add_in_full(self.left, vector)
-        length, self._removed, _ = self.cleaner.clean("scores", self.left, vector, self._norms)
+        length, self._removed, _ = self.reorthogonalizer.reorthogonalize(
+            "scores", self.left, vector, self._norms
+        )
         self._norms.append(length)
         return self._normalized(self.left, vector, length), length
 
     def add_right(self, vector: Array, rounding: float = 1.0) -> tuple[Array, float]:
-        """Clean and normalize a weight, which is overwritten."""
-        if self.cleaner.always:
+        """Orthogonalize and normalize a weight, which is overwritten."""
+        if self.reorthogonalizer.always:
             return self._add_in_full(self.right, vector)
-        length, taken, whole = self.cleaner.clean(
+        length, taken, whole = self.reorthogonalizer.reorthogonalize(
             "weights", self.right, vector, self._norms, rounding
         )
         if self.fused and self._removed is not None and not whole:
             owed = self._image(self._removed)
             if taken is not None:
-                owed[taken != 0] = 0.0  # the cleaning has removed these already
+                owed[taken != 0] = 0.0  # the orthogonalizing has removed these already
             vector -= owed.dot(self.right.rows)
             length = norm(vector)
         self._norms.append(length)
@@ -126,18 +135,24 @@ class Bidiagonalization:
         if self._probed is not None and stack is self._probed[0]:
             probes, length = self._probed[1], norm(vector)
             if stack.count and not probes.find_orthogonal(vector, length):
-                length = self.cleaner.orthogonalize(stack.rows, vector)[0]
+                length = self.reorthogonalizer.orthogonalize(stack.rows, vector)[0]
             probes.add(unit := self._normalized(stack, vector, length))
             return unit, length
-        length = self.cleaner.orthogonalize(stack.rows, vector)[0] if stack.count else norm(vector)
+        length = (
+            self.reorthogonalizer.orthogonalize(stack.rows, vector)[0]
+            if stack.count
+            else norm(vector)
+        )
         return self._normalized(stack, vector, length), length
 
     def _normalized(self, stack: Stack, vector: Array, length: float) -> Array:
-        if self.cleaner.team is None:
+        if self.reorthogonalizer.team is None:
             self._factor[()] = reciprocal(length)
             return np.multiply(vector, self._factor, stack.new_row())
         # The threads share the page faults of a new row, which cost more than the arithmetic.
-        return combine(self.cleaner.team, reciprocal(length), vector, 0.0, vector, stack.new_row())
+        return combine(
+            self.reorthogonalizer.team, reciprocal(length), vector, 0.0, vector, stack.new_row()
+        )
 
     def _image(self, removed: Array) -> Array:
         """Xᵀ(what was removed from s)/‖s‖, as multiples of the weights."""

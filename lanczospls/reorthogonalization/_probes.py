@@ -14,8 +14,8 @@ _PROBES = 2  # one alone would too often be small by chance
 
 
 class Probes:
-    def __init__(self, length: int, most: int) -> None:
-        self._sums, self._tolerance = np.zeros((_PROBES, length)), _LOSS / most**0.5
+    def __init__(self, length: int, capacity: int) -> None:
+        self._sums, self._tolerance = np.zeros((_PROBES, length)), _LOSS / capacity**0.5
         self._signs = np.random.default_rng(0)
 
     def find_orthogonal(self, vector: Array, length: float) -> bool:

@@ -11,7 +11,7 @@ BOTH_SIDES: tuple[Side, ...] = ("weights", "scores")
 
 
 class Candidate(NamedTuple):
-    """A new vector, before it is cleaned and normalized. Do not change its arrays.
+    """A new vector, before it is orthogonalized and normalized. Do not change its arrays.
 
     Examples
     --------
@@ -58,4 +58,4 @@ class Strategy(Protocol):
     """
 
     def select(self, candidate: Candidate) -> Selection:
-        """The rows of ``candidate.basis`` to clean against: a slice, indices, or None."""
+        """The rows of ``candidate.basis`` to orthogonalize against: a slice, indices, or None."""

@@ -25,10 +25,10 @@ _HARMLESS_CONDITION = 100  # up to here, the estimates exceed the true loss by m
 
 @dataclass(frozen=True)
 class Selective:
-    """Clean only when the estimated loss of orthogonality would pass ``tolerance``.
+    """Reorthogonalize only when the estimated loss of orthogonality would pass ``tolerance``.
 
     Its name is ``"selective"``. Methods other than bidiagonalizations have no such estimate, and
-    are cleaned in full.
+    are orthogonalized in full.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ class _Estimates:
         self.newer = np.array([0.0, 1.0])  # ω_{1,·}; entries for the other side stay 0
         self.x_norm, self.smallest = 0.0, math.inf
         self.longest = 0
-        self.clean_next = False
+        self.is_due = False
 
     def _advance(self, beta: Array, noise: float) -> Array:
         i = len(beta) - 1
@@ -96,17 +96,17 @@ class _Estimates:
         unit = EPS * math.sqrt(self.longest) / 2
         noise = unit * self.x_norm * candidate.rounding
 
-        clean = self.clean_next or beta[-1] <= noise
-        omega = np.zeros(len(beta)) if clean else self._advance(beta, noise)
-        # X magnifies a trace of a dominant direction at each step, and what cleaning then
+        is_needed = self.is_due or beta[-1] <= noise
+        omega = np.zeros(len(beta)) if is_needed else self._advance(beta, noise)
+        # X magnifies a trace of a dominant direction at each step, and what orthogonalizing then
         # removes is lost to the fit.
         magnified = max(1.0, self.x_norm * reciprocal(self.smallest) / _HARMLESS_CONDITION) ** 2
         loss = norm(omega) * math.sqrt(len(candidate.basis))
-        clean = clean or loss * magnified > self.tolerance
-        if clean:
+        is_needed = is_needed or loss * magnified > self.tolerance
+        if is_needed:
             omega[(len(beta) - 1) % 2 :: 2] = unit
-        # The next vector is made from this one's uncleaned predecessor, so it is cleaned too.
-        self.clean_next = clean and not self.clean_next
+        # The next vector is made from this one's unreorthogonalized predecessor, so it is orthogonalized too.
+        self.is_due = is_needed and not self.is_due
         omega[-1] = 1.0
         self.older, self.newer = self.newer, omega
-        return EVERYTHING if clean else None
+        return EVERYTHING if is_needed else None

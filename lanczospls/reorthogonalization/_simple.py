@@ -1,4 +1,4 @@
-"""The strategies that clean a side always or never."""
+"""The strategies that orthogonalize a side always or never."""
 
 from dataclasses import dataclass
 
@@ -35,12 +35,12 @@ class Full:
 
 @dataclass(frozen=True)
 class OneSided:
-    """Clean only the weights (``"one-sided"``), or only the scores (``"one-sided-scores"``).
+    """Only the weights (``"one-sided"``), or only the scores (``"one-sided-scores"``).
 
     Parameters
     ----------
     side : {"weights", "scores"}, default "weights"
-        The side to clean.
+        The side to orthogonalize.
 
     Raises
     ------

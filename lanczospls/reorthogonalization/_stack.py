@@ -9,8 +9,8 @@ from .._support.numerics import Array
 class Stack:
     """Vectors of one length as the rows of one array, which grows when it must."""
 
-    def __init__(self, length: int, most: int, keep: bool = True) -> None:
-        self.length, self.most, self.keep = length, most, keep
+    def __init__(self, length: int, capacity: int, keep: bool = True) -> None:
+        self.length, self.capacity, self.keep = length, capacity, keep
         self.count = 0
         self._array = np.empty((0, length))
 
@@ -29,7 +29,7 @@ class Stack:
                 2 * len(self._array),
                 min(tuning.FIRST_BASIS_ROWS, tuning.FIRST_BASIS_ELEMENTS // self.length),
             )
-            grown = np.empty((max(self.count, min(wanted, self.most)), self.length))
+            grown = np.empty((max(self.count, min(wanted, self.capacity)), self.length))
             if index:
                 grown[: len(self._array)] = self._array
             self._array = grown

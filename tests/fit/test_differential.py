@@ -149,7 +149,7 @@ def judge(case, rng, found):
 
 
 def attempt(case, folder):
-    """What the library gives, and whether it doubts that. A refusal changes the case."""
+    """What the library gives, and whether it accuracy_warnings that. A refusal changes the case."""
     for _ in range(len(REFUSALS) + 1):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore", lp.EarlyStopWarning)

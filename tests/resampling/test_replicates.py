@@ -72,8 +72,8 @@ def test_permutations_with_each_option(options):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_shared_factor_equals_the_loop_on_hard_data(seed, monkeypatch):
     rng, calls = np.random.default_rng(seed), []
-    original = shared_factor.pose_batch
-    monkeypatch.setattr(shared_factor, "pose_batch", lambda *a: calls.append(1) or original(*a))
+    original = shared_factor.build_batch
+    monkeypatch.setattr(shared_factor, "build_batch", lambda *a: calls.append(1) or original(*a))
     n, k = [14, 40][seed % 2], [2, 4, 30][seed % 3]
     X = hard_data.FAMILIES[seed % len(hard_data.FAMILIES)](rng, n)
     y, given = 1.0 * (rng.permutation(n) < 0.4 * n), orders(20, n)

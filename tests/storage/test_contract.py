@@ -36,7 +36,7 @@ def test_the_first_pass(matrix, rng):
     moments, _ = matrix.survey(weights, Y)
     for f, w in enumerate(weights):
         centered = X - w @ X / w.sum()
-        assert error(moments.pilot[f] + moments.excess[f], w @ X / w.sum()) < 1e-14
+        assert error(moments.origin[f] + moments.correction[f], w @ X / w.sum()) < 1e-14
         assert error(moments.cross[f], Y[f] @ centered) < 1e-12
         if matrix.traits.access != "products":
             assert error(moments.squares[f], w @ centered**2) < 1e-13

@@ -17,7 +17,7 @@ from helpers import error, python, regression
 
 import lanczospls as lp
 from lanczospls._native.team import Team
-from lanczospls._storage.chunked.receipts import receipt_for
+from lanczospls._storage.chunked.checksums import checksum_of
 from lanczospls._storage.wrap import as_matrix
 
 X, y = regression(120, 24)
@@ -100,7 +100,7 @@ def test_checksums_follow_the_values_and_not_the_layout(kind, dtype):
     nudged = A.copy()
     nudged[77, 5] += 1
     same, other, *changed = (
-        receipt_for(CHUNK_KINDS[kind](B)).checksum
+        checksum_of(CHUNK_KINDS[kind](B)).checksum
         for B in (A, np.asfortranarray(A), nudged, -A, A[::-1], A[:, ::-1])
     )
     assert same == other

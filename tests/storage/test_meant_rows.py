@@ -12,7 +12,7 @@ import zarr
 from helpers import error, textbook
 
 import lanczospls as lp
-from lanczospls._storage.chunked.receipts import receipt_for
+from lanczospls._storage.chunked.checksums import checksum_of
 
 X = np.random.default_rng(0).normal(size=(90, 4))
 y = X @ [1, 2, 3, 0] + np.cos(np.arange(90))
@@ -75,9 +75,9 @@ def test_a_list_of_masked_rows():
 
 def test_a_checksum_covers_the_mask_and_not_what_it_hides():
     mask = X > 1
-    first = receipt_for(np.ma.array(X, mask=mask))
-    assert first != receipt_for(np.ma.array(X, mask=X > 2))
-    assert first == receipt_for(np.ma.array(np.where(mask, 7, X), mask=mask))
+    first = checksum_of(np.ma.array(X, mask=mask))
+    assert first != checksum_of(np.ma.array(X, mask=X > 2))
+    assert first == checksum_of(np.ma.array(np.where(mask, 7, X), mask=mask))
 
 
 @pytest.mark.parametrize("method", ["nlargest", "nsmallest"])

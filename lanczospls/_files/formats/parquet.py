@@ -34,7 +34,7 @@ from ..tables.identifiers import Sample
 from ..tables.roles import assign_roles
 from ..tables.summary_rows import drop_summaries, may_be_summary
 from ..tables.table import sample_size
-from .parquet_parts import Group, Survey, columns_of, first_values, survey
+from .parquet_parts import Group, PartsLayout, columns_of, first_values, survey
 
 if TYPE_CHECKING:
     import pyarrow
@@ -143,7 +143,7 @@ def _on_disk(
     return da.Array(graph, name, (heights, widths), meta=np.empty((0, 0)))
 
 
-def _sample(table: Survey, request: Request) -> tuple[Sample, Numbers]:
+def _sample(table: PartsLayout, request: Request) -> tuple[Sample, Numbers]:
     top = first_values(table.groups, table.names, sample_size(len(table.names)))
     typed = (cell.strip() for column in top for cell in column if isinstance(cell, str))
     numbers, plain = detect_numbers(typed, None, request), Numbers(".")
@@ -162,7 +162,7 @@ def _sample(table: Survey, request: Request) -> tuple[Sample, Numbers]:
     return Sample(names, cells, np.array(values, dtype=np.float64), index, keys), numbers
 
 
-def _whole_column(table: Survey, j: int) -> list[pyarrow.ChunkedArray]:
+def _whole_column(table: PartsLayout, j: int) -> list[pyarrow.ChunkedArray]:
     return [piece for group in table.groups for piece in columns_of(group, [table.names[j]])]
 
 
@@ -170,7 +170,7 @@ def _cells(pieces: list[pyarrow.ChunkedArray]) -> list[str]:
     return [as_text(cell) for piece in pieces for cell in piece.to_pylist()]
 
 
-def _beside(table: Survey, j: int, decoder: _Decoder, numbers: Numbers) -> Column:
+def _beside(table: PartsLayout, j: int, decoder: _Decoder, numbers: Numbers) -> Column:
     name, pieces = table.names[j].strip(), _whole_column(table, j)
     place = partial(_place, table.groups, j, name)
     if str(pieces[0].type).startswith("dictionary") and "string" in str(pieces[0].type):
@@ -183,7 +183,7 @@ def _beside(table: Survey, j: int, decoder: _Decoder, numbers: Numbers) -> Colum
     return Column(name, values, place, None if np.isfinite(values).all() else _cells(pieces))
 
 
-def _groups(table: Survey, j: int | None) -> Column | None:
+def _groups(table: PartsLayout, j: int | None) -> Column | None:
     if j is None:
         return None
     name, pieces = table.names[j].strip(), _whole_column(table, j)

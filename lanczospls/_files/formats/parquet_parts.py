@@ -82,7 +82,7 @@ def _naturally(path: str) -> list[str | int]:
     return [int(run) if run.isdecimal() else run for run in re.split(r"(\d+)", path)]
 
 
-class Survey(NamedTuple):
+class PartsLayout(NamedTuple):
     names: list[str]
     groups: list[Group]  # those that have rows
     index_columns: list[str]  # those that hold the index of a pandas frame
@@ -103,7 +103,7 @@ def _names_in(part: Part) -> list[str]:
     return list(_footer(part).schema.to_arrow_schema().names)
 
 
-def _survey_delta(table: Snapshot, root: Path) -> Survey:
+def _survey_delta(table: Snapshot, root: Path) -> PartsLayout:
     """A column that was added to the table after a file was written is empty in that file."""
     names = table.names
     groups: list[Group] = []
@@ -119,10 +119,10 @@ def _survey_delta(table: Snapshot, root: Path) -> Survey:
     keyed = sorted({name for keys in table.files.values() for name in keys})
     index_columns = [name for name in names if _PANDAS_INDEX.fullmatch(name)]
     note = f"version {table.version} of a Delta table"
-    return Survey(names, groups, index_columns, keyed, None, [note])
+    return PartsLayout(names, groups, index_columns, keyed, None, [note])
 
 
-def survey(path: Path) -> Survey:
+def survey(path: Path) -> PartsLayout:
     arrow = require("pyarrow.dataset", "files", "Reading Parquet")
     root = path.absolute()  # for workers that were started elsewhere
     if root.is_dir() and (table := snapshot(root)) is not None:
@@ -147,7 +147,7 @@ def survey(path: Path) -> Survey:
         labels = range(index["start"], index["stop"], index["step"])
         if len(labels) == sum(group.n_rows for group in groups):  # other tools leave it stale
             counted = index["name"], labels
-    return Survey(names, groups, index_columns, sorted(keyed), counted, notes)
+    return PartsLayout(names, groups, index_columns, sorted(keyed), counted, notes)
 
 
 def first_values(groups: list[Group], names: list[str], most: int) -> list[list[object]]:

@@ -14,7 +14,7 @@ import numpy as np
 from ..._fit.batched import Operator, bidiagonalize
 from ..._fit.run import Run
 from ..._fit.stopping import Screen
-from ..._problem.first_pass import pose
+from ..._problem.first_pass import build_problems
 from ..._problem.problem import Problem
 from ..._problem.scaling import Columns, is_constant
 from ..._problem.standardized import Answer
@@ -65,7 +65,7 @@ def _column_factors(
     assert whole.X.factor is not None
     moments = work.data.matrix.moments(weights, np.empty((len(weights), 0, weights.shape[1])))
     assert moments.squares is not None
-    x = Columns(moments.pilot + moments.excess, np.sqrt(moments.squares), whole.rounding)
+    x = Columns(moments.origin + moments.correction, np.sqrt(moments.squares), whole.rounding)
     assert x.deviation is not None
     is_used = ~is_constant(x, moments.weight) & (whole.X.factor > 0)
     # A factor that all columns share changes nothing.
@@ -135,7 +135,7 @@ def _fit_block(work: Work, whole: Problem, numbers: Array, rider: Run | None) ->
     fits, tested = bidiagonalize(
         X,
         _with_rows(deviations, width),
-        work.plan.most,
+        work.plan.max_components,
         screen._replace(noise=noise, rounding=rounding, y_offset=y_offset),
         _with_rows(rows, width),
         work.plan.keeps_coefficients,
@@ -164,10 +164,10 @@ def by_batches(work: Work, numbers: Array) -> Iterator[Fits]:
     """It declines the fits that the `Screen` does, and gives up if that is most of a block."""
     data, plan, count = work.data, work.plan, work.replicates.count
     weights = None if data.weights is None else data.weights[None]
-    (whole,) = pose(data.matrix, data.Y, weights, data.preprocessing)
+    (whole,) = build_problems(data.matrix, data.Y, weights, data.preprocessing)
     work.look_at(whole)
     rider = Run(whole, plan) if work.replicates.with_model else None
-    if isinstance(plan.algorithm_for(whole), Bidiag1) and plan.most <= whole.max_rank:
+    if isinstance(plan.algorithm_for(whole), Bidiag1) and plan.max_components <= whole.max_rank:
         # The rider's place is the first.
         for block in blocks(count + (rider is not None), plan.block_size):
             own = np.arange(block.start, block.stop) - (rider is not None)

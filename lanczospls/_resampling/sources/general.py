@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..._fit.driver import Batch, pose_batch
+from ..._fit.driver import Batch, build_batch
 from ..._fit.run import Run
 from ..._model.new_rows import NewRows
 from ..._problem.rowless import Rowless
@@ -43,7 +43,7 @@ def _fit_batch(work: Work, numbers: list[int]) -> Iterator[Fits]:
     replicates = list(map(work.replicate, numbers))
     if any(one.Y is not data.Y for one in replicates):
         data = data._replace(Y=np.array([one.Y for one in replicates]))
-    problems = pose_batch(data, plan, np.array([one.training_weights() for one in replicates]))
+    problems = build_batch(data, plan, np.array([one.training_weights() for one in replicates]))
     runs = [Run(problems.pop(0), plan, keep_scores=number == last) for number in numbers]
     has_products = plan.algorithm.access == "sweeps" and not isinstance(runs[0].problem.X, Rowless)
 

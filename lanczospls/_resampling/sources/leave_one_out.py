@@ -52,7 +52,7 @@ class _Downdates(NamedTuple):
 
 
 def _downdated_fits(
-    R: Array, part: _Downdates, factors: Array | None, most: int, screen: Screen
+    R: Array, part: _Downdates, factors: Array | None, max_components: int, screen: Screen
 ) -> Batched:
     """R is the factor of [X y]. Each fit's row of ``factors`` multiplies X's columns."""
     X, shrunk = np.ascontiguousarray(R[:, :-1]), part.Q * part.shrink
@@ -63,7 +63,9 @@ def _downdated_fits(
     operator = Operator(
         lambda W: mapped(W @ X.T), lambda U: mapped(U) @ X, X.shape[1], None, factors
     )
-    return bidiagonalize(operator, mapped(np.broadcast_to(R[:, -1], part.Q.shape)), most, screen)[0]
+    return bidiagonalize(
+        operator, mapped(np.broadcast_to(R[:, -1], part.Q.shape)), max_components, screen
+    )[0]
 
 
 class _LeaveOneOut:
@@ -71,7 +73,7 @@ class _LeaveOneOut:
         data, plan = work.data, work.plan
         self.work, self.data, self.plan, self.p = work, data, plan, data.matrix.shape[1]
         summary = summarize(data.matrix, data.Y, data.weights, squared=False)
-        problem = summary.pose_with_scores(data.matrix, data.preprocessing)
+        problem = summary.problem_with_scores(data.matrix, data.preprocessing)
         self.final = work.whole = Run(problem, plan).finished()
         # One rounding error of its own for each column makes the factor invertible.
         self.norms = norms = row_norms(summary.data.T)
@@ -83,7 +85,7 @@ class _LeaveOneOut:
             len(data.Y) == 1
             and data.preprocessing.center
             and plan.options.algorithm is None
-            and self.final.k == plan.most
+            and self.final.k == plan.max_components
             and not problem.is_graded
         )
 
@@ -91,7 +93,7 @@ class _LeaveOneOut:
         """Of those rows for which that is safe."""
         summary, weights, total = self.summary, self.data.weights, self.summary.weight
         w = np.ones(len(X)) if weights is None else weights[rows]
-        centered = np.hstack([X, self.data.Y[:, rows].T]) - summary.pilot - summary.excess
+        centered = np.hstack([X, self.data.Y[:, rows].T]) - summary.origin - summary.correction
         others = (total - w)[:, None]
         gaps = centered * (total / others)
         targets = centered * np.sqrt(w[:, None] * total / others) * reciprocals(self.norms)
@@ -110,7 +112,7 @@ class _LeaveOneOut:
         scaling, others = problem.scaling, (summary.weight - part.weights)[:, None]
         factor = scaling.unscale_x(1.0 * (problem.norms > 0))
         lost = (part.gaps * part.shifts * others)[:, :p]
-        means = (summary.pilot + summary.excess) - part.shifts
+        means = (summary.origin + summary.correction) - part.shifts
         x = Columns(means[:, :p], np.sqrt(self.norms[:p] ** 2 - lost), summary.rounding)
         assert x.deviation is not None
         factors = None
@@ -121,7 +123,7 @@ class _LeaveOneOut:
             Screen.of(problem)._replace(y_offset=y_offset),
             summary.data * np.append(factor, 1.0),
         )
-        fits = _downdated_fits(R, part, factors, self.plan.most, screen)
+        fits = _downdated_fits(R, part, factors, self.plan.max_components, screen)
         # Without its row a column may count as constant.
         kept = fits.is_reliable & ~(is_constant(x, summary.weight) & (factor > 0)).any(axis=1)
         fits, part, y_means = (
@@ -140,12 +142,14 @@ class _LeaveOneOut:
         summary, data, work, p = self.summary, self.data, self.work, self.p
         for row, weight, gap, shift, q, shrink in zip(*part, strict=True):
             factor = summary.data - np.outer(shrink * q, q.dot(summary.data))
-            excess, count = summary.excess - shift, summary.count - int(weight > 0)
+            correction, count = summary.correction - shift, summary.count - int(weight > 0)
             total = summary.weight - float(weight)
-            rest = Summary(False, factor, summary.pilot, excess, total, count, summary.rounding)
-            problem = rest.pose(p, data.preprocessing, data.matrix.team)
+            rest = Summary(
+                False, factor, summary.origin, correction, total, count, summary.rounding
+            )
+            problem = rest.problem(p, data.preprocessing, data.matrix.team)
             model = work.close(Run(problem, self.plan, keep_scores=False).finished())
-            x = gap if data.preprocessing.center else gap + excess + summary.pilot
+            x = gap if data.preprocessing.center else gap + correction + summary.origin
             scores = model.scaling.unscale_x(model.factors.rotations()).dot(x[:p])
             yield work.fitted(int(row), work.replicate(int(row)), model, scores[:, None])
 

@@ -13,7 +13,7 @@ from ..._fit.run import Run
 from ..._inputs.data import Data
 from ..._problem.projection import Projection
 from ..._problem.rowless import Weighting, held_out_errors
-from ..._problem.rowless_first_pass import Survey, pose_rowless
+from ..._problem.rowless_first_pass import RowlessMoments, rowless_problems
 from ..._problem.scaling import Scaling
 from ..._storage.contract import Matrix
 from ..._support.numerics import Array, blocks
@@ -34,7 +34,7 @@ def _test_sums(_: int, run: Run) -> Array:
 def _held_out(
     rows: range,
     scaling: Scaling,
-    survey: Survey,
+    survey: RowlessMoments,
     place: int,
     steps: list[Array],
     losses: Array | None,
@@ -42,14 +42,14 @@ def _held_out(
     assert survey.y.squares is not None
     test, y = len(survey.x.weight) + place, survey.y
     weight, squares = y.weight[test], survey.y.squares[test]
-    bias = (y.pilot[test] - scaling.y_mean) + y.excess[test]
+    bias = (y.origin[test] - scaling.y_mean) + y.correction[test]
     path = np.array([[weight * bias, squares + weight * bias**2], *steps])
     return HeldOutRange(
         rows,
         Sums(weight, path[None, :, 0], path[None, :, 1], losses),
         int(survey.counts[test]),
         float(survey.squared_weights[test]),
-        y.pilot[test] + y.excess[test],
+        y.origin[test] + y.correction[test],
         squares,
     )
 
@@ -78,11 +78,11 @@ def _add_each(ours: list[Array], theirs: list[Array]) -> list[Array]:
     return list(map(np.add, ours, theirs))
 
 
-def _squared_losses(data: Data, testers: list[_Tester], survey: Survey) -> list[Array]:
+def _squared_losses(data: Data, testers: list[_Tester], survey: RowlessMoments) -> list[Array]:
     """One more pass: a row's loss over several responses cannot be had from their sums."""
     y, both = survey.y, [0, len(survey.x.weight)]  # a fold's training and test rows are all rows
     assert y.squares is not None
-    weights, means = y.weight[both, 0], y.pilot[both] + y.excess[both]
+    weights, means = y.weight[both, 0], y.origin[both] + y.correction[both]
     pooling = loss_pooling(
         data, lambda: pooled_variance(weights, means, cast(Array, y.squares)[both])
     )
@@ -94,7 +94,7 @@ def _squared_losses(data: Data, testers: list[_Tester], survey: Survey) -> list[
 def _fit_batch(work: Work, numbers: list[int]) -> Iterator[Fits]:
     data, folds = work.data, [*cast("list[range]", work.replicates.draw(0).folds), range(0)]
     weightings = [Weighting(data.weights, folds[number]) for number in numbers]
-    problems, survey = pose_rowless(data.matrix, data.Y, weightings, data.preprocessing)
+    problems, survey = rowless_problems(data.matrix, data.Y, weightings, data.preprocessing)
     runs = [Run(problem, work.plan) for problem in problems]
     sums = run_together(work, runs, _test_sums)
     if numbers[-1] == work.replicates.count:

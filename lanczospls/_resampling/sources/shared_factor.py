@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._fit.batched import Operator, bidiagonalize
-from ..._fit.driver import pose_batch
+from ..._fit.driver import build_batch
 from ..._fit.stopping import Screen
 from ..._problem.first_pass import center_responses
 from ..._problem.problem import Problem
@@ -20,9 +20,13 @@ from ..replicates import Replicate, Work
 
 
 class SharedFactor:
-    def __init__(self, problem: Problem, replicate: Replicate, most: int) -> None:
+    def __init__(self, problem: Problem, replicate: Replicate, max_components: int) -> None:
         weights = replicate.training_weights()
-        self._scaling, self._most, self._screen = problem.scaling, most, Screen.of(problem)
+        self._scaling, self._most, self._screen = (
+            problem.scaling,
+            max_components,
+            Screen.of(problem),
+        )
         self._train, (self._test, _, self._test_weights) = (
             np.flatnonzero(weights),
             replicate.tested(),
@@ -69,11 +73,11 @@ def by_shared_factor(work: Work, _: Array) -> Iterator[Fits]:
     replicates, plan = work.replicates, work.plan
     for fold in range(replicates.n_folds):
         replicate = work.replicate(fold)
-        (problem,) = pose_batch(work.data, plan, replicate.training_weights()[None])
+        (problem,) = build_batch(work.data, plan, replicate.training_weights()[None])
         work.look_at(problem)
-        if problem.is_graded or plan.most > problem.max_rank:
+        if problem.is_graded or plan.max_components > problem.max_rank:
             continue
-        factor = SharedFactor(problem, replicate, plan.most)
+        factor = SharedFactor(problem, replicate, plan.max_components)
         for part in blocks(replicates.n_draws, plan.block_size):
             draws = range(part.start, part.stop)
             Y = np.concatenate([replicates.draw(draw).Y for draw in draws])

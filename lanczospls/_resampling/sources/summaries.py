@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._fit.driver import pose_summary
+from ..._fit.driver import summary_problem
 from ..._fit.plan import Groups
 from ..._fit.run import Run
 from ..._inputs.data import Data
@@ -25,11 +25,11 @@ from ..replicates import Work
 
 
 def _summaries(
-    data: Data, way: CrossProducts, groups: Groups
+    data: Data, preconditioner: CrossProducts, groups: Groups
 ) -> Iterator[tuple[int, Summary | None]]:
     """One pass. Each fit's number and summary, made as many at a time as there are threads."""
     matrix, labels, weights = data.matrix, groups.labels, data.weights
-    squares = way.of_groups(matrix, data.beside(), weights, labels)
+    squares = preconditioner.of_groups(matrix, data.beside(), weights, labels)
     totals = np.bincount(labels, weights)
     counts = totals if weights is None else np.bincount(labels, weights > 0)
     made: dict[int, Summary | None] = {}
@@ -40,7 +40,9 @@ def _summaries(
             for group in np.flatnonzero(times):
                 products += squares[group] if times[group] == 1 else times[group] * squares[group]
         weight, count = float(times.dot(totals)), int(counts[times > 0].sum())
-        made[number] = Summary.of_products(way, products, weight, count, matrix.traits.rounding)
+        made[number] = Summary.of_products(
+            preconditioner, products, weight, count, matrix.traits.rounding
+        )
 
     numbers = range(len(groups.times_trained))
     for batch in blocks(len(numbers), matrix.team.size):
@@ -54,16 +56,16 @@ def by_summaries(work: Work, _: Array) -> Iterator[Fits]:
     matrix, p, groups = data.matrix, data.matrix.shape[1], plan.groups
     assert plan.cholesky_budget is not None
     assert groups is not None
-    way = look_at_sample(matrix, data.beside(), data.weights, plan.cholesky_budget)
-    if way is None:
+    preconditioner = look_at_sample(matrix, data.beside(), data.weights, plan.cholesky_budget)
+    if preconditioner is None:
         return
     maps, models, scalings = {}, {}, {}
     with limit_blas(1):
-        for number, summary in _summaries(data, way, groups):
+        for number, summary in _summaries(data, preconditioner, groups):
             if summary is None:
                 continue
             weights = work.replicate(number).training_weights() if data.steps else None
-            run = Run(pose_summary(data, plan, summary, weights), plan).finished()
+            run = Run(summary_problem(data, plan, summary, weights), plan).finished()
             if number == last:
                 work.whole, factors = run, run.factors()
             else:
@@ -71,13 +73,13 @@ def by_summaries(work: Work, _: Array) -> Iterator[Fits]:
                 factors = models[number].factors
             assert factors.scores is not None
             rotations = refined_rotations(run.problem, factors.scores, factors.rotations())
-            offset = summary.excess if data.preprocessing.center else -way.pilot
+            offset = summary.correction if data.preprocessing.center else -preconditioner.origin
             maps[number], factors.scores = np.c_[-rotations.dot(offset[:p]), rotations], None
             scalings[number] = run.problem.scaling
-            work.bar.update(len(maps) * plan.most)
+            work.bar.update(len(maps) * plan.max_components)
     if not maps:
         return
-    scoring = Scoring(way.pilot[:p], maps, groups.is_scored)
+    scoring = Scoring(preconditioner.origin[:p], maps, groups.is_scored)
     for number, scores in scoring.of(matrix, groups.labels):
         if data.design is not None:
             scored = data.design.of(groups.is_scored[number, groups.labels])

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .checksums import ChecksumLog, Chunk, ChunkChecksum
 from .graphs import Graph, Key, futures_in, new_name
 from .loading import ChunkGraph, Loaded, Loader, Stored, inputs_of
-from .receipts import Chunk, Ledger, Receipt
 from .schedulers import Job, Scheduler
 
 
@@ -39,15 +39,15 @@ class _Fill:
     def __call__(self, inputs: list[object]) -> Stored:
         known = dict(zip(inputs_of(self.loaders), inputs, strict=True))
         loaded = {loader.place.label: loader.load(known) for loader in self.loaders}
-        receipts = [receipt for _, receipt in loaded.values()]
-        if sum(receipt.nbytes for receipt in receipts) > self.allowance:
-            return Stored({}, receipts)
+        checksums = [checksum for _, checksum in loaded.values()]
+        if sum(checksum.nbytes for checksum in checksums) > self.allowance:
+            return Stored({}, checksums)
         chunks = {label: Loaded(_owning(chunk), r) for label, (chunk, r) in loaded.items()}
-        return Stored(chunks, receipts)
+        return Stored(chunks, checksums)
 
 
-def _receipts(stored: Stored) -> list[Receipt]:
-    return stored.receipts
+def _receipts(stored: Stored) -> list[ChunkChecksum]:
+    return stored.checksums
 
 
 class Cache:
@@ -73,12 +73,14 @@ class Cache:
             return True
         return graph.is_data(loader.key) and not self.scheduler.is_remote
 
-    def choose(self, groups: list[list[Loader]], graph: ChunkGraph, ledger: Ledger) -> list[_Fill]:
+    def choose(
+        self, groups: list[list[Loader]], graph: ChunkGraph, checksum_log: ChecksumLog
+    ) -> list[_Fill]:
         """Whole groups that there is room for. A sparse chunk must have been weighed by a pass."""
         fills, room = [], self.room
         for group in groups:
             loaders = [loader for loader in group if not self._is_at_hand(loader, graph)]
-            sizes = [_size(loader, ledger) for loader in loaders]
+            sizes = [_size(loader, checksum_log) for loader in loaders]
             total = sum(size for size in sizes if size is not None)
             if loaders and None not in sizes and total <= room:
                 fills.append(_Fill(loaders, total))
@@ -89,7 +91,7 @@ class Cache:
         self,
         fills: list[_Fill],
         graph: ChunkGraph,
-        ledger: Ledger,
+        checksum_log: ChecksumLog,
         on_step: Callable[[int], None] | None,
     ) -> None:
         name, weigh = new_name("cache"), new_name("weigh")
@@ -102,15 +104,15 @@ class Cache:
         wanted = [(weigh, i) for i in range(len(fills))]
         results, entries = self.scheduler.run(Job(tasks, wanted, steps, list(steps), held, on_step))
         self.entries.update(entries)
-        for key, fill, receipts in zip(steps, fills, results, strict=True):
+        for key, fill, checksums in zip(steps, fills, results, strict=True):
             at = [loader.place for loader in fill.loaders]
-            ledger.enter(zip(at, receipts, strict=True))
-            nbytes = sum(receipt.nbytes for receipt in receipts)
+            checksum_log.enter(zip(at, checksums, strict=True))
+            nbytes = sum(checksum.nbytes for checksum in checksums)
             if nbytes <= fill.allowance:
                 self.room -= nbytes
                 self._keys.update((place.label, key) for place in at)
 
 
-def _size(loader: Loader, ledger: Ledger) -> int | None:
-    receipt = ledger.first.get(loader.place.label)
-    return loader.nbytes if receipt is None else receipt.nbytes
+def _size(loader: Loader, checksum_log: ChecksumLog) -> int | None:
+    checksum = checksum_log.first.get(loader.place.label)
+    return loader.nbytes if checksum is None else checksum.nbytes

@@ -17,6 +17,7 @@ import dask.core
 import numpy as np
 
 from ..containers.arrays import comes_from
+from .checksums import Chunk, ChunkChecksum, checksum_of
 from .graphs import (
     Graph,
     Key,
@@ -29,19 +30,18 @@ from .graphs import (
 )
 from .internals import meta_of
 from .places import Place, places
-from .receipts import Chunk, Receipt, receipt_for
 
 
 class Loaded(NamedTuple):
     chunk: Chunk
-    receipt: Receipt
+    checksum: ChunkChecksum
 
 
 class Stored(NamedTuple):
     """An entry of the cache."""
 
     chunks: dict[Key, Loaded]  # by label; none if they proved too large
-    receipts: list[Receipt]
+    checksums: list[ChunkChecksum]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Loader:
             return cast(Stored, known[self.key]).chunks[self.place.label]
         try:
             chunk = known[self.key] if self.key in known else self._run(known)
-            return Loaded(chunk, receipt_for(chunk))
+            return Loaded(chunk, checksum_of(chunk))
         except Exception as error:
             raise self.place.blame(error, "Could not read") from error
 

@@ -10,26 +10,32 @@ import numpy as np
 from ..._native.team import Team
 from ..._support.numerics import Array
 from ..contract import RowFunction
+from .checksums import ChecksumLog, Chunk, ChunkChecksum, check_unchanged, checksum_of
 from .graphs import Graph, array_from, constant, keys_of, new_name, optimized_graph
 from .internals import meta_of
 from .pieces import on_chunks
 from .places import Place, places
-from .receipts import Chunk, Ledger, Receipt, check_unchanged, receipt_for
 from .schedulers import Job, Scheduler
 
 
 def _apply(
-    place: Place, expected: Receipt | None, function: RowFunction, fill: Array | None, chunk: Chunk
+    place: Place,
+    expected: ChunkChecksum | None,
+    function: RowFunction,
+    fill: Array | None,
+    chunk: Chunk,
 ) -> Array:
     if 0 in chunk.shape:
         return np.zeros((chunk.shape[0], function.width))
     values = on_chunks(function, [chunk], [place], Team(1), fill)
     if expected is not None:
-        check_unchanged(place, expected, receipt_for(chunk))
+        check_unchanged(place, expected, checksum_of(chunk))
     return values
 
 
-def mapped(array: da.Array, function: RowFunction, fill: Array | None, ledger: Ledger) -> da.Array:
+def mapped(
+    array: da.Array, function: RowFunction, fill: Array | None, checksum_log: ChecksumLog
+) -> da.Array:
     source, means, part, name = map(new_name, ("model", "means", "part", "rows"))
     grid, keys = places(array), iter(keys_of(array))
     layer: Graph = {means: constant(fill)}
@@ -38,7 +44,7 @@ def mapped(array: da.Array, function: RowFunction, fill: Array | None, ledger: L
         layer[source, j] = constant(function.columns(columns))
     for i, band in enumerate(grid):
         for j, place in enumerate(band):
-            task = partial(_apply, place, ledger.expected(place))
+            task = partial(_apply, place, checksum_log.expected(place))
             layer[part, i, j] = (task, (source, j), means, next(keys))
         layer[name, i, 0] = (sum, [(part, i, j) for j in range(len(band))])
     return array_from(name, layer, (array.chunks[0], (function.width,)), np.empty((0, 0)), array)

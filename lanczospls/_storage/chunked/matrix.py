@@ -21,15 +21,15 @@ from ..contract import Matrix, Offset, PerRow, Products, Report, Result, RowFunc
 from ..lazy_columns import flattened, regrouped
 from ..moments import Moments
 from .cache import Cache
+from .checksums import ChecksumLog
 from .graphs import PLANS_QUERIES
 from .internals import meta_of
 from .mapping import computed_now, mapped
 from .pairing import Order, check_paired, has_rows, order_of
 from .passes import Joins, Passes, Setting
 from .pieces import Work
-from .receipts import Ledger
 from .schedulers import Cluster, current_scheduler
-from .survey import Survey
+from .survey import ChunkMoments
 from .vectors import as_arrays, beside, cut_as, is_store, rechunked, settle
 
 _BAND_SIZE = ("lanczospls.band-size", "512 MiB")  # the key in dask's configuration, and default
@@ -95,7 +95,7 @@ class ChunkedMatrix(Matrix):
             has_dense_chunks=isinstance(meta_of(array), np.ndarray),
             largest_band=_dense_band(array),
         )
-        self._frame, self._ledger = frame, Ledger()
+        self._frame, self._checksum_log = frame, ChecksumLog()
         self._passes: dict[tuple[str, ...], Passes] = {}
         self._order: Order | None = None  # of X as it was given, once that is known
         self._is_paired = False  # with vectors, which may then come back computed
@@ -130,10 +130,10 @@ class ChunkedMatrix(Matrix):
         ]
         array, lazy = as_arrays(self._frame, vectors, stay_lazy, scheduler)
         if math.isnan(self.shape[0]):
-            view._ledger, view._passes = Ledger(), {}
+            view._checksum_log, view._passes = ChecksumLog(), {}
         array = self.array if array is None else array
         view.array, settled, has_read = settle(
-            array, vectors, lazy, lazy_from, scheduler, view._ledger
+            array, vectors, lazy, lazy_from, scheduler, view._checksum_log
         )
         view.shape = view.array.shape
         view.traits = self.traits._replace(
@@ -176,7 +176,7 @@ class ChunkedMatrix(Matrix):
             scheduler = current_scheduler(self.team, self.local_only)
         else:
             scheduler = self._cache.scheduler
-        return Setting(scheduler, self._ledger, self._cache, self._report)
+        return Setting(scheduler, self._checksum_log, self._cache, self._report)
 
     def _passes_with(self, *per_row: PerRow) -> Passes:
         lazy = [values for values in per_row if isinstance(values, da.Array)]
@@ -193,7 +193,10 @@ class ChunkedMatrix(Matrix):
         return self.survey(weights, weighted_y)[0]
 
     def survey(self, weights: Array, weighted_y: Array) -> tuple[Moments, Matrix]:
-        work, joins = Work(Survey.of, fill=self._fill), Joins(Survey.above, Survey.beside)
+        work, joins = (
+            Work(ChunkMoments.of, fill=self._fill),
+            Joins(ChunkMoments.above, ChunkMoments.beside),
+        )
         survey = self._passes_with().total(work, (weights, weighted_y), joins, self._setting())
         largest = max(survey.band_bytes)
         traits = self.traits._replace(
@@ -249,7 +252,7 @@ class ChunkedMatrix(Matrix):
     def map_rows(self, function: RowFunction) -> da.Array:
         if PLANS_QUERIES and math.isnan(self.shape[0]):  # its arrays then cannot broadcast
             return self.resolved()[0].map_rows(function)
-        rows = mapped(self.array, function, self._fill, self._ledger)
+        rows = mapped(self.array, function, self._fill, self._checksum_log)
         if self.local_only and current_scheduler(self.team).is_remote:
             return computed_now(rows, current_scheduler(self.team, local_only=True))
         return rows

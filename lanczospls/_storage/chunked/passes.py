@@ -15,11 +15,11 @@ import numpy as np
 from ..._support.numerics import Array
 from ..contract import PerRow, Report, Result
 from .cache import Cache
+from .checksums import ChecksumLog
 from .graphs import Graph, Key, Value, constant, futures_in, new_name
 from .loading import ChunkGraph, Loader, inputs_of
 from .pieces import Outcome, Piece, Slice, Work
 from .places import naming_failures
-from .receipts import Ledger
 from .schedulers import Job, Results, Scheduler, WorkerLost, try_making
 
 _FAN_IN = 8  # results that a join holds at once; the tree adds a seventh to the number of tasks
@@ -37,13 +37,13 @@ class Setting:
     """Where a pass runs, and who is told of it."""
 
     scheduler: Scheduler
-    ledger: Ledger
+    checksum_log: ChecksumLog
     cache: Cache | None
     report: Report | None
 
 
 def _join_outcomes(join: Join[Result], a: Outcome[Result], b: Outcome[Result]) -> Outcome[Result]:
-    return Outcome(join(a.value, b.value), a.receipts + b.receipts)
+    return Outcome(join(a.value, b.value), a.checksums + b.checksums)
 
 
 def _rows_of(outcome: Outcome[tuple[Array, Result]]) -> Array:
@@ -51,7 +51,7 @@ def _rows_of(outcome: Outcome[tuple[Array, Result]]) -> Array:
 
 
 def _total_of(outcome: Outcome[tuple[Array, Result]]) -> Outcome[Result]:
-    return Outcome(outcome.value[1], outcome.receipts)
+    return Outcome(outcome.value[1], outcome.checksums)
 
 
 def _tree(graph: Graph, name: str, keys: list[Key], join: Join[Result]) -> Key:
@@ -170,7 +170,7 @@ class Passes:
 
         with naming_failures(suspects, partial(self._try_making, setting.scheduler)):
             (outcome, *bands), _ = _until_no_worker_dies(attempt)
-        setting.ledger.enter(zip((x.place for x in loaders), outcome.receipts, strict=True))
+        setting.checksum_log.enter(zip((x.place for x in loaders), outcome.checksums, strict=True))
         return outcome.value, bands
 
     def _try_making(self, scheduler: Scheduler, keys: list[Key]) -> None:
@@ -180,10 +180,10 @@ class Passes:
         """Returns the number of tasks that it took."""
         if setting.cache is None:
             return 0
-        fills = setting.cache.choose(groups, self._graph, setting.ledger)
+        fills = setting.cache.choose(groups, self._graph, setting.checksum_log)
         if fills:
             on_step = _reporter(setting.report, 0, len(fills) + len(groups))
-            setting.cache.fill(fills, self._graph, setting.ledger, on_step)
+            setting.cache.fill(fills, self._graph, setting.checksum_log, on_step)
         return len(fills)
 
     def _tasks(

@@ -14,9 +14,9 @@ from ..contract import Matrix, Result
 from ..in_memory import matrix_in_memory
 from ..missing import filled
 from ..side_by_side import SideBySide
+from .checksums import Chunk, ChunkChecksum
 from .loading import Loader, inputs_of
 from .places import Place
-from .receipts import Chunk, Receipt
 
 Slice: TypeAlias = Array | range | Loader | None  # a band's part of a vector, or how to load it
 
@@ -33,7 +33,7 @@ class Work(Generic[Result]):
 
 class Outcome(NamedTuple, Generic[Result]):
     value: Result
-    receipts: list[Receipt]  # in the order of the pieces, and of each one's loaders
+    checksums: list[ChunkChecksum]  # in the order of the pieces, and of each one's loaders
 
 
 def on_chunks(
@@ -106,7 +106,7 @@ class Piece:
 
         chunks = [loaded[loader].chunk for loader in self.chunks]
         value = on_chunks(apply, chunks, at, Team(self.n_threads), work.fill)
-        return Outcome(value, [loaded[loader].receipt for loader in self.loaders])
+        return Outcome(value, [loaded[loader].checksum for loader in self.loaders])
 
 
 def _checked(part: Chunk, place: Place) -> Array:

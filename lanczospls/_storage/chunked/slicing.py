@@ -11,9 +11,9 @@ import scipy.sparse
 
 from ..._support.numerics import Array
 from ..sparse.formats import from_scipy
+from .checksums import Chunk
 from .graphs import Graph, array_from, new_name
 from .internals import meta_of
-from .receipts import Chunk
 
 
 def _cut_chunk(rows: Array | None, columns: Array | None, flip: bool, chunk: Chunk) -> Chunk:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..containers.arrays import comes_from
 from ..containers.labels import is_xarray
+from .checksums import ChecksumLog, Chunk, checksum_of
 from .graphs import (
     Graph,
     Key,
@@ -26,7 +27,6 @@ from .graphs import (
 from .internals import have_one_origin, private
 from .pairing import is_frame, task_names
 from .places import naming_failures, places
-from .receipts import Chunk, Ledger, receipt_for
 from .schedulers import Job, Scheduler, try_making
 from .stores import from_store, with_stores_checked
 
@@ -130,13 +130,13 @@ def _shares_tasks(array: da.Array, others: list[da.Array]) -> bool:
 def _measure(
     array: da.Array | None, pending: list[Lazy], scheduler: Scheduler, lazy_from: float = 0
 ) -> list[list[Chunk]]:
-    """In one graph: a receipt for each of X's bands, and each vector's blocks or their lengths."""
+    """In one graph: a checksum for each of X's bands, and each vector's blocks or their lengths."""
     arrays = [vector.array for vector in pending]
     requests = [_request(vector, lazy_from) for vector in pending]
     suspects = []
     if array is not None:
         arrays.append(array)
-        requests.append((receipt_for, _first_column(array)))
+        requests.append((checksum_of, _first_column(array)))
         suspects = list(zip(requests[-1][1], (band[0] for band in places(array)), strict=True))
     whole, name = optimized_graph(arrays), new_name("measure")
     needed = ancestry((key for _, keys in requests for key in keys), dependencies(whole))
@@ -160,7 +160,7 @@ def settle(
     lazy: dict[int, Lazy],
     lazy_from: float,
     scheduler: Scheduler,
-    ledger: Ledger,
+    checksum_log: ChecksumLog,
 ) -> Settled:
     """Compute what is not to stay lazy, and in the same pass any lengths that are unknown."""
     settled = [lazy[i].array if i in lazy else vector for i, vector in enumerate(vectors)]
@@ -169,10 +169,10 @@ def settle(
     if pending or reads_x:
         results = _measure(array if reads_x else None, list(pending.values()), scheduler, lazy_from)
         if reads_x:
-            receipts = results.pop()
-            ledger.enter(zip((band[0] for band in places(array)), receipts, strict=True))
+            checksums = results.pop()
+            checksum_log.enter(zip((band[0] for band in places(array)), checksums, strict=True))
             if _has_unknown_rows(array):
-                array = with_heights(array, [receipt.n_rows for receipt in receipts])
+                array = with_heights(array, [checksum.n_rows for checksum in checksums])
         for (i, vector), values in zip(pending.items(), results, strict=True):
             settled[i] = _from_results(vector, values)
     others = [v if i in lazy else _computed_if_delayed(v) for i, v in enumerate(settled)]

@@ -36,8 +36,8 @@ class BlasMatrix(ArrayMatrix):
     def _in_place(self) -> bool:
         return self.center is None and _suits_blas(self.array)
 
-    def pilot(self) -> Array | None:
-        return None if needs_no_copy(self.array) else super().pilot()
+    def origin(self) -> Array | None:
+        return None if needs_no_copy(self.array) else super().origin()
 
     def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
         return None if are_small(mean, spread) else mean

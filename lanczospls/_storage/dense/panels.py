@@ -50,7 +50,7 @@ class DenseMatrix(StoredMatrix):
     def row_blocks(self, n_rows: int) -> Iterator[tuple[slice, Array]]:
         return ((rows, self.rows(rows)) for rows in blocks(self.shape[0], n_rows))
 
-    def pilot(self) -> Array | None:
+    def origin(self) -> Array | None:
         """The median of three rows: exact for a constant column, and proof against one outlier."""
         n = self.shape[0]
         a, b, c = self.rows([0, n // 2, n - 1])

@@ -3,7 +3,7 @@
 A *line* is a row of CSR or a column of CSC. ``bounds`` gives each task its range of lines.
 """
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -188,7 +188,7 @@ def _dot_many(
 def _plus_entry(
     sums: tuple[Lanes, Lanes],
     matrix: Sparse,
-    entry: int,
+    entry: Any,  # an int64
     table: Array,
     is_wide: Flag,
     squared: Flag,

@@ -20,11 +20,11 @@ _LEFT_BEHIND = 1e4  # a correlation with the residual, in units of what rounding
 
 def warn_about(run: Run, names: Sequence[Hashable] | None, has_warned: bool = False) -> None:
     """Once a run has stopped. ``names`` are those of X's columns."""
-    doubt = accuracy_doubt(run, names)
-    if doubt is not None and not has_warned:
-        warn_caller(doubt, AccuracyWarning)
+    warning = accuracy_warning(run, names)
+    if warning is not None and not has_warned:
+        warn_caller(warning, AccuracyWarning)
     found, asked, why = run.k, run.n_components, EXPLANATIONS[str(run.stop_reason)]
-    if doubt is not None and run.stop_reason in ("exhausted", "converged"):
+    if warning is not None and run.stop_reason in ("exhausted", "converged"):
         why = "the algorithm could not tell another from its rounding errors"
     elif run.rule.rounding.has_decided and _is_coarse(run.problem.rounding):
         why = f"a further one would be within the rounding of X's stored type. {_IF_EXACT}"
@@ -70,7 +70,7 @@ def warn_of_constants(problem: Problem, names: Sequence[Hashable] | None) -> Non
         )
 
 
-def accuracy_doubt(run: Run, names: Sequence[Hashable] | None) -> str | None:
+def accuracy_warning(run: Run, names: Sequence[Hashable] | None) -> str | None:
     """Why the components so far may be inaccurate, and the remedy."""
     problem, rule, name = run.problem, run.rule, run.algorithm.name
     stability = run.algorithm.stability

@@ -28,7 +28,7 @@ def _regressed(E: Array, M: Array, v: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Gappy(Algorithm):
+class NipalsMissing(Algorithm):
     name = "nipals-missing"
     access = "copy"
     several_responses = True

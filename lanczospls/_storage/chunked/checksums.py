@@ -22,7 +22,7 @@ _LINE = 512  # a vector is hashed in lines this long, which makes NumPy's inner 
 _SAMPLED_ROWS = 8  # go into the CRC whole: in a row's hash, two changes of sign cancel
 
 
-class Receipt(NamedTuple):
+class ChunkChecksum(NamedTuple):
     n_rows: int
     nbytes: int
     checksum: int
@@ -63,14 +63,14 @@ def _arrays_in(chunk: Chunk) -> list[Array]:
     return [entries.data, entries.row, entries.col]
 
 
-def receipt_for(chunk: Chunk) -> Receipt:
+def checksum_of(chunk: Chunk) -> ChunkChecksum:
     arrays, crc = _arrays_in(chunk), 0
     for values in arrays:
         crc = _checksum(values, crc)
-    return Receipt(np.shape(chunk)[0], sum(values.nbytes for values in arrays), crc)
+    return ChunkChecksum(np.shape(chunk)[0], sum(values.nbytes for values in arrays), crc)
 
 
-def check_unchanged(place: Place, first: Receipt, now: Receipt) -> None:
+def check_unchanged(place: Place, first: ChunkChecksum, now: ChunkChecksum) -> None:
     if first.checksum != now.checksum:
         raise ValueError(
             f"The data changed between two passes: {place} has other values, or rows in another "
@@ -81,18 +81,18 @@ def check_unchanged(place: Place, first: Receipt, now: Receipt) -> None:
         )
 
 
-class Ledger:
-    """The first receipt for each chunk. All views of a matrix share one."""
+class ChecksumLog:
+    """The first checksum for each chunk. All views of a matrix share one."""
 
     def __init__(self) -> None:
-        self.first: dict[Key, Receipt] = {}
+        self.first: dict[Key, ChunkChecksum] = {}
 
-    def expected(self, place: Place) -> Receipt | None:
+    def expected(self, place: Place) -> ChunkChecksum | None:
         return self.first.get(place.label) if dask.config.get(_CHECK, True) else None
 
-    def enter(self, receipts: Iterable[tuple[Place, Receipt]]) -> None:
-        for place, receipt in receipts:
+    def enter(self, checksums: Iterable[tuple[Place, ChunkChecksum]]) -> None:
+        for place, checksum in checksums:
             if (first := self.expected(place)) is None:
-                self.first[place.label] = receipt
+                self.first[place.label] = checksum
             else:
-                check_unchanged(place, first, receipt)
+                check_unchanged(place, first, checksum)
