@@ -105,7 +105,7 @@ class _Estimates:
         is_needed = is_needed or loss * magnified > self.tolerance
         if is_needed:
             omega[(len(beta) - 1) % 2 :: 2] = unit
-        # The next vector is made from this one's unreorthogonalized predecessor, so it is orthogonalized too.
+        # The next vector inherits the loss of this one's predecessor, so it is due too.
         self.is_due = is_needed and not self.is_due
         omega[-1] = 1.0
         self.older, self.newer = self.newer, omega
