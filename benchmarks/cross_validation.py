@@ -12,7 +12,6 @@ from harness import (
     dense_problem,
     error,
     gasoline,
-    imdb,
     interleave,
     machine,
     report,
@@ -75,7 +74,6 @@ def against_ikpls(name, X, y, k, rounds):
 
 
 def rows():
-    yield against_one_fit("IMDB", *imdb(), 15)
     yield against_one_fit("dense 10000 × 10000", *dense_problem(10_000, 10_000), 3)
     with tempfile.TemporaryDirectory() as folder:
         X, y = dense_problem(8000, 5000)

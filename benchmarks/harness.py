@@ -9,6 +9,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -55,7 +56,7 @@ def khan():
 
 
 def imdb():
-    X = scipy.sparse.load_npz(data_file("imdb_X.npz"))
+    X = scipy.sparse.load_npz(data_file("imdb_X.npz")).astype(float)
     return X, np.load(data_file("imdb_y.npy")).astype(float)
 
 
@@ -90,6 +91,15 @@ def interleave(contenders, rounds):
             time.sleep(SETTLE)
             times[name] += [_timed(run)[0] for _ in range(repeats[name])]
     return {name: statistics.median(values) for name, values in times.items()}, results
+
+
+@contextmanager
+def busy_cores():
+    with ExitStack() as stack:
+        for core in os.sched_getaffinity(0):
+            code = f"import os\nos.sched_setaffinity(0, [{core}])\nwhile True: pass"
+            stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", code])).kill)
+        yield
 
 
 def memory(field="VmHWM"):

@@ -8,15 +8,23 @@ import ctypes
 import ctypes.util
 import multiprocessing
 import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import chosen, dense_problem, imdb, interleave, machine, report, seconds, table
+from harness import (
+    busy_cores,
+    chosen,
+    dense_problem,
+    imdb,
+    interleave,
+    machine,
+    report,
+    seconds,
+    table,
+)
 
 import lanczospls as lp
 from lanczospls._native import team as _threads
@@ -121,15 +129,6 @@ def start(name):
         return ours.recv()
 
     return fit
-
-
-@contextmanager
-def busy_cores():
-    with ExitStack() as stack:
-        for core in os.sched_getaffinity(0):
-            code = f"import os\nos.sched_setaffinity(0, [{core}])\nwhile True: pass"
-            stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", code])).kill)
-        yield
 
 
 def _cells(contenders):

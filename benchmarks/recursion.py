@@ -10,6 +10,7 @@ import tempfile
 
 import numpy as np
 import peers
+import scipy.sparse
 from harness import (
     chosen,
     dense_problem,
@@ -41,15 +42,33 @@ def read_once(X, k):
 def sparse_fit(k):
     X, y = imdb()
     yield lambda: peers.ours(X, y, k)
-    floats = X.astype(float)
-    yield {"SciPy": lambda: peers.plain_bidiag2(floats, y, k), LIMIT: read_once(X, k)}
+    yield {"SciPy": lambda: peers.plain_bidiag2(X, y, k), LIMIT: read_once(X, k)}
 
 
-def sparse_folds():
+def sparse_folds(scale=False):
+    """SciPy gets its columns scaled already, off the clock."""
     X, y = imdb()
-    yield lambda: lp.cross_validate(X, y, 30, 10).model.coef()
-    floats = X.astype(float)
-    yield {"11 SciPy fits": lambda: [peers.plain_bidiag2(floats, y, 30) for _ in range(11)][-1]}
+    scales = np.ones(X.shape[1])
+    if scale:
+        from sklearn.feature_extraction.text import TfidfTransformer
+        from sklearn.utils.sparsefuncs import mean_variance_axis
+
+        X = TfidfTransformer().fit_transform(X)
+        scales = np.sqrt(mean_variance_axis(X, axis=0)[1])
+        scales[scales == 0] = 1.0
+    yield lambda: lp.cross_validate(X, y, 30, 10, scale=scale).model.coef()
+    scaled = X @ scipy.sparse.diags_array(1 / scales) if scale else X
+
+    def fits():
+        return [peers.plain_bidiag2(scaled, y, 30) for _ in range(11)][-1] / scales
+
+    yield {"11 SciPy fits": fits}
+
+
+def sparse_resamples():
+    X, y = imdb()
+    yield lambda: lp.bootstrap(X, y, 10, 100).coef
+    yield {"100 SciPy fits": lambda: [peers.plain_bidiag2(X, y, 10) for _ in range(100)][-1]}
 
 
 def sparse_classes():
@@ -57,8 +76,7 @@ def sparse_classes():
     X = imdb()[0]
     Y = np.eye(20)[(X @ np.random.default_rng(0).standard_normal((X.shape[1], 20))).argmax(axis=1)]
     yield lambda: peers.ours(X, Y, 30)
-    floats = X.astype(float)
-    yield {"20 SciPy fits": lambda: [peers.plain_bidiag2(floats, y, 30) for y in Y.T]}
+    yield {"20 SciPy fits": lambda: [peers.plain_bidiag2(X, y, 30) for y in Y.T]}
 
 
 def responses(n, p, m, k, name, peer):
@@ -70,9 +88,11 @@ def responses(n, p, m, k, name, peer):
 
 # name: (label, rounds, how near the first peer's model must be, our call and then the peers')
 CASES = {
-    "imdb-100": ("IMDB, k = 100", 9, SAME_MODEL, lambda: sparse_fit(100)),
+    "imdb-100": ("IMDB, k = 100", 15, SAME_MODEL, lambda: sparse_fit(100)),
     "imdb-30": ("IMDB, k = 30", 11, SAME_MODEL, lambda: sparse_fit(30)),
-    "folds": ("IMDB, 10 folds, k = 30", 5, SAME_MODEL, sparse_folds),
+    "folds": ("IMDB, 10 folds, k = 30", 9, SAME_MODEL, sparse_folds),
+    "tf-idf": ("the same as tf-idf, scaled", 7, SAME_MODEL, lambda: sparse_folds(scale=True)),
+    "resamples": ("IMDB, 100 resamples, k = 10", 5, SAME_MODEL, sparse_resamples),
     "classes": ("IMDB, 20 classes, k = 30", 3, None, sparse_classes),  # those are 20 other models
     "200": (
         "2000 × 5000, 200 responses, k = 20",
@@ -110,6 +130,23 @@ def race(name):
     return label, seconds(time), megabytes(peak), peer, *ratios
 
 
+def first_sparse_fit():
+    """The clock starts once X has been read, so it includes importing the library and numba."""
+    script = """
+        import time, harness, peers
+        X, y = harness.imdb()
+        started = time.perf_counter()
+        peers.{}(X, y, 100)
+        print(time.perf_counter() - started)
+    """
+    runs = [
+        [in_new_process(script.format(f))[0] for f in ("ours", "plain_bidiag2")] for _ in range(7)
+    ]
+    ours, theirs = map(statistics.median, zip(*runs, strict=True))
+    label = "first IMDB fit in a process, k = 100, kernels cached"
+    return label, seconds(ours), "", "SciPy", f"{theirs / ours:.3g} ×", "", ""
+
+
 def first_fit():
     """The clock starts once NumPy has made the data, so it includes importing the library."""
     compileall.compile_dir(lp.__path__[0], quiet=1)  # to bytecode, as pip does when it installs
@@ -134,8 +171,9 @@ def first_fit():
 
 
 if __name__ == "__main__":
-    names = chosen(__doc__, [*CASES, "first"])
-    rows = [first_fit() if name == "first" else race(name) for name in names]
+    firsts = {"first": first_fit, "first-imdb": first_sparse_fit}
+    names = chosen(__doc__, [*CASES, *firsts])
+    rows = [firsts[name]() if name in firsts else race(name) for name in names]
     header = ["case", "our time", "peak memory", "against", "its time", FASTPLS]
     text = table([*header, "reading X and the bases"], rows)
     packages = ["scikit-learn", "ikpls", *["fastpls"] * HAS_FASTPLS]

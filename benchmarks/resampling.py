@@ -2,7 +2,7 @@
 
 import numpy as np
 import peers
-from harness import chosen, error, gasoline, interleave, machine, report, seconds, table
+from harness import busy_cores, chosen, error, gasoline, interleave, machine, report, seconds, table
 
 import lanczospls as lp
 
@@ -25,6 +25,16 @@ def permutations(X, y, rng):
     }
 
 
+def class_permutations(X, y, rng):
+    """Ours draws its own permutations and scores the classes. ikpls makes as many fits."""
+    signs = np.where(y > np.median(y), 1.0, -1.0)
+    labels = np.where(signs > 0, "high", "low")
+    return "two classes, 999 permutations of 5 folds", {
+        "ours": lambda: lp.permutation_test(X, labels, COMPONENTS, 999, FOLDS).null_gain,
+        "ikpls": lambda: [ikpls_q2(X, rng.permutation(signs)) for _ in range(1000)],
+    }
+
+
 def resamples(X, y, rng):
     draws = rng.integers(len(y), size=(1000, len(y)))
     return "1000 resamples", {
@@ -35,12 +45,16 @@ def resamples(X, y, rng):
 
 def row(name, contenders):
     times, results = interleave(contenders, 5)
-    assert error(results["ours"], results["ikpls"]) < 1e-9
+    assert "classes" in name or error(results["ours"], results["ikpls"]) < 1e-9
     return name, *map(seconds, times.values()), f"{times['ikpls'] / times['ours']:.1f}"
 
 
 if __name__ == "__main__":
     chosen(__doc__)
-    rows = [row(*work(*gasoline(), np.random.default_rng(0))) for work in (permutations, resamples)]
+    works = permutations, class_permutations, resamples
+    rows = [row(*work(*gasoline(), np.random.default_rng(0))) for work in works]
+    with busy_cores():
+        name, contenders = permutations(*gasoline(), np.random.default_rng(0))
+        rows.append(row(f"{name}, with every core busy", contenders))
     text = table([f"gasoline, {COMPONENTS} components", "ours", "ikpls", "ratio"], rows)
     report("benchmarks.md", "resampling", f"{text}\n\n{machine('ikpls')}")

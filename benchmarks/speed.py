@@ -45,17 +45,16 @@ SAME_MODEL_ROUNDED = 1e-4  # X itself differs, by float32's rounding
 def race(X, y, k, rounds=3, dense=None, leave_out=()):
     """Seconds for each contender. ``dense`` is X for the peers that take nothing else."""
     is_sparse = scipy.sparse.issparse(X)
-    floats = X.astype(float) if is_sparse else X
     dense = dense if is_sparse else X
     v = np.ones(X.shape[1])
     fits = {OURS: lambda: peers.ours(X, y, k)}
     if dense is not None:
         fits |= {name: lambda fit=fit: fit(dense, y, k) for name, fit in DENSE_PEERS.items()}
-    fits["plain Bidiag2"] = lambda: peers.plain_bidiag2(floats, y, k)
+    fits["plain Bidiag2"] = lambda: peers.plain_bidiag2(X, y, k)
     if X.shape[1] > 5000:  # XᵀX alone would take ikpls 2 longer than any other's whole fit
         leave_out = (*leave_out, "ikpls 2")
     fits = {name: fit for name, fit in fits.items() if name not in leave_out}
-    times, results = interleave(fits | {LIMIT: lambda: [floats @ v for _ in range(k)]}, rounds)
+    times, results = interleave(fits | {LIMIT: lambda: [X @ v for _ in range(k)]}, rounds)
     for name in fits:
         loose = name == "scikit-learn" and y.ndim > 1
         difference = error(results[name], results[OURS])
@@ -79,7 +78,8 @@ def dense_case(n, p, order="C", offset=0, quick=False):
 
 def imdb_case():
     X, y = imdb()
-    return race(X, y, 100, rounds=15, dense=X.astype(float).toarray())
+    # recursion.py has the race against plain Bidiag2.
+    return race(X, y, 100, rounds=15, dense=X.toarray(), leave_out=["plain Bidiag2"])
 
 
 def tall_case(collinear=False):
@@ -175,10 +175,6 @@ def footprint(folder):
     def megabytes(value):
         return f"{value / 1e6:.0f} MB"
 
-    yield (
-        "IMDB, k = 100: peak memory of the process",
-        megabytes(fit_memory("*harness.imdb(), 100")[1]),
-    )
     before, peak, size = fit_memory("*harness.dense_problem(10_000, 30_000), 30")
     extra = peak - before
     yield (
@@ -215,17 +211,9 @@ def footprint(folder):
         import lanczospls as lp
         lp.pls
         print(time.perf_counter() - started)
-        import harness
-        X, y = harness.imdb()
-        started = time.perf_counter()
-        lp.pls(X, y, 100)
-        print(time.perf_counter() - started)
     """
-    imported, fitted = map(
-        statistics.median, zip(*(in_new_process(start_up) for _ in range(5)), strict=True)
-    )
+    imported = statistics.median(in_new_process(start_up)[0] for _ in range(5))
     yield "`import lanczospls` and the look-up of `pls`, NumPy included", seconds(imported)
-    yield "the first IMDB fit in a new process, kernels cached", seconds(fitted)
 
 
 def main():

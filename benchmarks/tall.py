@@ -38,6 +38,13 @@ def spectra(n, p, seed=0):
     return X, y
 
 
+def many_factors(n, p):
+    """Two hundred factors and unit noise, so that all the components asked for exist."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, 200)) @ rng.standard_normal((200, p)) + rng.standard_normal((n, p))
+    return X, X @ rng.standard_normal(p) + rng.standard_normal(n)
+
+
 def our_fit(X, y, k, algorithm="auto"):
     return lp.pls(X, y, k, algorithm).coef()
 
@@ -69,7 +76,7 @@ def validation(name, problem, k, folds):
 
 WORK = [
     fit("spectra 200000 × 256", partial(spectra, 200_000, 256), 30),
-    fit("10000 × 300", partial(dense_problem, 10_000, 300), 150),
+    fit("10000 × 300, 200 factors", partial(many_factors, 10_000, 300), 150),
     fit("20000 × 768, 100 responses", partial(dense_problem, 20_000, 768, 100), 99),
     validation("spectra 100000 × 256, 10 folds", partial(spectra, 100_000, 256), 20, 10),
     validation("spectra 2000 × 200, leave-one-out", partial(spectra, 2000, 200), 15, 2000),

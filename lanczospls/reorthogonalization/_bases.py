@@ -79,9 +79,9 @@ class Reorthogonalizer:
 class Bidiagonalization:
     """The two bases of a Golub-Kahan process, which take turns to grow.
 
-    A sweep gives g = Xᵀs for the s before it was orthogonalized. What orthogonalizing removes from s, g should
-    lose too. That lies in the span of the weights, so orthogonalizing the next weight in full removes it;
-    otherwise it is subtracted here, from the recurrences, with no further pass over X.
+    A sweep gives g = Xᵀs for the s before it was orthogonalized. What s loses then, g should lose
+    too. That lies in the span of the weights, so full reorthogonalization of the next one removes
+    it; otherwise it is subtracted here, from the recurrences, with no further pass over X.
     """
 
     def __init__(
