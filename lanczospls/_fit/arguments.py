@@ -32,6 +32,7 @@ class Arguments:
     covariates: CovariatesLike = None
     missing: str = "error"
     cache: int | str | None = None
+    ridge: float = 0.0
 
 
 class Keywords(TypedDict, total=False):
@@ -45,7 +46,13 @@ class Keywords(TypedDict, total=False):
     cache: int | str | None
 
 
-class AllKeywords(Keywords, total=False):
+class FitKeywords(Keywords, total=False):
+    """With one penalty. Cross-validation takes several."""
+
+    ridge: float
+
+
+class AllKeywords(FitKeywords, total=False):
     algorithm: str | Algorithm
     reorthogonalization: str | Strategy
     center: bool

@@ -221,5 +221,6 @@ def build_model(
         y_norm=run.rule.y_norm,
         x_shares=x_shares,
         variance_floor=None if labels.classes is None else variance_floor(problem.scaling),
+        ridge=run.ridge,
     )
     return PLSModel(factors, problem.scaling, labels, record)

@@ -20,7 +20,7 @@ from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
 from .accuracy_warnings import accuracy_warning, warn_about
-from .arguments import Arguments, Keywords, shows_keywords
+from .arguments import Arguments, FitKeywords, shows_keywords
 from .checkpoint import Checkpoint, needs_rows
 from .driver import at_work, build_model, build_problem
 from .options import Options, prepare
@@ -64,7 +64,7 @@ def pls(
     n_threads: int | None = None,
     progress: bool = False,
     checkpoint: PathLike | None = None,
-    **keywords: Unpack[Keywords],
+    **keywords: Unpack[FitKeywords],
 ) -> PLSModel:
     """Fit a partial least squares regression of y on X, for 1 to ``n_components`` components.
 
@@ -116,6 +116,9 @@ def pls(
         ``"nipals"`` needs a dense X.
     cache : int or str, optional
         Bytes, or a size such as ``"2 GiB"``, for keeping chunks of an X on disk between passes.
+    ridge : float, default 0.0
+        A penalty λ, so that the fit minimizes ‖y − X b‖² + λ‖b‖² for the centred, scaled and
+        weighted data. With enough components, that is scikit-learn's ``Ridge(alpha=λ)``.
 
     Returns
     -------
@@ -191,7 +194,7 @@ def iter_pls(
     sample_weight: ValuesLike | None = None,
     n_threads: int | None = None,
     progress: bool = False,
-    **keywords: Unpack[Keywords],
+    **keywords: Unpack[FitKeywords],
 ) -> Iterator[Step]:
     """Yield the models with 1, 2, … components, making each pass over X only when asked.
 
@@ -215,7 +218,7 @@ def iter_pls(
     ----------------
     algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads, progress
         As in `pls`.
-    column_names, classify, keep, covariates, missing, cache
+    column_names, classify, keep, covariates, missing, cache, ridge
         As in `pls`.
 
     Raises

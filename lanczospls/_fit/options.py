@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from .._inputs.data import Data, check_data, named, read_groups, with_covariates
 from .._inputs.matching import check_row_order
+from .._model.ridge import check_takes_ridge, checked_ridge
 from .._native.team import make_team
 from .._steps.fill import FillMeans
 from .._steps.skip import SkipGaps
@@ -34,6 +35,7 @@ class Options:
     missing: str = "error"
     cache: int = 0  # bytes
     priors: tuple[float, ...] | None = None  # of the classes; None: their shares
+    ridge: float = 0.0
 
     @classmethod
     def checked(cls, n_components: object, given: Arguments, open_ended: bool = False) -> Options:
@@ -53,7 +55,10 @@ class Options:
                 )
             chosen = NipalsMissing()
         strategy = as_strategy(given.reorthogonalization)
-        return cls(count, chosen, strategy, given.progress, missing, _bytes(given.cache))
+        if ridge := checked_ridge(given.ridge):
+            check_takes_ridge(keep is not None, missing == "nipals")
+        cache = _bytes(given.cache)
+        return cls(count, chosen, strategy, given.progress, missing, cache, ridge=ridge)
 
 
 def _bytes(cache: object) -> int:

@@ -6,6 +6,7 @@ from .._inputs.data import Data, Labels, check_preprocessing
 from .._inputs.matching import brief, check_row_order, spelling
 from .._inputs.values import check_responses, check_weights
 from .._model.model import PLSModel
+from .._model.ridge import checked_ridge
 from .._native.team import Team
 from .._problem.summary import Summary, summarize
 from .._storage.counted import Counted
@@ -173,6 +174,8 @@ class RowSummary:
         center: bool = True,
         scale: ScaleLike = False,
         scale_y: bool = False,
+        *,
+        ridge: float = 0.0,
     ) -> PLSModel:
         """Fit the rows so far. More can be added afterwards.
 
@@ -180,7 +183,7 @@ class RowSummary:
         ----------
         n_components : int
             The number of components.
-        center, scale, scale_y
+        center, scale, scale_y, ridge
             As in `pls`.
 
         Returns
@@ -201,13 +204,14 @@ class RowSummary:
         (8,)
         """
         n_components = positive_integer(n_components, "n_components")
+        options = Options(n_components, Qr(), ridge=checked_ridge(ridge))
         if self._summary is None or self.n_rows == 0:
             raise ValueError("The summary has no rows yet. Call update(X, y) first.")
         names = self._labels.column_names
         wanted = check_preprocessing(center, scale, scale_y, self._n_columns, names)
         problem = self._summary.problem(self._n_columns, wanted, Team())
         factor = Data(problem.X.matrix, problem.Y, None, wanted, self._labels)
-        run = Run(problem, make_plan(factor, Options(n_components, Qr()), Job()))
+        run = Run(problem, make_plan(factor, options, Job()))
         run.finished()
         warn_about(run, self._labels.column_names)
         return build_model(run, self._labels, None)

@@ -30,7 +30,7 @@ class Run:
         algorithm, strategy = plan.algorithm_for(problem), plan.options.strategy
         self.problem, self.algorithm, self.strategy = problem, algorithm, strategy
         self.n_components = n_components = plan.options.n_components
-        self._footprint = plan.footprint
+        self._footprint, self.ridge = plan.footprint, plan.options.ridge
         rank = problem.max_rank
         self.max_components = min(rank, n_components or rank)
         keep_scores = keep_scores and (problem.has_rows or problem.row_scores is not None)

@@ -59,7 +59,7 @@ class Diagnostics(Intervals, ABC):
         1.0
         """
         k = self._count(k)
-        W, gains = self._factors.all_weights()[:k], row_norms(self._factors.y_loadings[:k])
+        W, gains = self._factors.all_weights()[:k], row_norms(self._penalized.y_loadings[:k])
         shares = (gains * reciprocal(gains.max(initial=0.0))) ** 2
         return np.sqrt(W.shape[1] * reciprocal(shares.sum()) * shares.dot(W**2))
 
@@ -85,6 +85,7 @@ class Diagnostics(Intervals, ABC):
         """How much each row could pull the fit: 1/n + ‖t‖², per unit of sample weight.
 
         Covariates add their own part, so such a model needs X and them for its training rows too.
+        Under a penalty it is the hat value of the penalized fit, which is smaller.
 
         Parameters
         ----------
@@ -115,8 +116,11 @@ class Diagnostics(Intervals, ABC):
         """
         if X is None and self._scaling.effects is not None:
             raise ValueError("With covariates, leverage needs X and covariates=. Pass both.")
-        rows = None if X is None else self._new_rows(X, covariates)
-        return self._leverage(self._scores_of(rows, k), rows)
+        count = self._count(k)
+        if X is None:
+            return self._leverage(self._penalized_scores(self.scores[:, :count]), None)
+        rows = self._new_rows(X, covariates)
+        return self._leverage(rows.scores(self._penalized, count), rows)
 
     def _scores_of(self, rows: NewRows | None, k: int | None) -> PerRow:
         count = self._count(k)

@@ -74,7 +74,7 @@ class Factors:
             remainder=self.triangle[k - 1, k] * self.directions[k] if implied else None,
         )
 
-    def _bidiagonal(self) -> list[tuple[float, float]] | None:
+    def bidiagonal_columns(self) -> list[tuple[float, float]] | None:
         """Each column's (θ, ρ), unless the triangle has other entries."""
         R = self.triangle
         rhos, thetas = R.diagonal().tolist(), [0.0, *R.diagonal(1).tolist()]
@@ -85,7 +85,7 @@ class Factors:
     def _stream(self, k: int | None) -> Iterator[Array]:
         """The first k rotations."""
         R = self.triangle
-        if bidiagonal := self._bidiagonal():
+        if bidiagonal := self.bidiagonal_columns():
             return map(Rotations().next, self.directions[:k], bidiagonal)
         return map(Rotations().next, self.directions[:k], (R[: j + 1, j] for j in range(len(R))))
 
@@ -111,7 +111,7 @@ class Factors:
     def last_coefficients(self, k: int) -> Array:
         """b_k alone, as V R⁻¹C: substitution is on k numbers, and the directions are read once."""
         R, solution = self.triangle, self.y_loadings[:k].copy()
-        columns = self._bidiagonal() if solution.shape[1] == 1 else None
+        columns = self.bidiagonal_columns() if solution.shape[1] == 1 else None
         if columns is None:
             for j in reversed(range(k)):
                 solution[j] = (solution[j] - R[j, j + 1 : k].dot(solution[j + 1 :])) / R[j, j]

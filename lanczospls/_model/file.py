@@ -83,6 +83,7 @@ _ADDITIONS: dict[str, tuple[int, type]] = {
     "calibration": (3, tuple),
     "effective_rows": (3, float),
     "gaps": (3, dict),
+    "ridge": (3, float),
 }
 
 
@@ -130,6 +131,7 @@ def write_model(path: PathLike, parts: Parts, scores: bool) -> None:
         },
         "arrays": list(arrays),
         **asdict(record),
+        "ridge": record.ridge or None,
         **{name: getattr(scaling, name) for name in _SCALING_TOTALS},
         **vars(labels),
         "covariates": None if labels.covariates is None else labels.covariates._asdict(),
@@ -171,6 +173,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
         header[name] = _names(header.get(name))
         if not isinstance(header[name], kind | None):
             raise _damaged(f"its {name} is of the wrong type")
+    header["ridge"] = header["ridge"] or 0.0
     return header
 
 
@@ -290,6 +293,7 @@ def _read(archive: zipfile.ZipFile, size: int) -> Parts:
         0 <= (header["default_k"] or 0) <= header["n_requested"],
         0 <= (header["variance_floor"] or 0) <= 1,
         header["effective_rows"] is None or header["effective_rows"] > 0,
+        0 <= header["ridge"] < math.inf,
         header["missing"] in (("mean",) if is_filled else (None, "nipals")),
     ]
     if not (all(agreements) and _classes_agree(header) and _errors_agree(header)):

@@ -100,7 +100,13 @@ def gap_variances(
 
 
 def signal_shares(
-    X: Matrix, order: Array | None, factors: Factors, scaling: Scaling, k: int, slopes: Array
+    X: Matrix,
+    order: Array | None,
+    factors: Factors,
+    scaling: Scaling,
+    k: int,
+    slopes: Array,
+    penalized: Factors | None = None,
 ) -> PerRow | None:
     """How far apart the classes lie in each row's observed columns, as a share of that in training.
 
@@ -110,14 +116,17 @@ def signal_shares(
     fill, effects = scaling.step(Fill), scaling.effects
     if fill is None or fill.observed is None or k == 0:
         return None
-    gains = factors.y_loadings[:k] * scaling.y_scale
+    penalized = penalized or factors
+    gains, fitted = (each.y_loadings[:k] * scaling.y_scale for each in (factors, penalized))
     loadings = factors.all_loadings()[:k] * (1.0 if scaling.x_scale is None else scaling.x_scale)
     if effects is not None:
         gains, loadings = np.vstack([gains, effects.y]), np.vstack([loadings, effects.x])
-    to_classes, b = class_map(scaling.y_mean)[0], scaling.coefficients(factors.last_coefficients(k))
+        fitted = np.vstack([fitted, effects.y])
+    to_classes = class_map(scaling.y_mean)[0]
+    b = scaling.coefficients(penalized.last_coefficients(k))
     # The sums over each class's rows, of X and of the fitted indicators, meet the rule's slopes.
     of_columns = np.vecdot(loadings.T @ (gains @ to_classes), b.T @ slopes)
-    of_columns *= reciprocal(float(np.vdot(gains @ to_classes, gains @ slopes)))
+    of_columns *= reciprocal(float(np.vdot(fitted @ to_classes, fitted @ slopes)))
     when_seen = of_columns * reciprocals(fill.observed)
     sums = _GapSums(when_seen[None])
     lost = X.map_rows(sums if order is None else sums.columns(order))

@@ -105,12 +105,13 @@ class Intervals(Predictions):
                 "Use fewer components."
             )
         rows, gaps = self._new_rows(X, covariates), scaling.gaps
-        scores = rows.scores(self._factors, count)
+        factors = self._penalized
+        scores = rows.scores(factors, count)
         leverage = self._leverage(scores, rows) * (scaling.weight / n)
         base = np.array(rmse[count]) if gaps is None else gaps.rmse[count]
         variance = (1 + leverage)[:, None] * base**2
         if gaps is not None:
-            variance += gap_variances(rows.source, rows.order, self._factors, scaling, count, gaps)
+            variance += gap_variances(rows.source, rows.order, factors, scaling, count, gaps)
         elif scaling.takes_nan and rows.may_have_gaps:
             warn_caller(
                 "This model was stored without what its intervals need to allow for missing "

@@ -19,6 +19,7 @@ from .._support.types import (
 from .diagnostics import Diagnostics
 from .discriminant import label_array
 from .opls import OPLS, rotate
+from .ridge import check_takes_ridge, checked_ridge
 
 if TYPE_CHECKING:
     import pandas
@@ -61,6 +62,8 @@ class PLSModel(Diagnostics):
             f"algorithm={self.algorithm!r}",
             f"explains {self.explained_y.sum():.1%} of y",
         ]
+        if self.ridge:
+            parts.insert(3, f"ridge={self.ridge:.3g}")
         if self._record.default_k is not None:
             parts.insert(1, f"uses {self._count(None)}")
         if self.stop_reason != "n_components":
@@ -142,6 +145,51 @@ class PLSModel(Diagnostics):
             self._record, n_requested=count, stop_reason="n_components", default_k=None
         )
         return PLSModel(self._factors.first(count), self._scaling, self._labels, record)
+
+    @property
+    def ridge(self) -> float:
+        """The penalty on the squared length of the coefficients, or 0."""
+        return self._record.ridge
+
+    def with_ridge(self, value: float) -> PLSModel:
+        """The model with another penalty. X is not read again.
+
+        Parameters
+        ----------
+        value : float
+            As ``ridge`` in `pls`. It replaces the model's own, and 0 removes that.
+
+        Returns
+        -------
+        PLSModel
+            What a fit with that penalty gives. Prediction intervals and the calibration of
+            probabilities were measured at the old penalty, so it does not have them.
+
+        Raises
+        ------
+        ValueError
+            If the value is negative, or the fit had ``keep`` or ``missing="nipals"``.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> lp.pls(X, y, 3).with_ridge(10).ridge
+        10.0
+        """
+        ridge = checked_ridge(value)
+        if ridge == self.ridge:
+            return self
+        check_takes_ridge(self.algorithm == "sparse", self._scaling.skips_missing)
+        record = replace(
+            self._record,
+            ridge=ridge,
+            rmse=None,
+            effective_rows=None,
+            temperatures=None,
+            calibration=None,
+        )
+        return PLSModel(self._factors, replace(self._scaling, gaps=None), self._labels, record)
 
     def _defaulting_to(self, k: int | None) -> PLSModel:
         """The same model, whose methods use k components unless they are told otherwise."""
@@ -225,7 +273,8 @@ class PLSModel(Diagnostics):
         Raises
         ------
         ValueError
-            If there are several responses, or the fit had ``keep`` or ``missing="nipals"``.
+            If there are several responses, or the fit had ``keep``, ``ridge`` or
+            ``missing="nipals"``.
 
         References
         ----------
@@ -248,6 +297,11 @@ class PLSModel(Diagnostics):
         if self.algorithm == "sparse":
             raise ValueError(
                 "OPLS cannot be taken from a fit with keep. Fit model.selected() without it."
+            )
+        if self.ridge:
+            raise ValueError(
+                "OPLS cannot be taken from a fit with ridge, whose predictions do not follow the "
+                "predictive score. Use model.with_ridge(0).opls(k)."
             )
         if count == 0:
             raise ValueError("OPLS needs at least one component.")
@@ -286,7 +340,7 @@ class PLSModel(Diagnostics):
 
     def _coef_rows(self, k: int | None) -> Array:
         """(m, p)"""
-        b = self._factors.last_coefficients(self._count(k))
+        b = self._penalized.last_coefficients(self._count(k))
         return self._scaling.coefficients(b, out=b)
 
     def coef(self, k: int | None = None) -> Array:
@@ -363,7 +417,7 @@ class PLSModel(Diagnostics):
         """
         scaling, k = self._scaling, self.n_components
         path = np.empty((k + 1, len(scaling.x_mean), len(scaling.y_mean)))
-        for j, b in enumerate(self._factors.coefficients(k)):
+        for j, b in enumerate(self._penalized.coefficients(k)):
             path[j] = self._scaling.coefficients(b).T
         return self._labels.responses_last(path[1:])
 
@@ -470,7 +524,7 @@ class PLSModel(Diagnostics):
     @property
     def residual_norms(self) -> Array:
         """‖y − ŷ‖ on the training rows after each component, in y's units: (k,)."""
-        return row_norms(self._factors.residual_norms * self._scaling.y_scale)
+        return row_norms(self._penalized.residual_norms * self._scaling.y_scale)
 
     @property
     def explained_x(self) -> Array:
@@ -490,6 +544,9 @@ class PLSModel(Diagnostics):
     @property
     def explained_y(self) -> Array:
         """The fraction of y's sum of squares that each component explains: (k,)."""
+        if self.ridge:
+            left = (row_norms(self._penalized.residual_norms) / self._record.y_norm) ** 2
+            return -np.diff(left, prepend=1.0)
         return (row_norms(self._factors.y_loadings) / self._record.y_norm) ** 2
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cached_property, partial
 from typing import cast, overload
 
 import numpy as np
@@ -17,6 +17,7 @@ from .factors import Factors
 from .gap_errors import signal_shares
 from .new_rows import NewRows
 from .record import Record
+from .ridge import penalized
 
 
 def accumulate_predictions(scores: Array, gains: Array) -> Array:
@@ -29,6 +30,18 @@ class Predictions:
 
     def __init__(self, factors: Factors, scaling: Scaling, labels: Labels, record: Record) -> None:
         self._factors, self._scaling, self._labels, self._record = factors, scaling, labels, record
+
+    @cached_property
+    def _penalized(self) -> Factors:
+        """The factors that predict y. The plain ones describe X."""
+        return penalized(self._factors, self._record.ridge)
+
+    def _penalized_scores(self, scores: Array) -> Array:
+        """(n, k), from the plain ones."""
+        if not self._record.ridge:
+            return scores
+        k = scores.shape[1]
+        return scores @ self._penalized.scores_from(self._factors.triangle.T).T[:k, :k]
 
     def _count(self, k: int | None) -> int:
         k = self._record.default_k if k is None else k
@@ -120,7 +133,7 @@ class Predictions:
         (4,)
         """
         rows = self._new_rows(X, covariates)
-        centered = rows.centered_predictions(self._factors, self._count(k))
+        centered = rows.centered_predictions(self._penalized, self._count(k))
         if self._labels.classes is not None:
             return self._most_probable(rows, centered, k)
         return self._labels.responses_last(centered + rows.baseline())
@@ -159,7 +172,7 @@ class Predictions:
         """
         rows, gains = self._new_rows(X, covariates), self._gains(len(self._factors.triangle))
         scores, accumulate = (
-            rows.scores(self._factors),
+            rows.scores(self._penalized),
             partial(accumulate_predictions, gains=gains),
         )
         if isinstance(scores, np.ndarray):
@@ -175,19 +188,19 @@ class Predictions:
         return self._labels.responses_last(path.transpose(1, 0, 2) + rows.baseline())
 
     def _gains(self, k: int | None) -> Array:
-        """(k, m): from the scores to the centred predictions."""
-        return self._factors.y_loadings[: self._count(k)] * self._scaling.y_scale
+        """(k, m): from the penalized scores to the centred predictions."""
+        return self._penalized.y_loadings[: self._count(k)] * self._scaling.y_scale
 
     def _discriminate(self, rows: NewRows | None, centered: PerRow, k: int | None) -> Array:
         """Without ``rows``, any covariates are taken to be at their means."""
         count, record, scaling = self._count(k), self._record, self._scaling
-        loadings, floor = self._factors.y_loadings[:count], record.variance_floor
-        coefficients = None if floor is None else self._factors.last_coefficients(count)
+        loadings, floor = self._penalized.y_loadings[:count], record.variance_floor
+        coefficients = None if floor is None else self._penalized.last_coefficients(count)
         rule = Discriminant.of(loadings, scaling, record.priors, floor, coefficients)
         shares = None
         if rows is not None:
             shares = signal_shares(
-                rows.source, rows.order, self._factors, scaling, count, rule.slopes
+                rows.source, rows.order, self._factors, scaling, count, rule.slopes, self._penalized
             )
         if record.calibration is not None:
             rule = rule.calibrated(record.calibration[count])
@@ -258,5 +271,5 @@ class Predictions:
         """The log probabilities, up to a constant for each row. Lazy for a lazy X."""
         count, temperatures = self._count(k), self._record.temperatures
         rows = self._new_rows(X, covariates)
-        values = self._discriminate(rows, rows.centered_predictions(self._factors, count), k)
+        values = self._discriminate(rows, rows.centered_predictions(self._penalized, count), k)
         return values if temperatures is None else values / temperatures[count]

@@ -25,3 +25,4 @@ class Record:
     variance_floor: float | None = None  # of the class rule; None: the rule of version 2
     calibration: tuple[tuple[float, ...], ...] | None = None  # by k: a slope, and intercepts
     effective_rows: float | None = None  # how many rows of equal weight `rmse` is worth
+    ridge: float = 0.0  # the penalty on the coefficients; the factors are those without it

@@ -128,7 +128,7 @@ def _with_predicted_classes(
     count, rows = model._count(None), None if X is None else model._new_rows(X, covariates)
     k = max(count, max(pair) + 1)
     T = _all_scores(model, None, None, k) if rows is None else rows.scores(model._factors, k)
-    centered = T[:, :count] @ model._gains(count)
+    centered = model._penalized_scores(T[:, :count]) @ model._gains(count)
     labels = model._most_probable(cast("NewRows", rows), centered, count)  # for covariates only
     return tuple(in_memory(T[:, pair], labels))
 
