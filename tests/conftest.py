@@ -79,9 +79,10 @@ def either_job(request):
 @pytest.fixture
 def compiled(long_jobs, monkeypatch):
     """Send even small data through the kernels."""
-    for name in "SMALL_SIZE", "SMALL_NNZ", "SHORTEST_COMPILED_VECTOR", "SMALLEST_COMPILED_BASIS":
+    for name in "SMALL_SIZE", "SMALL_NNZ", "SMALLEST_COMPILED_BASIS":
         monkeypatch.setattr(tuning, name, 0)
-    monkeypatch.setattr(tuning, "SLAB_BYTES", 4096)
+    monkeypatch.setattr(tuning, "CACHED_BYTES", 4096)
+    monkeypatch.setattr(tuning, "SHORTEST_LOOKAHEAD_ROW", 0)
 
 
 @pytest.fixture(params=["numpy", "compiled"])

@@ -32,11 +32,10 @@ FAST_PATHS = {
         {},
         {"storage": "c", "center": False, **TALL},
     ),
-    "slabs": ((compiled.LineProducts, "_slab_rows"), {}, {"storage": "fortran", **TALL}),
     "separate columns": ((compiled.ColumnList, "layout"), {}, {"storage": "frame", **TALL}),
     "look-ahead": (
         (lookahead.Lookahead, "sweep"),
-        {"SLAB_BYTES": 4096},
+        {"CACHED_BYTES": 4096, "SHORTEST_LOOKAHEAD_ROW": 0},
         {"storage": "fortran", **TALL},
     ),
     "cholesky": (
@@ -119,11 +118,6 @@ FAST_PATHS = {
         (panels.DenseMatrix, "holding"),
         SHORT,
         {"storage": "frame", "k": 8, "sample_weight": None, **TALL},
-    ),
-    "first pass by blocks": (
-        (compiled, "sums_by_blocks"),
-        {"FEWEST_BLAS_VECTORS": 0},
-        {"storage": "c", "center": False, **TALL},
     ),
 }
 

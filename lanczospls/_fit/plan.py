@@ -212,7 +212,7 @@ def _batched_fits(data: Data, options: Options, k: int, job: Job) -> int:
         and not data.steps
         and (
             traits.access == "sparse"
-            or (traits.access == "dense" and traits.nbytes <= tuning.SLAB_BYTES)
+            or (traits.access == "dense" and traits.nbytes <= tuning.CACHED_BYTES)
         )
     ):
         return 0

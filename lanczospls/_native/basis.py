@@ -1,16 +1,14 @@
-"""Gram-Schmidt and sums of vectors, each thread on its own range of positions."""
+"""Gram-Schmidt, each thread on its own range of positions."""
 
 import numpy as np
 
 from .._support.numerics import EPS, Array
 from .compiler import inlined, kernel
 from .lines import GROUP, Dense, add, dot, four, group
-from .simd import LANES, load, splat, store
+from .simd import LANES
 from .tasks import parallel, share
 
 _SHORTEST_RANGE = 1024  # positions of a basis that repay handing a task to another thread
-_SHORTEST_SUM = 8192  # the same for a sum of two vectors, which does less at each
-_LONGEST_CARRIED = 2048  # positions of a row that stay in cache from one reflection to the next
 
 
 @inlined
@@ -62,37 +60,3 @@ def project_out(board: Array, threads: int, basis: Array, vector: Array) -> Arra
             components[i] = 0.0
     _subtract(board, n_tasks, (n_tasks, basis, components, vector))
     return components[:k]
-
-
-@parallel
-def _combine(task: int, n_tasks: int, a: float, x: Array, b: float, y: Array, out: Array) -> None:
-    low, high = share(task, n_tasks, len(out), LANES)
-    rest = high - (high - low) % LANES
-    for j in range(low, rest, LANES):
-        store(out, j, splat(a) * load(x, j) + splat(b) * load(y, j))
-    for j in range(rest, high):
-        out[j] = a * x[j] + b * y[j]
-
-
-@kernel
-def combine(board: Array, threads: int, a: float, x: Array, b: float, y: Array, out: Array) -> None:
-    """out = a x + b y, for contiguous vectors."""
-    n_tasks = max(1, min(threads, len(out) // _SHORTEST_SUM))
-    _combine(board, n_tasks, (n_tasks, a, x, b, y, out))
-
-
-@parallel
-def _reflect(task: int, n_tasks: int, rows: Array, cosines: Array, sines: Array) -> None:
-    first, last = share(task, n_tasks, rows.shape[1], LANES)
-    for low in range(first, last, _LONGEST_CARRIED):
-        high = min(low + _LONGEST_CARRIED, last)
-        for i in range(len(cosines)):
-            x, y, cos, sin = rows[i, low:high], rows[i + 1, low:high], cosines[i], sines[i]
-            for j in range(len(x)):
-                x[j], y[j] = cos * x[j] + sin * y[j], sin * x[j] - cos * y[j]
-
-
-@kernel
-def reflect(board: Array, threads: int, rows: Array, cosines: Array, sines: Array) -> None:
-    """`vectors.reflect`, in one reading of the rows."""
-    _reflect(board, threads, (threads, rows, cosines, sines))

@@ -10,7 +10,6 @@ import numpy as np
 from .._native.blas import limit_blas
 from .._storage.contract import Matrix
 from .._storage.cross_products import for_each_panel
-from .._support import tuning
 from .._support.numerics import EPS, Array, reciprocals, row_norms
 from .problem import Problem, differ_widely
 
@@ -76,11 +75,6 @@ def row_scores(
     """(X − origin − correction) times each rotation, in one pass."""
     if not len(rotations):
         return np.empty((0, matrix.shape[0]))
-    is_dense = matrix.traits.has_dense_chunks or matrix.entries is not None
-    if is_dense and len(rotations) >= tuning.FEWEST_PANEL_SCORES:
-        maps = {0: np.c_[-rotations.dot(correction), rotations]}
-        scoring = Scoring(origin, maps, np.ones((1, 1), bool))
-        return next(scoring.of(matrix, np.zeros(matrix.shape[0], np.uint8)))[1]
     center = matrix.choose_center(origin, spread)
     scores = matrix.centered(center).multiply(rotations)
     scores -= rotations.dot(correction + (origin if center is None else origin - center))[:, None]

@@ -8,7 +8,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._native.vectors import combine
 from .._storage.contract import Matrix, Offset, Sweeper
 from .._storage.counted import Counted
 from .._storage.group_sums import group_sums, membership
@@ -101,12 +100,12 @@ class Standardized:
         if self.offset is not None:
             totals = S.sum(axis=-1) if self.root_weight is None else np.vecdot(S, self.root_weight)
             if G.ndim == 1:
-                combine(self.team, 1.0, G, -totals, self.offset, out=G)
+                G -= totals * self.offset
             else:
                 for g, total, row in zip(
                     G, totals, np.broadcast_to(self.offset, G.shape), strict=True
                 ):
-                    combine(self.team, 1.0, g, -total, row, out=g)
+                    g -= total * row
         if self.factor is not None:
             G *= self.factor
         return G

@@ -26,7 +26,6 @@ PRODUCT_COST = 0.022  # ns for a multiplication and an addition in a product of 
 CHOLESKY_THREAD_ROWS = 8  # for each column, so that a thread repays its squares
 PANEL_ROWS = 2  # for each column: with fewer, adding up the squares shows beside making them
 CACHED_PANEL_ROWS = 256  # so that a thin product finds them, and leaves its result, in cache
-FEWEST_PANEL_SCORES = 16  # components: for fewer, the kernels beat a copy and BLAS
 SAMPLE_ROWS = 2, 5  # for each column, at least and at most: a smaller sample looks more collinear
 ROWS_PER_SAMPLED_ROW = 32  # between those limits, so that the sample costs a few per cent
 PIVOT_ROWS = 768  # of the sample: enough to show a hundred strong directions
@@ -49,9 +48,8 @@ LONGEST_PLAIN_FIT = 1 << 26  # entries × passes × fits
 ROW_COST = 100  # the work on a row's scores, in entries: the kernels do that faster too
 LARGEST_HELD = 1 << 21  # entries of a copy for a plain fit: making more outlasts the kernels' fit
 LONGEST_PLAIN_PASS = 1 << 26  # entries, in a single pass such as a prediction
-SLAB_BYTES = 16 << 20  # rows that are still in the last-level cache for the second product
-FEWEST_SLAB_ROWS = 512  # shorter pieces of columns are slow to fetch
-LOOKAHEAD_SLAB_ROWS = 2048  # with shorter slabs, one reading by columns beats two by slabs
+CACHED_BYTES = 16 << 20  # of an X that stays in the last-level cache from one product to the next
+SHORTEST_LOOKAHEAD_ROW = 8192  # bytes: with shorter rows, its own vectors cost what it saves
 FEWEST_TASK_ROWS = 16  # with fewer for each thread, cutting the rows' length shares work better
 ROWS_TO_REPAY_A_PART = 64  # for each vector, so that partial sums stay small beside X
 LONGEST_OVERLAPPED = 1024  # two groups of longer float64 lines crowd the first-level cache
@@ -60,7 +58,6 @@ SMALL_MEAN = 2  # spreads: subtracting such a mean after the product costs about
 PRODUCT_TASKS, SWEEP_TASKS = 4, 8  # for each thread
 LINES_TO_REPAY_A_SWEEP_TASK = 512
 FEWEST_BLOCK_LINES, FEWEST_BLOCK_POSITIONS = 32, 2048  # a smaller task is mostly overhead
-FEWEST_BLAS_VECTORS = 32  # in a first pass: fewer do not repay centring X into blocks
 NARROWEST_BLOCK = 128  # columns: with fewer, BLAS spends its time on packing the vectors
 
 # Sparse storage
@@ -86,7 +83,6 @@ CHUNK_BYTES = 32 << 20  # of a store that we cut: a task's own cost is then a fe
 LARGEST_BAND = 256 << 20  # beyond this, a store's whole rows are too much for each thread
 
 # Vectors
-SHORTEST_COMPILED_VECTOR = 8192  # elements: a shorter vector does not repay the call of a kernel
 SMALLEST_COMPILED_BASIS = 1 << 14  # elements: a smaller one does not repay the call of a kernel
 SMALLEST_PROBED_BASIS = 1 << 20  # elements: a smaller one leaves X in the cache
 FIRST_BASIS_ROWS = 129  # room for most fits; pages that are never written cost nothing

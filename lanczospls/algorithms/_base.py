@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from functools import partial
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
-from .._native.vectors import combine, reflect
+import numpy as np
+
 from .._problem.problem import Problem
 from .._problem.standardized import Sweep
 from .._support.numerics import Array
@@ -51,13 +51,17 @@ class Workspace:
         self.givens: list[tuple[float, float]] = []  # if T holds u: what makes scores of them
         self.overlap = 0.0  # of the latest score with any other, where none is orthogonalized
         self.reorthogonalizer = Reorthogonalizer(strategy, problem.X.team)
-        self.combine = partial(combine, self.reorthogonalizer.team)  # (a, x, b, y, out)
 
     def scores(self, k: int) -> Array | None:
         """The first k. Ask once the recursion has ended: they overwrite the u that it needs."""
         if not (self.gives_scores and self.T.keep and self.T.count >= k):
             return None
-        reflect(self.reorthogonalizer.team, self.T.rows, self.givens[:k])
+        reflection = np.empty((2, 2))
+        for i, (cos, sin) in enumerate(self.givens[:k]):
+            reflection[0, 0], reflection[0, 1] = cos, sin
+            reflection[1, 0], reflection[1, 1] = sin, -cos
+            pair = self.T.rows[i : i + 2]
+            pair[...] = reflection.dot(pair)
         self.givens = []
         return self.T.take(k)
 

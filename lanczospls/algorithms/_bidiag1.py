@@ -41,7 +41,9 @@ class Bidiag1(Algorithm):
             if is_split:
                 _, g = yield Sweep(None, -gamma * u)
                 problem.X.matrix.count(-1)  # the two halves make up one sweep
-            next_w, alpha = bases.add_right(work.combine(reciprocal(gamma), g, -gamma, w, out=g))
+            g *= reciprocal(gamma)
+            g -= gamma * w
+            next_w, alpha = bases.add_right(g)
 
             rho = math.hypot(rho_bar, gamma)
             cos, sin = (rho_bar / rho, gamma / rho) if rho else (0.0, 0.0)

@@ -11,10 +11,10 @@ from itertools import repeat
 import numpy as np
 
 from .._problem.problem import Problem
-from .._problem.standardized import Sweep
-from .._support.numerics import EPS, Array, norm, reciprocal, row_norms
+from .._support.numerics import EPS, Array, norm, row_norms
 from ._base import Algorithm, Component, Steps, Workspace
 from ._directions import leading_direction, unit
+from ._nondeflating import orthogonal_score
 
 _SETTLED = 100 * EPS  # the change of a weight between two turns
 _MOST_TURNS = 5000  # each gains a constant factor, which is near 1 only where two directions tie
@@ -53,20 +53,13 @@ class Sparse(Algorithm):
     bases_of_length_p = 2
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
-        W, T, P = work.W, work.T, work.P
-        W.keep = T.keep = P.keep = True
+        work.W.keep = work.T.keep = work.P.keep = True
         Y, S = problem.Y.copy(), problem.cross.copy()
         for keep in repeat(self.keep) if isinstance(self.keep, int) else self.keep:
-            w = W.push(_sparse_weight(S, keep))
-            overlap = P.rows.dot(w)
-            s, g = yield Sweep(w, overlap.dot(T.rows))
-            rho, removed, _ = work.reorthogonalizer.reorthogonalize("scores", T, s)
-            if removed is not None:
-                g -= removed.dot(P.rows)
-                overlap += removed
-            t, p = T.push(s, reciprocal(rho)), P.push(g, reciprocal(rho))
+            w = work.W.push(_sparse_weight(S, keep))
+            t, p, column = yield from orthogonal_score(w, work)
             c = Y.dot(t)
             Y -= np.outer(c, t)
             S -= np.outer(c, p)
-            yield Component(w, np.append(overlap, rho), c, row_norms(Y))
+            yield Component(w, column, c, row_norms(Y))
         return "n_components"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._native.team import Team
-from .._native.vectors import combine, project_out
+from .._native.vectors import project_out
 from .._support import tuning
 from .._support.numerics import Array, norm, reciprocal
 from ._probes import Probes
@@ -146,13 +146,8 @@ class Bidiagonalization:
         return self._normalized(stack, vector, length), length
 
     def _normalized(self, stack: Stack, vector: Array, length: float) -> Array:
-        if self.reorthogonalizer.team is None:
-            self._factor[()] = reciprocal(length)
-            return np.multiply(vector, self._factor, stack.new_row())
-        # The threads share the page faults of a new row, which cost more than the arithmetic.
-        return combine(
-            self.reorthogonalizer.team, reciprocal(length), vector, 0.0, vector, stack.new_row()
-        )
+        self._factor[()] = reciprocal(length)
+        return np.multiply(vector, self._factor, stack.new_row())
 
     def _image(self, removed: Array) -> Array:
         """Xᵀ(what was removed from s)/‖s‖, as multiples of the weights."""

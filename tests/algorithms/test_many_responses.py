@@ -133,13 +133,3 @@ def test_a_checkpoint_asks_for_the_sweeps_of_the_plain_recursion(rng, tmp_path, 
     model = lp.pls(X, Y, 11, checkpoint=tmp_path / "journal")
     assert model.n_passes <= 3
     assert error(model.coef(), lp.pls(X, Y, 11).coef()) < 1e-11
-
-
-@pytest.mark.parametrize("shape", [(2500, 20), (40, 700)])
-@pytest.mark.parametrize("dtype", [np.float64, np.int16])
-def test_the_first_pass_by_blocks(shape, dtype, rng, compiled, monkeypatch):
-    X = (50 + 9 * rng.standard_normal(shape)).astype(dtype)
-    Y = rng.standard_normal((len(X), 40))
-    model = lp.pls(X, Y, 3, center=False, scale=True, n_threads=3)
-    monkeypatch.setattr(tuning, "FEWEST_BLAS_VECTORS", 99)
-    assert error(model.coef(), lp.pls(X, Y, 3, center=False, scale=True).coef()) < 1e-11

@@ -17,7 +17,6 @@ from ..._support.numerics import (
     RUN,
     Array,
     aligned_rows,
-    blocks,
     column_spacing,
     kernel_input,
     kernel_view,
@@ -28,7 +27,6 @@ from ..._support.numerics import (
 from ..contract import Matrix, Offset, Products, Sweeper, Workload, row_arguments
 from ..stored import StoredMatrix
 from .blas import BlasMatrix, are_small, needs_no_copy
-from .blocks import sums_by_blocks
 from .panels import ArrayMatrix, DenseMatrix, NumpyMatrix
 
 if TYPE_CHECKING:
@@ -57,8 +55,8 @@ class LineProducts(DenseMatrix):
     by_rows: bool
 
     @abstractmethod
-    def layout(self, rows: slice) -> Layout:
-        """``data``, ``starts`` and ``step`` of some consecutive rows, as in `_native.lines`."""
+    def layout(self) -> Layout:
+        """``data``, ``starts`` and ``step``, as in `_native.lines`."""
 
     def _is_short(self, job: Workload) -> bool:
         n, p = self.shape
@@ -66,30 +64,30 @@ class LineProducts(DenseMatrix):
 
     @cached_property
     def itemsize(self) -> int:
-        return self.layout(slice(0, 1))[0].itemsize
+        return self.layout()[0].itemsize
 
     def choose_center(self, mean: Array, spread: Array | None) -> Array | None:
         """Subtracting in the kernel takes a sixth longer, and gains nothing for small means."""
         return None if are_small(mean, spread) else mean
 
-    def lines(self, rows: slice) -> Dense:
+    def lines(self) -> Dense:
         center = None if self.center is None else kernel_input(self.center)
         if self.by_rows:
-            return *self.layout(rows), center, None
-        return *self.layout(rows), None, center
+            return *self.layout(), center, None
+        return *self.layout(), None, center
 
-    def _product(self, rows: slice, vectors: Array, transposed: bool, squared: int = 0) -> Array:
-        """The last ``squared`` vectors meet the squares of the entries."""
+    def _product(self, vectors: Array, transposed: bool, squared: Array | None = None) -> Array:
+        """The vectors in ``squared`` meet the squares of the entries, and their products follow."""
         from . import kernels as dense
 
-        n, p = rows.stop - rows.start, self.shape[1]
-        shape = (n, p) if self.by_rows else (p, n)
+        shape = self.shape if self.by_rows else self.shape[::-1]
         given, tasks = np.atleast_2d(vectors), self.team.n_tasks(tuning.PRODUCT_TASKS)
-        count, plain = len(given), len(given) - squared
-        if not squared and count % 3 == 2:  # three at once cost less than two apart
+        more = given[:0] if squared is None else squared
+        count, plain = len(given) + len(more), len(given)
+        if squared is None and count % 3 == 2:  # three at once cost less than two apart
             plain += 1
-        block = aligned_rows(plain + squared, given.shape[1])
-        block[:count, : given.shape[1]], block[count:] = given, 0.0
+        block, used = aligned_rows(plain + len(more), given.shape[1]), slice(given.shape[1])
+        block[: len(given), used], block[plain:, used], block[len(given) : plain] = given, more, 0.0
         most_lines = max(1, shape[0] // tuning.FEWEST_BLOCK_LINES)
         most_positions = max(1, shape[1] // tuning.FEWEST_BLOCK_POSITIONS)
         kernel: Callable[..., None]
@@ -108,51 +106,39 @@ class LineProducts(DenseMatrix):
             n_parts, length = grid[1], shape[0]
         parts = aligned_rows(n_parts * len(block), length)
         parts = parts.reshape(n_parts, len(block), parts.shape[1])
-        self.team.run(kernel, grid, self.lines(rows), shape, block, plain, parts)
+        self.team.run(kernel, grid, self.lines(), shape, block, plain, parts)
         product = np.ascontiguousarray(sum_parts(parts[:, :count, :length]))
-        return product.reshape((*vectors.shape[:-1], length))
+        return product[0] if vectors.ndim == 1 else product
 
     @or_else(DenseMatrix.multiply)
     def multiply(self, V: Array) -> Array:
-        return self._product(slice(0, self.shape[0]), V, transposed=False)
+        return self._product(V, transposed=False)
 
     @or_else(DenseMatrix.multiply_transposed)
     def multiply_transposed(self, U: Array) -> Array:
-        return self._product(slice(0, self.shape[0]), U, transposed=True)
+        return self._product(U, transposed=True)
 
     @or_else(DenseMatrix.multiply_squares)
     def multiply_squares(self, v: Array) -> Array:
-        return self._product(slice(0, self.shape[0]), v, transposed=False, squared=1)
+        V = np.atleast_2d(v)
+        return self._product(V[:0], False, squared=V).reshape(*v.shape[:-1], self.shape[0])
 
     @or_else(DenseMatrix.sums_and_squares)
     def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
-        both = self._product(slice(0, self.shape[0]), np.vstack([U, weights]), True, len(weights))
+        both = self._product(U, transposed=True, squared=weights)
         return both[: len(U)], both[len(U) :]
 
-    @or_else(DenseMatrix.sweep)
     def sweep(self, V: Array, offset: Offset, root_weight: Array | None, shift: Array) -> Products:
-        n = self.shape[0]
-        if self.by_rows and V.ndim == 1 and n >= tuning.FEWEST_TASK_ROWS * self.team.size:
+        has_rows_to_share = self.shape[0] >= tuning.FEWEST_TASK_ROWS * self.team.size
+        if self.by_rows and V.ndim == 1 and has_rows_to_share:
             return self.sweep_lines(V, offset, root_weight, shift)
-        slab_rows = self._slab_rows()
-        if slab_rows < tuning.FEWEST_SLAB_ROWS:
-            slab_rows = tuning.FEWEST_SLAB_ROWS if self.by_rows else n
-        z, s, g = np.empty(shift.shape), np.empty(shift.shape), np.zeros(V.shape)
-        for rows in blocks(n, slab_rows):
-            root = 1.0 if root_weight is None else root_weight[..., rows]
-            z[..., rows] = self._product(rows, V, False) - (0.0 if offset is None else offset)
-            s[..., rows] = root * z[..., rows] - shift[..., rows]
-            g += self._product(rows, root * s[..., rows], True)
-        return z, s, g
-
-    def _slab_rows(self) -> int:
-        return tuning.SLAB_BYTES // (self.shape[1] * self.itemsize)
+        return super().sweep(V, offset, root_weight, shift)
 
     @property
     def column_sweep(self) -> Sweeper | None:
-        if self.by_rows or self._slab_rows() >= min(tuning.LOOKAHEAD_SLAB_ROWS, self.shape[0]):
-            return None
-        return self.sweep_lines
+        row = self.shape[1] * self.itemsize
+        pays = row > tuning.SHORTEST_LOOKAHEAD_ROW and self.shape[0] * row > tuning.CACHED_BYTES
+        return self.sweep_lines if pays and not self.by_rows else None
 
     def _sweep_lines_apart(
         self, v: Array, offset: Offset, root: Array | None, shift: Array
@@ -173,12 +159,9 @@ class LineProducts(DenseMatrix):
         n_tasks = self.team.n_tasks(max(1, min(tuning.SWEEP_TASKS, affordable)))
         n_tasks = max(n_tasks, n_lines // (2 * RUN))  # a term of the sum is a group of lines
         parts, rows = np.empty((n_tasks, len(v))), row_arguments(n_lines, offset, root, shift)
-        lines = self.lines(slice(0, self.shape[0]))
-        overlap = (
-            self.itemsize < 8 or len(v) <= tuning.LONGEST_OVERLAPPED
-        )  # it hides the arithmetic
+        overlap = self.itemsize < 8 or len(v) <= tuning.LONGEST_OVERLAPPED  # to hide arithmetic
         kernel = dense.sweep_overlapped if overlap else dense.sweep
-        self.team.run(kernel, lines, n_lines, kernel_input(v), rows, parts)
+        self.team.run(kernel, self.lines(), n_lines, kernel_input(v), rows, parts)
         return rows[-2], rows[-1], sum_parts(parts)
 
 
@@ -201,15 +184,10 @@ class CompiledMatrix(ArrayMatrix, LineProducts):
                 return NumpyMatrix(array, *plain, is_held=True)
         return self if kernels_work() else BlasMatrix(array, *plain)
 
-    def sums_and_squares(self, U: Array, weights: Array) -> tuple[Array, Array]:
-        if len(U) < tuning.FEWEST_BLAS_VECTORS:
-            return super().sums_and_squares(U, weights)
-        return sums_by_blocks(self.array, self.center, U, weights, self.team.size)
-
-    def layout(self, rows: slice) -> Layout:
+    def layout(self) -> Layout:
         down, across = (stride // self.array.itemsize for stride in self.array.strides)
         between, step = (down, across) if self.by_rows else (across, down)
-        return _address(self.array[rows.start]), between, None if step == 1 else step
+        return _address(self.array[0]), between, None if step == 1 else step
 
 
 def _address(vector: Array) -> Array:
@@ -248,10 +226,10 @@ class ColumnList(LineProducts):
             rounding = column_spacing(np.array([a[spread_out(len(a))] for a in arrays]).T)
         self.traits = self._traits(arrays[0].itemsize, rounding)
 
-    def layout(self, rows: slice) -> Layout:
+    def layout(self) -> Layout:
         first = self.arrays[0]
         step = first.strides[0] // first.itemsize
-        return _address(first[rows.start :]), self.arrays.starts, None if step == 1 else step
+        return _address(first), self.arrays.starts, None if step == 1 else step
 
     def prepare(self, job: Workload) -> Matrix:
         if self.shape[0] * self.shape[1] > tuning.LARGEST_HELD or not self._is_short(job):
