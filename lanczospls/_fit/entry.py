@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
 
-import numpy as np
-
 from .._inputs.data import Data
-from .._model.factors import Rotations
 from .._model.model import PLSModel
 from .._native.blas import limit_blas
-from .._support.numerics import Array, norm
+from .._support.numerics import Array
 from .._support.types import MatrixLike, PathLike, ScaleLike, ValuesLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from ..algorithms._base import Algorithm
@@ -26,6 +24,7 @@ from .driver import at_work, build_model, build_problem
 from .options import Options, prepare
 from .plan import Job, Plan, make_plan
 from .run import Run
+from .stream import Streamed
 
 
 @dataclass(frozen=True)
@@ -41,13 +40,17 @@ class Step:
     intercept : float or ndarray
         What is added to ``X @ coef``.
     residual_norm : float
-        The norm of y less its fitted values.
+        The norm of r, which is y less its fitted values.
+    gradient_norm : float
+        ‖Xᵀr‖ for the centred, scaled and weighted X, or ‖Xᵀr − λb‖ under a penalty. It is 0 at the
+        solution, and NaN with ``missing="nipals"``.
     """
 
     k: int
     coef: Array
     intercept: float | Array
     residual_norm: float
+    gradient_norm: float = math.nan
 
 
 @shows_keywords
@@ -212,7 +215,7 @@ def iter_pls(
     Yields
     ------
     Step
-        It has ``k``, ``coef``, ``intercept`` and ``residual_norm``.
+        It has ``k``, ``coef``, ``intercept``, ``residual_norm`` and ``gradient_norm``.
 
     Other Parameters
     ----------------
@@ -251,7 +254,7 @@ def _stream(data: Data, plan: Plan) -> Iterator[Step]:
             problem = build_problem(data, plan)
             run = Run(problem, plan, keep_weights=False, keep_scores=False)
         scaling, labels = problem.scaling, data.labels
-        rotations, b, warning = Rotations(), np.zeros(problem.cross.shape), None
+        model, warning = Streamed(run), None
         while run.stop_reason is None:
             # The limit is lifted between steps, while the user's own code runs.
             with limit_blas(plan.blas_threads):
@@ -259,13 +262,12 @@ def _stream(data: Data, plan: Plan) -> Iterator[Step]:
                 run.advance()
                 if run.k < k:
                     break
-                step = run.latest
-                b += np.outer(step.y_loading, rotations.next(step.direction, step.column))
-                coef = scaling.coefficients(b)
+                model.add_latest()
+                coef = scaling.coefficients(model.b)
                 intercept = labels.per_response(scaling.intercept(coef))
             bar.update(k)
             if warning is None and (warning := accuracy_warning(run, labels.column_names)):
                 warn_caller(warning, AccuracyWarning)  # the user may not go on
-            residual_norm = norm(step.residual_norm * scaling.y_scale)
-            yield Step(k, labels.responses_last(coef.T), intercept, residual_norm)
+            norms = model.residual_norm, model.gradient_norm
+            yield Step(k, labels.responses_last(coef.T), intercept, *norms)
     warn_about(run, labels.column_names, has_warned=warning is not None)

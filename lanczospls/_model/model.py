@@ -20,13 +20,14 @@ from .diagnostics import Diagnostics
 from .discriminant import label_array
 from .opls import OPLS, rotate
 from .ridge import check_takes_ridge, checked_ridge
+from .spectrum import Spectrum
 
 if TYPE_CHECKING:
     import pandas
     from scipy.sparse.linalg import LinearOperator
 
 
-class PLSModel(Diagnostics):
+class PLSModel(Diagnostics, Spectrum):
     """A PLS model with all its numbers of components at once. `pls` makes it.
 
     A method that takes ``k`` uses the first k components. A model that stopped early answers with
@@ -36,8 +37,8 @@ class PLSModel(Diagnostics):
 
     Coefficients and predictions are in the units of X and y. The factors (``weights``, ``scores``,
     ``loadings``, ``rotations``, ``y_loadings``) describe the centred and scaled data, have a column
-    for each component, and are read-only. A member that a model does not hold raises
-    ``AttributeError``, and says how to get it.
+    for each component, and are read-only. A penalty does not change them. A member that a model
+    does not hold raises ``AttributeError``, and says how to get it.
 
     Examples
     --------

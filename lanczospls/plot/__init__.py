@@ -2,9 +2,11 @@
 
 from ._columns import coefficients, loadings, vip
 from ._confusion import confusion
+from ._l_curve import l_curve
 from ._outliers import outliers
 from ._permutations import permutations
 from ._predicted import predicted
+from ._ridge_path import ridge_path
 from ._s_plot import s_plot
 from ._scores import scores
 from ._top_columns import top_columns
@@ -13,10 +15,12 @@ from ._validation import validation
 __all__ = [
     "coefficients",
     "confusion",
+    "l_curve",
     "loadings",
     "outliers",
     "permutations",
     "predicted",
+    "ridge_path",
     "s_plot",
     "scores",
     "top_columns",

@@ -100,6 +100,10 @@ def _with_predictive_score(model: PLSModel, k: int) -> tuple[Array, Array]:
         )
     if scaling.skips_missing:  # its scores are not orthogonal
         raise ValueError('An S-plot cannot be taken with missing="nipals". Use missing="mean".')
+    if model.ridge:
+        raise ValueError(
+            "An S-plot cannot be taken from a fit with ridge. Use model.with_ridge(0)."
+        )
     if not scaling.centered:
         raise ValueError("An S-plot needs centred columns. Fit without center=False.")
     if scaling.x_spread is None:
