@@ -8,6 +8,8 @@ from types import ModuleType
 # old module: {class: its module today, and after a colon its name, if that has changed}
 _MOVED = {
     "_comparison": {"Comparison": "_compare.report", "Row": "_compare.row"},
+    "_estimators.classifier": {"PLSClassifierCV": "_estimators.classifier_cv"},
+    "_estimators.regression": {"PLSRegressionCV": "_estimators.regression_cv"},
     "_factors": {"Factors": "_model.factors"},
     "_files.cut": dict.fromkeys(("_Mapped", "_cut_block"), "_files.selection.slicing"),
     "_files.parquet": {"_Decoder": "_files.formats.parquet"},
@@ -28,7 +30,15 @@ _MOVED = {
     "_validation.result": {"CrossValidation": "_resampling.result"},
     "_validation.tally": {"Jackknife": "_resampling.tally"},
 }
-_STILL_THERE = ("_fit", "_inputs", "_model", "_problem.scaling")  # each calls `forwarding` itself
+# Each of these calls `forwarding` itself.
+_STILL_THERE = (
+    "_estimators.classifier",
+    "_estimators.regression",
+    "_fit",
+    "_inputs",
+    "_model",
+    "_problem.scaling",
+)
 
 
 def forwarding(old: str) -> Callable[[str], object]:

@@ -86,6 +86,15 @@ def _confidence(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.95, not {text!r}")
 
 
+def _ridge(text: str) -> float | str:
+    with suppress(ValueError):
+        if 0 <= float(text) < float("inf"):
+            return float(text)
+    if text != "auto":
+        raise argparse.ArgumentTypeError(f"must be auto or a number from 0 up, not {text!r}")
+    return text
+
+
 def _stand_in(text: str) -> float | str:
     try:
         return float(text)
@@ -182,6 +191,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--groups", metavar="NAME", type=_name, help=_GROUPS)
     add("--no-groups", dest="groups", action="store_const", const=False, help=_NO_GROUPS)
     add("--rule", choices=("min", "one-sigma"), help="how to choose (default: min)")
+    add("--ridge", metavar="VALUE", type=_ridge, help="a ridge penalty, or auto to let --cv choose")
     add("--classify", action="store_true", help="the target's numbers are classes, as text is")
     add("--keep", metavar="N[,N...]", type=_counts, help="columns that each component may use")
     add("--covariates", metavar="NAME[,NAME...]", type=_names, action="extend", help=_COVARIATES)

@@ -11,6 +11,7 @@ from .._model.model import PLSModel
 from .._resampling.folds import cross_validate
 from .._resampling.permutations import PermutationTest, permutation_test
 from .._resampling.result import CrossValidation
+from .._resampling.ridge_search import Penalties
 from .._support.types import CovariatesLike, KeepLike
 from .folds import Splitting
 from .training import SharedOptions, Training, shared_options
@@ -68,11 +69,17 @@ def calibrate(arguments: Namespace, data: Training, splitting: Splitting | None)
     options, validation, rule = _options(arguments, data), None, arguments.rule or "min"
     problem = data.X, data.y, arguments.components
     if arguments.cv is None or arguments.checkpoint is not None:
-        full = pls(*problem, checkpoint=arguments.checkpoint, **options)
+        ridge = Penalties.checked(arguments.ridge).example
+        full = pls(*problem, checkpoint=arguments.checkpoint, ridge=ridge, **options)
     if splitting is not None:
         cv, groups, _ = splitting
         validation = cross_validate(
-            *problem, cv, groups, checkpoint=folds_checkpoint(arguments), **options
+            *problem,
+            cv,
+            groups,
+            checkpoint=folds_checkpoint(arguments),
+            ridge=arguments.ridge,
+            **options,
         )
         full = validation.model
     _label(full, validation, data)
@@ -86,5 +93,7 @@ def with_permutations(found: Calibration, arguments: Namespace) -> Calibration:
     options, (cv, groups, _) = _options(arguments, data), found.splitting
     if isinstance(arguments.keep, list):
         options["keep"] = arguments.keep[:k]
-    test = permutation_test(data.X, data.y, k, arguments.permutations, cv, groups, **options)
+    test = permutation_test(
+        data.X, data.y, k, arguments.permutations, cv, groups, ridge=found.model.ridge, **options
+    )
     return replace(found, test=test)

@@ -42,6 +42,8 @@ def _check_flags(arguments: Namespace) -> None:
     if arguments.small and arguments.output is None:
         raise ValueError("--small describes the saved model. Add --output MODEL.")
     if arguments.cv is None:
+        if arguments.ridge == "auto":
+            raise ValueError("--ridge auto needs held-out rows. Add --cv N, or give a value.")
         for name in "predictions", "permutations":
             if getattr(arguments, name) is not None:
                 raise ValueError(f"--{name} needs held-out rows. Add --cv N.")

@@ -31,6 +31,13 @@ def _validation(found: Calibration) -> Iterator[str]:
         )
         yield page.picture(partial(plot.validation, found.validation, found.rule), "validation")
     yield page.table(*results.by_component(found), marked=found.model.n_components)
+    if found.validation is not None and len(found.validation.ridge_values) > 1:
+        yield page.heading("The ridge penalty")
+        yield page.paragraph(
+            "A penalty shrinks the coefficients. The one with the least held-out error was chosen, "
+            "and all other figures on this page are for that one."
+        )
+        yield page.picture(partial(plot.ridge_path, found.validation), "ridge penalty")
     if found.test is not None:
         yield page.heading("Better than chance?")
         yield from map(page.paragraph, results.significance(found))

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._resampling.result import CrossValidation
 from .._steps.adjust import Adjustment
 from .._support.tables import counted
 from .calibration import Calibration
 from .naming import coefficient_names, column_names, target_names
 from .outputs import Table
+
+_NEGLIGIBLE = 1e-3  # a share of the error, gained by the last third of the components
 
 
 def by_component(found: Calibration) -> tuple[list[str], list[list[str]]]:
@@ -44,6 +47,11 @@ def findings(found: Calibration) -> list[str]:
         if model.classes is not None:
             how += f", on the {found.validation._default_scoring().replace('_', ' ')}"
     lines = [f"Chosen k = {model.n_components} ({how})"]
+    if found.validation is not None and (count := len(found.validation.ridge_values)) > 1:
+        how = f"the best of {count} penalties at k = {found.full.n_components}"
+        lines.append(f"Chosen ridge penalty = {model.ridge:.6g} ({how})")
+    elif model.ridge:
+        lines.append(f"Ridge penalty = {model.ridge:.6g}")
     if model.algorithm == "sparse":
         used = model.selected()
         lines.append(f"The model uses {used.sum()} of {counted(len(used), 'column')}")
@@ -63,12 +71,20 @@ def significance(found: Calibration) -> list[str]:
     ]
 
 
+def _has_levelled_off(validation: CrossValidation) -> bool:
+    """Under a penalty the error tends to that of ridge regression, and may fall for ever."""
+    errors = validation._errors(validation._default_scoring())[0]
+    return bool(errors[len(errors) * 2 // 3 - 1] - errors[-1] <= _NEGLIGIBLE * errors[-1])
+
+
 def doubt(found: Calibration, asked: int) -> str | None:
     """What is amiss with the chosen k."""
     full, chosen, validation = found.full, found.model.n_components, found.validation
     if chosen > 0:
         n, p = found.data.X.shape
         if validation is None or chosen < asked or chosen >= min(n - 1, p):
+            return None
+        if full.ridge and _has_levelled_off(validation):
             return None
         return (
             f"The chosen k = {chosen} is the largest that was tried, so more components may "

@@ -4,8 +4,10 @@ from .._support.extras import require
 
 require("sklearn", "sklearn", "This estimator")
 
-from .classifier import PLSClassifier, PLSClassifierCV  # noqa: E402
-from .regression import PLSRegression, PLSRegressionCV  # noqa: E402
+from .classifier import PLSClassifier  # noqa: E402
+from .classifier_cv import PLSClassifierCV  # noqa: E402
+from .regression import PLSRegression  # noqa: E402
+from .regression_cv import PLSRegressionCV  # noqa: E402
 from .transformer import PLSTransformer  # noqa: E402
 
 __all__ = ["PLSClassifier", "PLSClassifierCV", "PLSRegression", "PLSRegressionCV", "PLSTransformer"]

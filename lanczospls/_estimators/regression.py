@@ -1,4 +1,4 @@
-"""The regressors."""
+"""PLS regression."""
 
 from __future__ import annotations
 
@@ -14,12 +14,11 @@ from .._fit.entry import pls
 from .._inputs.covariates import new_covariates
 from .._inputs.matching import check_row_order, find_places
 from .._inputs.values import finite_floats, new_responses
-from .._resampling.result import check_rule
+from .._moved import forwarding
 from .._support.numerics import Array, reciprocals
 from .._support.types import (
     CovariatesLike,
     DaskArray,
-    FoldsLike,
     KeepLike,
     LazyMatrix,
     MatrixLike,
@@ -28,13 +27,14 @@ from .._support.types import (
     ValuesLike,
 )
 from .base import BasePLS
-from .validating import ValidatingPLS
 
 if TYPE_CHECKING:
     from sklearn.utils import Tags
 
+__getattr__ = forwarding(__name__)
 
-class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
+
+class BaseRegressor(MultiOutputMixin, RegressorMixin, BasePLS):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True  # a few components are not meant to fit any data
@@ -64,7 +64,7 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BasePLS):
         return self._score(r2_score, X, y, sample_weight, covariates)
 
 
-class PLSRegression(_Regressor):
+class PLSRegression(BaseRegressor):
     """scikit-learn's ``PLSRegression``, also for sparse, matrix-free and dask X.
 
     Arguments, attributes, shapes and signs are the same, except that ``intercept_`` is the true
@@ -79,7 +79,7 @@ class PLSRegression(_Regressor):
         ``LinearOperator`` needs False or a vector.
     max_iter, tol, copy
         They have no effect: there is no inner iteration, and X is never changed.
-    keep, missing
+    keep, missing, ridge
         As in `pls`.
 
     Attributes
@@ -103,6 +103,8 @@ class PLSRegression(_Regressor):
     (1, 50)
     """
 
+    ridge: float = 0.0  # also serves those that were pickled without it
+
     def __init__(
         self,
         n_components: int = 2,
@@ -113,9 +115,11 @@ class PLSRegression(_Regressor):
         copy: bool = True,
         keep: KeepLike = None,
         missing: str = "error",
+        ridge: float = 0.0,
     ) -> None:
         self.keep = keep
         self.missing = missing
+        self.ridge = ridge
         self.n_components = n_components
         self.scale = scale
         self.max_iter = max_iter
@@ -171,6 +175,7 @@ class PLSRegression(_Regressor):
             keep=self.keep,
             covariates=covariates,
             missing=self.missing,
+            ridge=self.ridge,
         )
         self._adopt(model, self.n_components)
         if hasattr(model, "scores"):
@@ -274,103 +279,3 @@ class PLSRegression(_Regressor):
             return rebuilt
         y_scores = self._read_scores(y, "y")
         return rebuilt, y_scores @ self.y_loadings_.T * scaling.y_scale + scaling.y_mean
-
-
-class PLSRegressionCV(_Regressor, ValidatingPLS):
-    """PLS regression that chooses its number of components by `cross_validate`.
-
-    Parameters
-    ----------
-    n_components : int, default 10
-        It tries from 1 to this many.
-    cv : int, "loo", splitter or iterable, default 5
-        The folds, as in `cross_validate`.
-    rule : {"min", "one-sigma"}, default "min"
-        ``"min"`` takes the least error. ``"one-sigma"``, as in R's pls, takes the fewest components
-        whose error, less its standard error, reaches that.
-    scale : bool or vector, default True
-        Whether to divide the columns by their standard deviations, or the divisors. A
-        ``LinearOperator`` needs False or a vector.
-    keep, missing
-        As in `pls`.
-
-    Attributes
-    ----------
-    n_components_ : int
-        The number that was chosen.
-    cv_results_ : CrossValidation
-        The held-out results for every number.
-    coef_, intercept_, x_weights_, x_loadings_, y_loadings_, x_rotations_
-        As in `PLSRegression`.
-    model_ : PLSModel
-        The underlying model. It uses ``n_components_`` unless it is given another ``k``.
-
-    Examples
-    --------
-    >>> import lanczospls as lp
-    >>> X, y = lp.datasets.sparse_counts(100, 50)
-    >>> 1 <= lp.PLSRegressionCV(5).fit(X, y).n_components_ <= 5
-    True
-    """
-
-    def __init__(
-        self,
-        n_components: int = 10,
-        *,
-        cv: FoldsLike | None = 5,
-        rule: str = "min",
-        scale: ScaleLike = True,
-        keep: KeepLike = None,
-        missing: str = "error",
-    ) -> None:
-        self.keep = keep
-        self.missing = missing
-        self.n_components = n_components
-        self.cv = cv
-        self.rule = rule
-        self.scale = scale
-
-    def fit(
-        self,
-        X: MatrixLike,
-        y: ValuesLike,
-        sample_weight: ValuesLike | None = None,
-        groups: ValuesLike | None = None,
-        *,
-        covariates: CovariatesLike = None,
-        **params: object,
-    ) -> PLSRegressionCV:
-        """Choose the number of components, and fit all rows.
-
-        Parameters
-        ----------
-        X : matrix
-            The predictors, n × p, of any kind that `pls` takes.
-        y : vector or matrix
-            The responses.
-        sample_weight : vector, optional
-            As in `pls`.
-        groups : vector, optional
-            As in `cross_validate`.
-        covariates : vector or table, optional
-            As in `pls`. Every method that takes new rows then needs theirs.
-        **params
-            Metadata that the splitter has requested.
-
-        Returns
-        -------
-        PLSRegressionCV
-            This estimator.
-
-        Raises
-        ------
-        ValueError
-            If the data or the options cannot be used. The message names the cause and the remedy.
-        """
-        check_rule(self.rule)
-        matrix = self._wrap(X, reset=True)
-        self.cv_results_ = self._validate(X, matrix, y, sample_weight, groups, covariates, params)
-        model = self.cv_results_.model
-        self.n_components_ = max(1, min(self.cv_results_.best(self.rule), model.n_components))
-        self._adopt(model, self.n_components_)
-        return self

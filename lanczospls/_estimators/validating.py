@@ -13,14 +13,22 @@ from .._fit.arguments import Arguments
 from .._fit.options import Options, prepare
 from .._resampling.folds import folds_of
 from .._resampling.result import CrossValidation
+from .._resampling.ridge_search import Penalties
 from .._resampling.validation import validate
 from .._storage.contract import Matrix
-from .._support.types import CovariatesLike, FoldsLike, ValuesLike
+from .._support.types import CovariatesLike, FoldsLike, RidgeLike, ValuesLike
 from .base import BasePLS
 
 
 class ValidatingPLS(BasePLS):
     cv: FoldsLike | None
+    cv_results_: CrossValidation
+    ridge: RidgeLike = None  # also serves those that were pickled without it
+
+    @property
+    def ridge_(self) -> float:
+        """The penalty that was chosen."""
+        return self.cv_results_.best_ridge
 
     def get_metadata_routing(self) -> MetadataRouter:
         """With routing enabled, a splitter in ``cv`` gets the metadata that it requests."""
@@ -56,7 +64,7 @@ class ValidatingPLS(BasePLS):
         priors: tuple[float, ...] | None = None,
     ) -> CrossValidation:
         metadata = self._for_splitter(params)
-        classify = is_classifier(self)
+        classify, penalties = is_classifier(self), Penalties.checked(self.ridge)
         given = Arguments(
             scale=self.scale,
             scale_y=self._scale_y and not classify,
@@ -65,10 +73,11 @@ class ValidatingPLS(BasePLS):
             keep=self.keep,
             covariates=covariates,
             missing=self.missing,
+            ridge=penalties.example,
         )
         options = Options.checked(self.n_components, given)
         data = prepare(matrix, y, options, given, metadata.pop("groups", groups))
         self._check_size(data.matrix, bounded=False)
         cv = 5 if self.cv is None else self.cv
         folds = folds_of(data, cv, X, metadata)
-        return validate(data, folds, replace(options, priors=priors))
+        return validate(data, folds, replace(options, priors=priors), penalties=penalties)

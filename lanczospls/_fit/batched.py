@@ -39,6 +39,32 @@ class Batched(NamedTuple):
         """(f, k, 1)"""
         return self.eta.T[:, :, None]
 
+    def penalized(self, ridge: float, scores: Array) -> tuple[Batched, Array]:
+        """With [R; √λ I] rotated to a triangle, and some rows' (f, k, t) scores rotated alike.
+
+        Two rotations a step keep it bidiagonal (Eldén 1977).
+        """
+        theta, rho = self.theta.copy(), self.rho.copy()
+        rows = np.concatenate([self.gains, scores], axis=2)
+        spilled, carried = np.zeros(rho.shape[1]), np.zeros(rows.shape[::2])
+        for k in range(len(rho)):
+            delta = np.hypot(ridge**0.5, spilled)
+            carried *= (spilled / delta)[:, None]
+            rho[k] = np.hypot(self.rho[k], delta)
+            cos, sin = (self.rho[k] / rho[k])[:, None], (delta / rho[k])[:, None]
+            rows[:, k], carried = cos * rows[:, k] + sin * carried, cos * carried - sin * rows[:, k]
+            if k + 1 < len(rho):
+                theta[k + 1], spilled = cos[:, 0] * theta[k + 1], -sin[:, 0] * theta[k + 1]
+        return self._replace(theta=theta, rho=rho, eta=rows[..., 0].T.copy()), rows[..., 1:]
+
+    def triangles(self) -> Array:
+        """(f, k, k). After a fit's end its first ρ stands in, which adds no extreme Ritz value."""
+        (k, f), places = self.rho.shape, np.arange(len(self.rho))
+        R = np.zeros((f, k, k))
+        R[:, places, places] = np.where(self.inverse_lengths > 0, self.rho, self.rho[0]).T
+        R[:, places[:-1], places[1:]] = self.theta[1:].T
+        return R
+
     def _substituted(self, products: Array) -> Iterator[Array]:
         latest: Array | float = 0.0
         own, carried = (

@@ -114,6 +114,7 @@ class _Scheme(NamedTuple):
     method: str
     draws: Draws
     inflation: float = 1.0  # from the variance among the draws to that among data sets
+    share: float = 1.0  # of the rows that a draw has, and so of the penalty, to shrink as much
 
 
 def _drawn(
@@ -134,11 +135,11 @@ def _drawn(
     inflation = (units - left_out) / left_out  # Shao and Wu 1989
     if groups is None:  # the covariates' fit magnifies what leaving out a row does (Hinkley 1977)
         inflation *= 1 - adjusted / units
-    return _Scheme("jackknife", draws, inflation)
+    return _Scheme("jackknife", draws, inflation, 1 - left_out / units)
 
 
 def _fit_resamples(data: Data, options: Options, scheme: _Scheme, budget: int) -> Bootstrap:
-    method, draws, inflation = scheme
+    method, draws, inflation, share = scheme
 
     def draw(number: int) -> Draw:
         rows = draws.rows(number)
@@ -147,7 +148,7 @@ def _fit_resamples(data: Data, options: Options, scheme: _Scheme, budget: int) -
         return Draw([Fold(rows[:0], rows)], data.Y, data.weights)
 
     spread = Jackknife(None, (len(data.Y), data.matrix.shape[1]), draws.size)
-    replicates, job = Replicates(draws.size, 1, draw), Job("resamples", budget=budget)
+    replicates, job = Replicates(draws.size, 1, draw, True, share), Job("resamples", budget=budget)
     model = cast(PLSModel, fit_replicates(data, options, replicates, job, Tally([spread])))
     variance = spread.squares()[0] * (inflation / (draws.size - 1))
     standard_error = data.labels.responses_last(np.sqrt(variance).T)
@@ -204,7 +205,7 @@ def bootstrap(
     ----------------
     algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads, progress
         As in `pls`.
-    column_names, classify, keep, covariates, missing, cache
+    column_names, classify, keep, covariates, missing, cache, ridge
         As in `pls`.
 
     Raises

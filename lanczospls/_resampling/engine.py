@@ -21,6 +21,7 @@ from .._support.types import PathLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from .fits import Fits
 from .replicates import Replicates, Work
+from .ridge_search import RidgeSearch
 from .sources.batched import by_batches
 from .sources.general import by_runs
 from .sources.leave_one_out import by_downdates
@@ -48,14 +49,14 @@ def _fold_rows(folds: Sequence[Fold | range]) -> Iterator[Array]:
             yield from (np.empty(0) if rows is None else rows for rows in fold)
 
 
-def _fit_all(work: Work, tally: Tally) -> None:
+def _fit_all(work: Work, tally: Tally | RidgeSearch) -> None:
     plan, replicates = work.plan, work.replicates
     sources = [] if plan.shortcut is None else [_SHORTCUTS[plan.shortcut]]
     sources.append(by_ranges if isinstance(replicates.draw(0).folds[0], range) else by_runs)
     is_left, done = np.ones(replicates.count + replicates.with_model, bool), 0
     for source in sources:
         for fits in source(work, np.flatnonzero(is_left)):
-            tally.add(fits)
+            tally.add(fits.penalized(work.ridge))
             is_left[fits.numbers], done = False, done + len(fits.numbers)
             work.bar.update(max(work.bar.done, done * plan.max_components))
         is_left[replicates.count :] = work.whole is None
@@ -71,9 +72,14 @@ def fit_replicates(
     tally: Tally,
     checkpoint: PathLike | None = None,
     warns_early: bool = True,
+    search: RidgeSearch | None = None,
 ) -> PLSModel | None:
-    """Add every replicate to the tally. Returns the model of all rows, if one is wanted."""
-    job = job._replace(n_fits=replicates.count + replicates.with_model, tally_bytes=tally.nbytes)
+    """Add every replicate to the tally. Returns the model of all rows, if one is wanted.
+
+    With a ``search`` the replicates go to that first, and the model is left without a penalty.
+    """
+    nbytes = tally.nbytes + (0 if search is None else search.nbytes)
+    job = job._replace(n_fits=replicates.count + replicates.with_model, tally_bytes=nbytes)
     plan = make_plan(data, options, job)
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:
@@ -87,11 +93,13 @@ def fit_replicates(
             opened.start(build_problem(data, plan, fingerprint=True))
             plan = replace(plan, batch_size=opened.batch_size)
         sweeps = opened if plan.algorithm.access == "sweeps" else None
-        work = Work(data, plan, replicates, bar, sweeps)
-        _fit_all(work, tally)
+        work = Work(data, plan, replicates, bar, sweeps, awaits_penalty=search is not None)
+        _fit_all(work, tally if search is None else search)
         whole, names = work.whole, data.labels.column_names
         model = None
         if whole is not None:
+            if search is not None:
+                search.conclude(data, whole.problem.scaling.y_scale, tally)
             model = build_model(whole, data.labels, data.matrix, work.whole_scores)
     if warning := (whole and accuracy_warning(whole, names)) or work.warning:
         warn_caller(warning, AccuracyWarning)

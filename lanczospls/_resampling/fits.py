@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from .._fit.batched import Batched
 from .._model.discriminant import Discriminant
 from .._model.factors import Factors
+from .._model.ridge import penalized
 from .._problem.scaling import Scaling
 from .._support import tuning
 from .._support.numerics import Array, blocks
@@ -28,6 +29,11 @@ class Models(Protocol):
 
     def class_rules(self, k: int | None, priors: tuple[float, ...] | None) -> Discriminant:
         """With the first axes (f, k + 1); or without k, (f, 1) for all the components."""
+
+    def penalized(self, ridge: float, held: HeldOut) -> tuple[Models, HeldOut]: ...
+
+    def spectrum(self) -> tuple[Array, Array]:
+        """The triangles' (f, k, k) left singular vectors, and their (f, k) Ritz values."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,18 @@ class OneModel:
         noise = np.array([b @ b.T for b in path])[None]
         return Discriminant.of_fit(_explained(self.gains[None], k), noise, self.scaling, priors)
 
+    def penalized(self, ridge: float, held: HeldOut) -> tuple[Models, HeldOut]:
+        model = OneModel(penalized(self.factors, ridge), self.scaling)
+        mixing = model.factors.scores_from(self.factors.triangle.T)
+        return model, held._replace(scores=mixing @ held.scores, gains=model.gains[None])
+
+    def spectrum(self) -> tuple[Array, Array]:
+        R = self.factors.triangle
+        if self.factors.weights is not None:  # then the directions are not orthonormal
+            L = np.asarray(np.linalg.qr(self.factors.directions.T, mode="r"))
+            R = np.linalg.solve(L.T[::-1, ::-1], R.T[::-1])[::-1].T
+        return np.linalg.svd(R[None])[:2]
+
 
 @dataclass(frozen=True)
 class BatchedModels:
@@ -83,6 +101,13 @@ class BatchedModels:
         return Discriminant.of_pairs(
             _explained(self.fits.gains, k), *totals, self.n_columns, priors
         )
+
+    def penalized(self, ridge: float, held: HeldOut) -> tuple[Models, HeldOut]:
+        fits, scores = self.fits.penalized(ridge, held.scores)
+        return replace(self, fits=fits), held._replace(scores=scores, gains=fits.gains)
+
+    def spectrum(self) -> tuple[Array, Array]:
+        return np.linalg.svd(self.fits.triangles())[:2]
 
 
 def _explained(gains: Array, k: int | None) -> Array:
@@ -149,6 +174,27 @@ class HeldOutRange(NamedTuple):
     squared_weights: float
     y_mean: Array
     y_squares: Array  # about that mean
+    # For a penalty: the triangular factor of the weighted [1, scores, y − baseline]. Its rows have
+    # the same sums of products as the true ones.
+    triangle: Array | None = None
+    gains: Array | None = None
+
+    @property
+    def reduced(self) -> HeldOut:
+        """The triangle's rows, in place of the true ones."""
+        assert self.triangle is not None
+        assert self.gains is not None
+        (t, _), (_, k, m), rows = self.triangle.shape, self.gains.shape, self.triangle[None]
+        y, scores = rows[..., 1 + k :], rows[..., 1 : 1 + k].mT
+        baseline = np.zeros((1, 1, m))
+        return HeldOut(np.arange(t)[None], y, np.ones((1, t)), baseline, scores, self.gains)
+
+    def summed_from(self, reduced: HeldOut) -> HeldOutRange:
+        """For other components. The squared losses are then unknown."""
+        assert self.triangle is not None
+        errors = reduced._replace(weights=self.triangle[None, :, 0]).sums(None).errors
+        sums = Sums(self.known_sums.weight, errors, reduced.sums(None).squares, None)
+        return self._replace(known_sums=sums, triangle=None, gains=None)
 
     def sums(self, pooling: Array | None, ends_only: bool = False) -> Sums:
         return self.known_sums
@@ -158,3 +204,12 @@ class Fits(NamedTuple):
     numbers: Array
     models: Models
     held_out: HeldOut | HeldOutRange
+    is_penalized: bool = False
+
+    def penalized(self, ridge: float) -> Fits:
+        if not ridge or self.is_penalized:
+            return self
+        if isinstance(self.held_out, HeldOut):
+            return Fits(self.numbers, *self.models.penalized(ridge, self.held_out), True)
+        models, reduced = self.models.penalized(ridge, self.held_out.reduced)
+        return Fits(self.numbers, models, self.held_out.summed_from(reduced), True)

@@ -18,12 +18,14 @@ from .._support.types import (
     FoldsLike,
     MatrixLike,
     PathLike,
+    RidgeLike,
     ScaleLike,
     ValuesLike,
 )
 from ..algorithms._base import Algorithm
 from ..reorthogonalization import Strategy
 from .result import CrossValidation
+from .ridge_search import Penalties
 from .splits import Fold, consecutive_ranges, make_folds
 from .stratified import class_folds
 from .validation import validate
@@ -46,6 +48,8 @@ def cross_validate(
     progress: bool = False,
     memory_budget: int = tuning.MEMORY_BUDGET,
     checkpoint: PathLike | None = None,
+    *,
+    ridge: RidgeLike = None,
     **keywords: Unpack[Keywords],
 ) -> CrossValidation:
     """Cross-validate 0 to ``n_components`` components, and fit the final model.
@@ -72,6 +76,11 @@ def cross_validate(
         Bytes for the fits that run together. Further batches cost further passes.
     checkpoint : path, optional
         A file that records each pass of the folds, so that the same call resumes after a crash.
+    ridge : float, sequence of float or "auto", optional
+        A penalty as in `pls`, or several to choose among by their error with all the components.
+        ``"auto"`` tries 0, and five values a decade over the range where a penalty matters. The
+        folds are fitted once for all of them, or twice if their weights exceed half of
+        ``memory_budget``.
 
     Returns
     -------
@@ -94,7 +103,8 @@ def cross_validate(
     Warns
     -----
     UserWarning
-        If a class is in none of some fold's training rows. Its rows there count as missed.
+        If a class is in none of some fold's training rows. Its rows there count as missed. Or if
+        the largest penalty of ``"auto"`` is the best, since X then predicts nothing.
 
     Examples
     --------
@@ -107,7 +117,8 @@ def cross_validate(
     True
     """
     first = algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads
-    given = Arguments(*first, progress, **keywords)
+    penalties = Penalties.checked(ridge)
+    given = Arguments(*first, progress, ridge=penalties.example, **keywords)
     options = Options.checked(n_components, given)
     budget = positive_integer(memory_budget, "memory_budget")
     in_ranges = groups is None and isinstance(cv, numbers.Integral)
@@ -132,7 +143,7 @@ def cross_validate(
         folds = consecutive_ranges(cast(int, cv), data.matrix.shape[0], "rows")
     else:
         folds = folds_of(data, cv, X)
-    return validate(data, folds, options, budget, warns_early=True, checkpoint=checkpoint)
+    return validate(data, folds, options, budget, True, checkpoint, penalties)
 
 
 def folds_of(

@@ -13,7 +13,7 @@ from .._model.predictions import accumulate_predictions
 from .._support.memory import check_memory
 from .._support.numerics import Array
 from .fits import Fits, HeldOut, HeldOutRange, OneModel
-from .tally import held_out_variance, padded, pooled_variance
+from .tally import held_out_variance, padded, variance_of_ranges
 
 if TYPE_CHECKING:
     import dask.array
@@ -142,7 +142,4 @@ class LazyPredictions:
         return float(self._weights().sum() ** 2 / sum(f.squared_weights for f in self._folds))
 
     def y_variance(self, data: Data) -> Array:
-        means, squares = np.array([(fold.y_mean, fold.y_squares) for fold in self._folds]).swapaxes(
-            0, 1
-        )
-        return pooled_variance(self._weights(), means, squares)
+        return variance_of_ranges(self._folds)

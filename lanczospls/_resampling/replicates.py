@@ -51,6 +51,7 @@ class Replicates:
     n_folds: int
     draw: Callable[[int], Draw]
     with_model: bool = True  # whether a fit on all rows comes last, with the number ``count``
+    ridge_share: float = 1.0  # of that fit's penalty, which each replicate gets
 
     @property
     def count(self) -> int:
@@ -66,10 +67,15 @@ class Work:
     replicates: Replicates
     bar: Progress
     journal: Checkpoint | None = None
+    awaits_penalty: bool = False  # which is chosen once all replicates are in
     whole: Run | None = None  # the fit on all rows
     whole_scores: Array | None = None  # if a pass for the folds gave them
     warning: str | None = None  # about the accuracy of a replicate
     _has_looked: bool = False
+
+    @property
+    def ridge(self) -> float:
+        return self.plan.options.ridge * self.replicates.ridge_share
 
     def replicate(self, number: int) -> Replicate:
         if number == self.replicates.count:

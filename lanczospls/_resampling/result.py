@@ -14,6 +14,7 @@ from .._support.tables import format_table
 from . import class_scores
 from .classes import Classified
 from .predictions import LazyPredictions, Predictions
+from .ridge_search import RidgePath
 from .tally import Jackknife
 
 RULES = ("min", "one-sigma")
@@ -38,7 +39,8 @@ class HeldOutErrors(NamedTuple):
 class CrossValidation:
     """Held-out errors for every number of components. Row 0 of each is the model with none.
 
-    A last axis of responses is present if y was 2-D.
+    A last axis of responses is present if y was 2-D. If ridge penalties were tried, all but
+    ``ridge_values`` and ``ridge_rmse`` describe the best one.
 
     Attributes
     ----------
@@ -54,6 +56,7 @@ class CrossValidation:
 
     _classified: Classified | None = None
     _predictions: Predictions | LazyPredictions | None = None  # a stored result may have arrays
+    _ridge_path: RidgePath | None = None
 
     def __init__(
         self,
@@ -62,6 +65,7 @@ class CrossValidation:
         predictions: Predictions | LazyPredictions,
         jackknife: Jackknife,
         classified: Classified | None,
+        ridge_path: RidgePath | None = None,
     ) -> None:
         self.model, shaped = model, model._labels.responses_last
         self.rmse: Array = shaped(np.sqrt(errors.mean_squares))
@@ -72,6 +76,25 @@ class CrossValidation:
         # Responses are pooled in the units of the fit.
         self._pooled = np.sqrt((errors.mean_squares / model._scaling.y_scale**2).mean(axis=1))
         self._standard_errors = errors.standard_errors
+        self._ridge_path = ridge_path
+
+    @property
+    def ridge_values(self) -> Array:
+        """The penalties that were tried, in the order given. Those of ``"auto"`` rise from 0."""
+        path = self._ridge_path
+        return np.array([self.best_ridge]) if path is None else path.values.copy()
+
+    @property
+    def ridge_rmse(self) -> Array:
+        """The held-out error for each of ``ridge_values``, with all the components."""
+        if self._ridge_path is None:
+            return self.rmse[-1:].copy()
+        return self._labels.responses_last(np.sqrt(self._ridge_path.mean_squares))
+
+    @property
+    def best_ridge(self) -> float:
+        """The penalty with the least ``ridge_rmse``. Several responses are pooled, as in `best`."""
+        return self.model.ridge
 
     @cached_property
     def predictions(self) -> Array:
@@ -312,4 +335,7 @@ class CrossValidation:
         header, cells = self._columns()
         rows = [[str(k), *row, self._marks(k)] for k, row in enumerate(cells)]
         table = format_table(["k", *header, ""], rows, left=[len(header) + 1])
-        return f"Cross-validation, {len(self.fold_rmse)} folds\n{table}"
+        title, count = f"Cross-validation, {len(self.fold_rmse)} folds", len(self.ridge_values)
+        if self.best_ridge or count > 1:
+            title += f", ridge={self.best_ridge:.4g}" + f" (the best of {count})" * (count > 1)
+        return f"{title}\n{table}"

@@ -12,7 +12,7 @@ from .._inputs.data import Data
 from .._problem.first_pass import center_responses
 from .._storage.moments import center_block
 from .._support.numerics import Array, reciprocals
-from .fits import Fits, Models, OneModel
+from .fits import Fits, HeldOutRange, Models, OneModel
 
 
 class Total(Protocol):
@@ -103,6 +103,12 @@ def pooled_variance(weights: Array, means: Array, squares: Array) -> Array:
     return (squares.sum(axis=0) + weights @ means**2) / weights.sum()
 
 
+def variance_of_ranges(ranges: list[HeldOutRange]) -> Array:
+    means, squares = np.array([(held.y_mean, held.y_squares) for held in ranges]).swapaxes(0, 1)
+    weights = np.concatenate([held.known_sums.weight for held in ranges])
+    return pooled_variance(weights, means, squares)
+
+
 def held_out_variance(Y: Array, weights: Array, times_held_out: Array) -> Array:
     """Of each row of Y, about its mean over all rows."""
     deviations = center_responses(Y, weights)[1]
@@ -140,8 +146,8 @@ class Jackknife:
         self._totals: Array | None = None  # means and sums of squares: (steps, 2, m, p)
         m, p = shape
         as_totals, as_factors = 16 * ((k or 0) + 1) * m * p, 8 * n_fits * (k or 0) * min(m, 2) * p
-        self._waits = k is not None and as_factors <= max(budget, 2 * as_totals)
-        self.nbytes = as_factors if self._waits else as_totals
+        self.waits = k is not None and as_factors <= max(budget, 2 * as_totals)
+        self.nbytes = as_factors if self.waits else as_totals
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -149,7 +155,7 @@ class Jackknife:
 
     def add(self, fits: Fits) -> None:
         models, k = fits.models, self.k
-        if self._waits:
+        if self.waits:
             self.waiting.append(models)
             return
         if self._totals is None:

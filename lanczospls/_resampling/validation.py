@@ -10,6 +10,7 @@ import numpy as np
 from .._fit.options import Options
 from .._fit.plan import Job
 from .._inputs.data import Data
+from .._model.model import PLSModel
 from .._support import tuning
 from .._support.types import PathLike
 from .classes import ClassTally
@@ -18,6 +19,7 @@ from .interval_errors import prepare_intervals
 from .predictions import LazyPredictions, Predictions
 from .replicates import Draw, Replicates
 from .result import CrossValidation, HeldOutErrors
+from .ridge_search import Penalties, RidgeSearch
 from .sources.groups import find_groups
 from .sources.leave_one_out import leaves_one_out
 from .splits import Fold
@@ -40,6 +42,28 @@ def _rows_kept(fold: Fold | range, n: int) -> int:
     return n - len(fold.test) if fold.train is None else len(np.unique(fold.train))
 
 
+def _fit(
+    data: Data,
+    options: Options,
+    replicates: Replicates,
+    job: Job,
+    tally: Tally,
+    checkpoint: PathLike | None,
+    warns_early: bool,
+    search: RidgeSearch | None,
+) -> PLSModel:
+    """Fill the tally, with the best penalty if there is a search. Gives the model of all rows."""
+    task = replicates, job, tally, checkpoint
+    if search is not None:
+        model = fit_replicates(data, replace(options, ridge=0.0), *task, warns_early, search)
+        search.warn_if_at_an_end()
+        if search.replays:
+            return cast(PLSModel, model).with_ridge(search.best)
+        del model
+        options, warns_early = replace(options, ridge=search.best), False
+    return cast(PLSModel, fit_replicates(data, options, *task, warns_early))
+
+
 def validate(
     data: Data,
     folds: list[Fold] | list[range],
@@ -47,7 +71,9 @@ def validate(
     budget: int = tuning.MEMORY_BUDGET,
     warns_early: bool = False,
     checkpoint: PathLike | None = None,
+    penalties: Penalties | None = None,
 ) -> CrossValidation:
+    """``options.ridge`` is the `Penalties.example` of any ``penalties``."""
     (n, p), m, asked = data.matrix.shape, len(data.Y), cast(int, options.n_components)
     max_components, listed = min(asked, n, p), cast("list[Fold]", folds)
     k, job = (
@@ -56,7 +82,7 @@ def validate(
     )
     predictions: Predictions | LazyPredictions = LazyPredictions(data, k)
     n_tested, pooling = n, None
-    if not isinstance(folds[0], range):
+    if not (in_ranges := isinstance(folds[0], range)):
         n_tested = sum(len(fold.test) for fold in listed)
         predictions = Predictions((n, max_components + 1, m), len(folds), n_tested, budget // 8)
         pooling = loss_pooling(
@@ -76,8 +102,13 @@ def validate(
 
     draw = Draw(listed, data.Y, data.weights)
     replicates = Replicates(1, len(folds), lambda _: draw)
-    model = fit_replicates(data, options, replicates, job, tally, checkpoint, warns_early)
-    assert model is not None
+    search = None
+    # The sums of a range are for no penalty, so there even a single one takes the long way.
+    if penalties is not None and (penalties.are_several or (in_ranges and options.ridge)):
+        n_held = len(folds) * (1 + max_components + m) if in_ranges else n_tested
+        replays = jackknife.waits or in_ranges
+        search = RidgeSearch(penalties, replays, len(folds), n_held, max_components, m)
+    model = _fit(data, options, replicates, job, tally, checkpoint, warns_early, search)
     classified, mean_squares = None if classes is None else classes.result(k), errors.mean_squares()
     if classified is None:
         prepare_intervals(model, data, mean_squares, predictions)
@@ -96,4 +127,5 @@ def validate(
         padded(errors.one_sigma_errors(y_scale, pooling, n_rows), k),
         n_rows,
     )
-    return CrossValidation(model, held_out, predictions, jackknife, classified)
+    path = None if search is None else search.path
+    return CrossValidation(model, held_out, predictions, jackknife, classified, path)

@@ -61,4 +61,5 @@ ScaleLike: TypeAlias = "bool | ValuesLike | Mapping[Any, float]"
 FoldsLike: TypeAlias = "int | Literal['loo'] | Splitter | Iterable[tuple[ValuesLike, ValuesLike]]"
 CovariatesLike: TypeAlias = "ValuesLike | Mapping[Any, ValuesLike] | None"
 KeepLike: TypeAlias = int | Sequence[int] | None
+RidgeLike: TypeAlias = "float | Literal['auto'] | Iterable[float] | None"
 PathLike: TypeAlias = str | os.PathLike[str]

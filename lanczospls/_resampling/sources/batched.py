@@ -16,7 +16,7 @@ from ..._fit.run import Run
 from ..._fit.stopping import Screen
 from ..._problem.first_pass import build_problems
 from ..._problem.problem import Problem
-from ..._problem.scaling import Columns, is_constant
+from ..._problem.scaling import Columns, degrees_of_freedom, is_constant
 from ..._problem.standardized import Answer
 from ..._support.numerics import LANES, Array, blocks, reciprocals, row_norms
 from ...algorithms._bidiag1 import Bidiag1
@@ -68,9 +68,9 @@ def _column_factors(
     x = Columns(moments.origin + moments.correction, np.sqrt(moments.squares), whole.rounding)
     assert x.deviation is not None
     is_used = ~is_constant(x, moments.weight) & (whole.X.factor > 0)
-    # A factor that all columns share changes nothing.
+    freedom = list(map(degrees_of_freedom, weights.sum(axis=1), np.count_nonzero(weights, axis=1)))
     factors = np.divide(
-        whole.scaling.weight**0.5, x.deviation, np.zeros(is_used.shape), where=is_used
+        np.sqrt(freedom)[:, None], x.deviation, np.zeros(is_used.shape), where=is_used
     )
     return factors, factors * reciprocals(whole.X.factor)
 

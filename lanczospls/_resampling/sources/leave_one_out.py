@@ -20,7 +20,7 @@ from ..._fit.run import Run
 from ..._fit.stopping import Screen
 from ..._native.blas import limit_blas
 from ..._native.team import deal_out
-from ..._problem.scaling import Columns, is_constant
+from ..._problem.scaling import Columns, degrees_of_freedom, is_constant
 from ..._problem.summary import Summary, summarize
 from ..._support.numerics import EPS, Array, reciprocals, row_norms
 from ..fits import BatchedModels, Fits, HeldOut
@@ -115,9 +115,11 @@ class _LeaveOneOut:
         means = (summary.origin + summary.correction) - part.shifts
         x = Columns(means[:, :p], np.sqrt(self.norms[:p] ** 2 - lost), summary.rounding)
         assert x.deviation is not None
-        factors = None
-        if self.data.preprocessing.scale is True:  # a factor common to all columns changes nothing
-            factors = self.norms[:p] * reciprocals(x.deviation)
+        factors, counts = None, summary.count - (part.weights > 0)
+        if self.data.preprocessing.scale is True:
+            freedom = np.fromiter(map(degrees_of_freedom, others[:, 0], counts), float)[:, None]
+            freedom /= degrees_of_freedom(summary.weight, summary.count)
+            factors = np.sqrt(freedom) * self.norms[:p] * reciprocals(x.deviation)
         y_offset = np.abs(means[:, p]) * summary.weight**0.5
         screen, R = (
             Screen.of(problem)._replace(y_offset=y_offset),
@@ -133,7 +135,7 @@ class _LeaveOneOut:
         )
         factors = factor if factors is None else factor * factors[kept]
         scores = fits.scores_from(np.vecdot(fits.W, part.gaps[:, :p] * factors)[..., None])
-        totals = others[kept, 0], summary.count - (part.weights > 0), p
+        totals = others[kept, 0], counts[kept], p
         rows, y = part.rows[:, None], self.data.Y[0, part.rows, None, None]
         held_out = HeldOut(rows, y, part.weights[:, None], y_means[:, None], scores, fits.gains)
         return Fits(part.rows, BatchedModels(fits, factors, y_means, *totals), held_out)

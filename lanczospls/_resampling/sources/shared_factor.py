@@ -41,7 +41,7 @@ class SharedFactor:
             self._X, axes = np.vstack([R, np.zeros(len(R))]), np.eye(len(R))
         self._test_products = problem.X.multiply_unweighted(axes)[:, self._test]
 
-    def fit(self, numbers: Array, responses: Array) -> Fits:
+    def fit(self, numbers: Array, responses: Array, ridge: float) -> Fits:
         """Of those rows of ``responses`` whose fits are reliable. Their components are merged."""
         scaling, X, Y = self._scaling, self._X, responses[:, self._train]
         means = np.zeros(len(Y))
@@ -56,6 +56,8 @@ class SharedFactor:
         fits, _ = bidiagonalize(operator, Y, self._most, screen)
         kept = np.flatnonzero(fits.is_reliable)
         fits, f, means = fits.only(kept), len(kept), means[kept, None]
+        if ridge:
+            fits = fits.penalized(ridge, fits.gains[..., :0])[0]
         held_out = HeldOut(
             np.broadcast_to(self._test, (f, len(self._test))),
             responses[kept][:, self._test, None],
@@ -65,7 +67,7 @@ class SharedFactor:
             np.ones((f, 1, 1)),
         )
         totals = np.full(f, scaling.weight), np.full(f, scaling.count), len(scaling.x_mean)
-        return Fits(numbers[kept], BatchedModels(fits, None, means, *totals), held_out)
+        return Fits(numbers[kept], BatchedModels(fits, None, means, *totals), held_out, True)
 
 
 def by_shared_factor(work: Work, _: Array) -> Iterator[Fits]:
@@ -81,6 +83,6 @@ def by_shared_factor(work: Work, _: Array) -> Iterator[Fits]:
         for part in blocks(replicates.n_draws, plan.block_size):
             draws = range(part.start, part.stop)
             Y = np.concatenate([replicates.draw(draw).Y for draw in draws])
-            fits = factor.fit(np.array(draws) * replicates.n_folds + fold, Y)
+            fits = factor.fit(np.array(draws) * replicates.n_folds + fold, Y, work.ridge)
             if len(fits.numbers):
                 yield fits
