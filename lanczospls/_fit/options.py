@@ -55,8 +55,8 @@ class Options:
                 )
             chosen = NipalsMissing()
         strategy = as_strategy(given.reorthogonalization)
-        if ridge := checked_ridge(given.ridge):
-            check_takes_ridge(keep is not None, missing == "nipals")
+        if (ridge := checked_ridge(given.ridge)) and chosen is not None:
+            check_takes_ridge(chosen.name)
         cache = _bytes(given.cache)
         return cls(count, chosen, strategy, given.progress, missing, cache, ridge=ridge)
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._model.factors import Rotations
 from .._model.ridge import Penalty
 from .._support.numerics import Array, norm
+from ..algorithms._directions import gram_schmidt
 from .run import Run
 
 
@@ -21,14 +22,16 @@ class Streamed:
         self.residual_norm = self.gradient_norm = math.nan
         self._penalty = Penalty(run.ridge, len(self.b)) if run.ridge else None
         self._unexplained = run.problem.cross.copy()  # RᵀX without the penalty
+        self._basis = run.work.scratch(self.b.shape[1])  # of the directions, if L is needed
         run.work.P.keep = True  # a bidiagonalization puts nothing there
 
     def add_latest(self) -> None:
         run, penalty = self._run, self._penalty
         direction, column, y_loading, residual_norms, _ = run.latest
         if penalty is not None:
-            is_weight = run.work.V.count == 0
-            column, y_loading = penalty.next(column, y_loading, None if is_weight else direction)
+            is_bidiagonal = isinstance(column, tuple) and run.work.V.count == 0
+            l_column = None if is_bidiagonal else gram_schmidt(self._basis, direction)[1]
+            column, y_loading = penalty.next(column, y_loading, l_column)
             residual_norms = penalty.residual_norms(residual_norms)
         self.b += np.outer(y_loading, self._rotations.next(direction, column))
         scaling = run.problem.scaling

@@ -169,7 +169,8 @@ class PLSModel(Diagnostics, Spectrum):
         Raises
         ------
         ValueError
-            If the value is negative, or the fit had ``keep`` or ``missing="nipals"``.
+            If the value is negative, or the fit had ``keep``, ``missing="nipals"`` or
+            ``algorithm="martens"``.
 
         Examples
         --------
@@ -181,7 +182,7 @@ class PLSModel(Diagnostics, Spectrum):
         ridge = checked_ridge(value)
         if ridge == self.ridge:
             return self
-        check_takes_ridge(self.algorithm == "sparse", self._scaling.skips_missing)
+        check_takes_ridge(self.algorithm)
         record = replace(
             self._record,
             ridge=ridge,

@@ -2,7 +2,8 @@
 
 With V Vᵀ = LᵀL, the b = Vᵀz that minimizes ‖y − X b‖² + λ‖b‖² solves [R; √λ L] z ≈ [C; 0]. The QR
 factorization of that matrix gives R̃ and C̃, which take the places of R and C for every k at once.
-L is I for weights, even if they have lost orthogonality, as in LSQR (Paige & Saunders 1982).
+In a bidiagonalization L is I, even once orthogonality is lost, as in LSQR (Paige & Saunders 1982).
+Other methods need the true L: near convergence, even NIPALS's weights are far from orthogonal.
 """
 
 from __future__ import annotations
@@ -13,8 +14,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.numerics import Array, norm, reciprocal, row_norms
+from .._support.numerics import Array, norm, row_norms
 from .factors import Factors
+
+_REFUSALS = {
+    "sparse": "keep. Fit the columns of model.selected() without keep",
+    "nipals-missing": 'missing="nipals". Use missing="mean"',
+    # X Vᵀ = Tᵀ R fails as its weights lose orthogonality, in a way that only a penalty brings out.
+    "martens": "algorithm='martens'. Use algorithm='auto'",
+}
 
 
 def checked_ridge(value: object) -> float:
@@ -28,35 +36,20 @@ def checked_ridge(value: object) -> float:
     return float(value)
 
 
-def check_takes_ridge(is_sparse: bool, skips_missing: bool) -> None:
-    """Refuse the fits that cannot take a penalty: with ``keep``, or ``missing="nipals"``."""
-    if is_sparse:
-        raise ValueError(
-            "ridge cannot be used with keep. Fit the columns of model.selected() without keep."
-        )
-    if skips_missing:
-        raise ValueError('ridge cannot be used with missing="nipals". Use missing="mean".')
+def check_takes_ridge(algorithm: str) -> None:
+    if algorithm in _REFUSALS:
+        raise ValueError(f"ridge cannot be used with {_REFUSALS[algorithm]}.")
 
 
-class _GrowingQR:
-    """A column at a time, by Gram-Schmidt twice. Earlier columns are padded with zeros."""
-
-    def __init__(self) -> None:
-        self.Q = np.empty((0, 0))  # a row for each column
-
-    def add(self, column: Array) -> Array:
-        """Returns the triangular factor's new column."""
-        k, length = self.Q.shape
-        Q = np.zeros((k + 1, len(column)))
-        Q[:k, :length] = self.Q
-        first = Q.dot(column)
-        column = column - first.dot(Q)
-        second = Q.dot(column)
-        column -= second.dot(Q)
-        result: Array = first + second
-        result[k] = norm(column)
-        self.Q, Q[k] = Q, column * reciprocal(result[k])
-        return result
+def direction_triangle(factors: Factors) -> Array | None:
+    """L, or None in a bidiagonalization."""
+    if factors.weights is None and factors.bidiagonal_columns():
+        return None
+    V = factors.directions
+    products = V @ V.T
+    if norm(products - np.eye(len(V))) < 0.5:  # so well conditioned that squaring costs nothing
+        return np.linalg.cholesky(products).T
+    return np.linalg.qr(V.T, mode="r")
 
 
 class Penalty:
@@ -67,29 +60,28 @@ class Penalty:
         self._y_loadings = np.empty((0, n_responses))  # C
         self.fitted = np.empty((0, n_responses))  # R z: the fitted values, in the basis T
         self._q = np.empty(0)  # the part of Q's latest column that lies beside R
-        self._directions, self._stacked = _GrowingQR(), _GrowingQR()
+        self._Q = np.empty((0, 0))  # a row for each column, unless R is bidiagonal
         self._cos, self._sin, self._left = 0.0, 0.0, np.zeros(n_responses)  # of the last rotation
 
     def next(
         self,
         column: Sequence[float] | Array,
         y_loading: float | Array,
-        direction: Array | None = None,
+        l_column: Array | None = None,
     ) -> tuple[tuple[float, float] | Array, Array]:
-        """R̃'s new column and C̃'s new row. Give the ``direction`` unless it is a weight.
+        """R̃'s new column and C̃'s new row. Give L's column, except in a bidiagonalization.
 
         A tuple is the end of a column, as in `Rotations`.
         """
         self._y_loadings = np.vstack([self._y_loadings, y_loading])
-        is_bidiagonal = isinstance(column, tuple) and direction is None
-        result = self._rotate(column) if is_bidiagonal else self._project(column, direction)
+        result = self._rotate(column) if l_column is None else self._project(column, l_column)
         self.fitted = np.vstack([self.fitted, np.zeros(len(self._left))])
         self.fitted += np.outer(self._q, result[1])
         return result
 
     def _rotate(self, column: Sequence[float] | Array) -> tuple[tuple[float, float], Array]:
         """Two Givens rotations keep R̃ bidiagonal (Eldén 1977)."""
-        theta, rho, eta = column[0] if len(column) == 2 else 0.0, column[-1], self._y_loadings[-1]
+        theta, rho, eta = column[-2] if len(column) > 1 else 0.0, column[-1], self._y_loadings[-1]
         fill, new_theta = -self._sin * theta, self._cos * theta
         mu = math.hypot(self._root, fill)
         new_rho, phi = math.hypot(rho, mu), fill / mu * self._left
@@ -99,18 +91,19 @@ class Penalty:
         self._q, self._cos, self._sin, self._left = q, cos, sin, cos * phi - sin * eta
         return (new_theta, new_rho), cos * eta + sin * phi
 
-    def _project(
-        self, column: Sequence[float] | Array, direction: Array | None
-    ) -> tuple[Array, Array]:
+    def _project(self, column: Sequence[float] | Array, l_column: Array) -> tuple[Array, Array]:
+        """Gram-Schmidt twice, which keeps the digits of R's rows however large λ is."""
         k = len(self._y_loadings)
         stacked = np.zeros((k, 2))  # rows of R and of √λ L take turns, so that columns only grow
-        stacked[-len(column) :, 0] = column[-k:]
-        if direction is None:
-            stacked[-1, 1] = self._root
-        else:
-            stacked[:, 1] = self._root * self._directions.add(direction)
-        new_column = self._stacked.add(stacked.ravel())
-        self._q = self._stacked.Q[-1, ::2]
+        stacked[-len(column) :, 0], stacked[:, 1] = column, self._root * l_column
+        Q, rest, new_column = np.zeros((k, 2 * k)), stacked.ravel(), np.zeros(k)
+        Q[:-1, :-2] = self._Q
+        for _ in range(2):
+            overlap = Q.dot(rest)
+            rest, new_column = rest - overlap.dot(Q), new_column + overlap
+        new_column[-1] = norm(rest)
+        Q[-1] = rest / new_column[-1]
+        self._Q, self._q = Q, Q[-1, ::2]
         return new_column, self._q.dot(self._y_loadings)
 
     def residual_norms(self, plain: float | Array) -> Array:
@@ -127,12 +120,11 @@ def penalized(factors: Factors, ridge: float) -> Factors:
     k, m = factors.y_loadings.shape
     if ridge == 0 or k == 0:
         return factors
-    R, are_weights, penalty = factors.triangle, factors.weights is None, Penalty(ridge, m)
-    columns = (are_weights and factors.bidiagonal_columns()) or [R[: j + 1, j] for j in range(k)]
+    R, L, penalty = factors.triangle, direction_triangle(factors), Penalty(ridge, m)
     triangle, y_loadings, residual_norms = np.zeros((k, k)), np.empty((k, m)), np.empty((k, m))
-    for j, column in enumerate(columns):
-        direction = None if are_weights else factors.directions[j]
-        new_column, y_loadings[j] = penalty.next(column, factors.y_loadings[j], direction)
+    for j, y_loading in enumerate(factors.y_loadings):
+        l_column = None if L is None else L[: j + 1, j]
+        new_column, y_loadings[j] = penalty.next(R[: j + 1, j], y_loading, l_column)
         triangle[: j + 1, j][-len(new_column) :] = new_column[-j - 1 :]
         residual_norms[j] = penalty.residual_norms(factors.residual_norms[j])
     return Factors(

@@ -8,8 +8,11 @@ from .._support.numerics import EPS, Array
 from .._support.types import ValuesLike
 from .._support.warnings import AccuracyWarning, warn_caller
 from .predictions import Predictions
+from .ridge import direction_triangle
 
-_ROUNDING = 200 * EPS  # of ‖X‖: a singular value and a Ritz value that are this close are the same
+# A singular value and a Ritz value are the same if they differ by the first share of ‖X‖; or by the
+# second, and their difference would change the filter factor by more than a true one could.
+_USUAL_ROUNDING, _WORST_ROUNDING, _LARGEST_CHANGE = 16 * EPS, 1e4 * EPS, 1e-3
 _NEAR = 1e-4  # of a Ritz value: only a value this close to it can be meant to be the same
 
 
@@ -33,7 +36,7 @@ class Spectrum(Predictions):
         Raises
         ------
         ValueError
-            If k is more than was asked for in the fit, or that had ``missing="nipals"``.
+            If k is out of range, or the fit had ``keep`` or ``missing="nipals"``.
 
         Examples
         --------
@@ -44,10 +47,12 @@ class Spectrum(Predictions):
         """
         if self._scaling.skips_missing:
             raise ValueError('A fit with missing="nipals" has no Ritz values. Use missing="mean".')
+        if self._record.algorithm == "sparse":
+            raise ValueError("A fit with keep has no Ritz values. Fit without it.")
         k, factors = self._count(k), self._factors
-        R = factors.triangle[:k, :k]
-        if k and (factors.weights is not None or self._record.algorithm == "sparse"):
-            R = np.linalg.solve(np.linalg.qr(factors.directions[:k].T, mode="r").T, R.T).T
+        R, L = factors.triangle[:k, :k], direction_triangle(factors)
+        if L is not None and self._record.algorithm != "martens":  # its R has L⁻¹ in it already
+            R = np.linalg.solve(L[:k, :k].T, R.T).T
         return np.linalg.svd(R, compute_uv=False)
 
     def filter_factors(self, singular_values: ValuesLike, k: int | None = None) -> Array:
@@ -94,8 +99,6 @@ class Spectrum(Predictions):
             raise ValueError(
                 "Filter factors need one response, or two classes. Fit each one separately."
             )
-        if self._record.algorithm == "sparse":
-            raise ValueError("A fit with keep has no filter factors. Fit without it.")
         values = np.asarray(singular_values, dtype=np.float64)
         if not (np.isfinite(values) & (values >= 0)).all():
             raise ValueError("singular_values must be finite numbers, 0 or more.")
@@ -108,12 +111,14 @@ def _filter_factors(values: Array, ritz: Array, ridge: float) -> Array:
     damped, damped_ritz = np.hypot(sigma, ridge**0.5), np.hypot(ritz, ridge**0.5)
     distances = np.abs(ritz - sigma)
     is_near = distances <= _NEAR * ritz
-    distances[is_near & (distances <= _ROUNDING * ritz[:1])] = 0.0
+    closest = np.where(is_near, distances / ritz[:1], np.inf).min(axis=1, initial=np.inf)
     with np.errstate(divide="ignore", over="ignore"):
         logs = np.log(distances / damped_ritz) + np.log((ritz + sigma) / damped_ritz)
         ratios = (damped / damped_ritz) ** 2
         np.log1p(-ratios, out=logs, where=ratios < 0.5)  # tiny factors keep their digits
         total = logs.sum(axis=1)
+        rounding = np.where(total > np.log(_LARGEST_CHANGE), _WORST_ROUNDING, _USUAL_ROUNDING)
+        total[closest <= rounding] = -np.inf
         kept = np.where((sigma > ritz).sum(axis=1) % 2, 1 + np.exp(total), -np.expm1(total))
     if (doubtful := is_near.any(axis=1) & (total > 0)).any():
         warn_caller(
