@@ -80,6 +80,7 @@ def fit_replicates(
     """
     nbytes = tally.nbytes + (0 if search is None else search.nbytes)
     job = job._replace(n_fits=replicates.count + replicates.with_model, tally_bytes=nbytes)
+    data = data._replace(steps=tuple(step.within(job.budget) for step in data.steps))
     plan = make_plan(data, options, job)
     journal: AbstractContextManager[Checkpoint | None] = nullcontext()
     if checkpoint is not None:
@@ -103,6 +104,7 @@ def fit_replicates(
             model = build_model(whole, data.labels, data.matrix, work.whole_scores)
     if warning := (whole and accuracy_warning(whole, names)) or work.warning:
         warn_caller(warning, AccuracyWarning)
+    work.cautions.warn(whole)
     if whole and warns_early:
         warn_about(whole, names, has_warned=True)
     return model

@@ -15,7 +15,7 @@ from .._support.numerics import Array, reciprocal, reciprocals
 from .predictions import LazyPredictions, Predictions
 from .splits import in_order_of_appearance
 
-_MOST_ROWS, _MOST_ENTRIES = 1000, 1 << 22  # of the sample that tells the gaps' part of the error
+_MOST_ROWS, _MOST_ENTRIES = 1000, 1 << 19  # of the sample that tells the gaps' part of the error
 _LEAST_BASE = 0.02  # of the mean squared error: where gaps explain all of it, the rest is unknown
 
 

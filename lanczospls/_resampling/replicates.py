@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .._fit.accuracy_warnings import accuracy_warning, warn_of_constants
+from .._fit.accuracy_warnings import accuracy_warning
 from .._fit.checkpoint import Checkpoint
 from .._fit.plan import Plan
 from .._fit.run import Run
 from .._inputs.data import Data
-from .._problem.problem import Problem
 from .._support.numerics import Array
 from .._support.progress import Progress
+from .cautions import Cautions
 from .fits import Fits, HeldOut, OneModel
 from .splits import Fold
 
@@ -71,7 +71,7 @@ class Work:
     whole: Run | None = None  # the fit on all rows
     whole_scores: Array | None = None  # if a pass for the folds gave them
     warning: str | None = None  # about the accuracy of a replicate
-    _has_looked: bool = False
+    cautions: Cautions = field(default_factory=Cautions)
 
     @property
     def ridge(self) -> float:
@@ -83,15 +83,9 @@ class Work:
         folds, Y, weights = self.replicates.draw(number // self.replicates.n_folds)
         return Replicate(folds[number % self.replicates.n_folds], Y, weights)
 
-    def look_at(self, problem: Problem) -> None:
-        """With no model to warn of X's columns, the first replicate does."""
-        if not (self._has_looked or self.replicates.with_model):
-            warn_of_constants(problem, self.data.labels.column_names)
-        self._has_looked = True
-
     def close(self, run: Run) -> OneModel:
         """Of a replicate's run that has stopped."""
-        self.look_at(run.problem)
+        self.cautions.note(run, is_tested=self.replicates.n_draws == 1)
         self.warning = self.warning or accuracy_warning(run, self.data.labels.column_names)
         return OneModel(run.factors(), run.problem.scaling)
 

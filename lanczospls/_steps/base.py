@@ -86,6 +86,10 @@ class Step:
             problems.append(keep(rest(one.through(learned))[0], learned))
         return problems
 
+    def within(self, budget: int) -> Step:
+        """For replicates that may take this many bytes together."""
+        return self
+
     def beside(self, Y: Array) -> Array:
         """The columns that a summary holds after X's."""
         return Y

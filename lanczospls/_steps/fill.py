@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -39,8 +40,12 @@ class Fill(Learned):
 @dataclass(frozen=True)
 class FillMeans(Step):
     names: Names | None  # of X's columns
+    budget: float = math.inf
 
     shares_passes = True
+
+    def within(self, budget: int) -> FillMeans:
+        return replace(self, budget=budget)
 
     def _observe(self, matrix: Matrix, weights: Array | None, is_whole: bool) -> Observed:
         """In a fold or a resample, a column may have nothing observed."""
@@ -74,12 +79,14 @@ class FillMeans(Step):
         wanted: Preprocessing,
     ) -> list[Problem]:
         found = self._observe(matrix, training.rows.max(axis=0), training.has_whole)
+        training = training._replace(Y=Y, wanted=wanted)
+        if matrix.traits.access == "dense" and _BYTES_PER_GAP * found.n_gaps > self.budget:
+            return super().build_problems(training, _row_problems)
         if matrix.traits.access != "chunks":
             check_memory(_BYTES_PER_GAP * found.n_gaps, "Marking X's gaps", self.remedy)
         # Zero suits a column of rare values: a fold that lacks them all has just that fill.
         fill = np.where(2 * found.zeros > found.weight, 0.0, found.mean)
         common = CommonFill(matrix, training.through(Fill(fill)).matrix, fill)
-        training = training._replace(Y=Y, wanted=wanted)
         problems = build_problems(matrix, Y, weights, wanted, partial(common.survey, wanted.center))
         for f, problem in enumerate(problems):
             if common.is_far[f]:

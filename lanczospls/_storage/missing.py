@@ -182,8 +182,16 @@ def gap_mask(matrix: Matrix) -> csr_array:
 
 
 def _some_gaps(matrix: Matrix, weights: Array, is_wanted: Array) -> tuple[Array, list[csr_array]]:
-    mask = gap_mask(matrix)
-    return mask.T @ weights, [mask[np.flatnonzero(is_wanted)]]
+    from scipy.sparse import csr_array
+
+    if matrix.traits.access != "dense":
+        mask = gap_mask(matrix)
+        return mask.T @ weights, [mask[np.flatnonzero(is_wanted)]]
+    absent, masks = np.zeros(matrix.shape[1]), []
+    for rows, block in matrix.row_blocks(tuning.SCRATCH // matrix.shape[1]):
+        absent += weights[rows] @ np.isnan(block)
+        masks.append(csr_array(np.isnan(block[is_wanted[rows] > 0]), dtype=np.float64))
+    return absent, masks
 
 
 def sample_gaps(matrix: Matrix, weights: Array, rows: Array) -> tuple[Array, csr_array]:

@@ -86,7 +86,7 @@ def combine_rows(U: Array, block: Array) -> Array:
     whole = len(block) // RUN * RUN
     factors = U[..., :whole].reshape(-1, whole // RUN, RUN).swapaxes(0, 1)
     parts = factors @ block[:whole].reshape(-1, RUN, block.shape[1])
-    return parts.sum(axis=0).reshape(*U.shape[:-1], -1) + U[..., whole:] @ block[whole:]
+    return parts.sum(axis=0).reshape(*U.shape[:-1], block.shape[1]) + U[..., whole:] @ block[whole:]
 
 
 def blocks(length: int, size: int) -> list[slice]:

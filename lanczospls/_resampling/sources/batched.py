@@ -18,8 +18,9 @@ from ..._problem.first_pass import build_problems
 from ..._problem.problem import Problem
 from ..._problem.scaling import Columns, degrees_of_freedom, is_constant
 from ..._problem.standardized import Answer
-from ..._support.numerics import LANES, Array, blocks, reciprocals, row_norms
+from ..._support.numerics import EPS, LANES, Array, blocks, reciprocals, row_norms
 from ...algorithms._bidiag1 import Bidiag1
+from ..cautions import drops_columns
 from ..fits import BatchedModels, Fits, HeldOut
 from ..replicates import Replicate, Work
 
@@ -72,7 +73,11 @@ def _column_factors(
     factors = np.divide(
         np.sqrt(freedom)[:, None], x.deviation, np.zeros(is_used.shape), where=is_used
     )
-    return factors, factors * reciprocals(whole.X.factor)
+    ratios = factors * reciprocals(whole.X.factor)
+    # A column that only coarse rounding makes constant calls for a warning, and so for a run.
+    would_vary = ~is_constant(x._replace(rounding=EPS), moments.weight) & (whole.X.factor > 0)
+    ratios[(would_vary & ~is_used).any(axis=1)] = np.nan
+    return factors, ratios
 
 
 def _rounding_of_all_rows(
@@ -165,9 +170,12 @@ def by_batches(work: Work, numbers: Array) -> Iterator[Fits]:
     data, plan, count = work.data, work.plan, work.replicates.count
     weights = None if data.weights is None else data.weights[None]
     (whole,) = build_problems(data.matrix, data.Y, weights, data.preprocessing)
-    work.look_at(whole)
     rider = Run(whole, plan) if work.replicates.with_model else None
-    if isinstance(plan.algorithm_for(whole), Bidiag1) and plan.max_components <= whole.max_rank:
+    if (
+        isinstance(plan.algorithm_for(whole), Bidiag1)
+        and plan.max_components <= whole.max_rank
+        and not drops_columns(whole)
+    ):
         # The rider's place is the first.
         for block in blocks(count + (rider is not None), plan.block_size):
             own = np.arange(block.start, block.stop) - (rider is not None)

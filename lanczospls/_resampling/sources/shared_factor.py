@@ -15,6 +15,7 @@ from ..._fit.stopping import Screen
 from ..._problem.first_pass import center_responses
 from ..._problem.problem import Problem
 from ..._support.numerics import Array, blocks, row_norms
+from ..cautions import drops_columns
 from ..fits import BatchedModels, Fits, HeldOut
 from ..replicates import Replicate, Work
 
@@ -76,8 +77,7 @@ def by_shared_factor(work: Work, _: Array) -> Iterator[Fits]:
     for fold in range(replicates.n_folds):
         replicate = work.replicate(fold)
         (problem,) = build_batch(work.data, plan, replicate.training_weights()[None])
-        work.look_at(problem)
-        if problem.is_graded or plan.max_components > problem.max_rank:
+        if problem.is_graded or drops_columns(problem) or plan.max_components > problem.max_rank:
             continue
         factor = SharedFactor(problem, replicate, plan.max_components)
         for part in blocks(replicates.n_draws, plan.block_size):
