@@ -32,8 +32,8 @@ class Models(Protocol):
 
     def penalized(self, ridge: float, held: HeldOut) -> tuple[Models, HeldOut]: ...
 
-    def spectrum(self) -> tuple[Array, Array]:
-        """The triangles' (f, k, k) left singular vectors, and their (f, k) Ritz values."""
+    def triangles(self) -> Array:
+        """(f, k, k): R, for orthonormal directions. Its singular values are the Ritz values."""
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,12 @@ class OneModel:
         mixing = model.factors.scores_from(self.factors.triangle.T)
         return model, held._replace(scores=mixing @ held.scores, gains=model.gains[None])
 
-    def spectrum(self) -> tuple[Array, Array]:
+    def triangles(self) -> Array:
         R = self.factors.triangle
         if self.factors.weights is not None:  # then the directions are not orthonormal
             L = np.asarray(np.linalg.qr(self.factors.directions.T, mode="r"))
             R = np.linalg.solve(L.T[::-1, ::-1], R.T[::-1])[::-1].T
-        return np.linalg.svd(R[None])[:2]
+        return R[None]
 
 
 @dataclass(frozen=True)
@@ -106,8 +106,8 @@ class BatchedModels:
         fits, scores = self.fits.penalized(ridge, held.scores)
         return replace(self, fits=fits), held._replace(scores=scores, gains=fits.gains)
 
-    def spectrum(self) -> tuple[Array, Array]:
-        return np.linalg.svd(self.fits.triangles())[:2]
+    def triangles(self) -> Array:
+        return self.fits.triangles()
 
 
 def _explained(gains: Array, k: int | None) -> Array:

@@ -25,6 +25,7 @@ from .tally import Tally, loss_pooling, variance_of_ranges
 _MARGIN = 100.0  # so far beyond the squared Ritz values, a penalty leaves all or nothing, within 1%
 _VALUES_A_DECADE = 5
 _MOST_VALUES = 200
+_GRADED = 1e-6  # the usual SVD loses the digits of values so far below the largest
 
 
 class Penalties(NamedTuple):
@@ -72,6 +73,18 @@ def _spanning(ritz_values: Array) -> Array:
     return np.r_[0.0, np.logspace(low, high, count)]
 
 
+def _left_svd(triangles: Array) -> tuple[Array, Array]:
+    """Jacobi's method takes over where one column, such as a timestamp, dwarfs the others."""
+    U, values, _ = np.linalg.svd(triangles)
+    for i in np.flatnonzero((values < _GRADED * values[:, :1]).any(axis=1)):
+        from scipy.linalg.lapack import dgejsv
+
+        # Pivot rows and columns, skip the right vectors, and neither drop nor perturb small values.
+        found, U[i], _, scales, *_ = dgejsv(triangles[i], joba=2, jobv=3, jobr=0, jobp=0)
+        values[i] = found * (scales[0] / scales[1])
+    return U, values
+
+
 class _Spectral(NamedTuple):
     """A block's held-out rows, with the components turned to the singular vectors of R."""
 
@@ -81,7 +94,7 @@ class _Spectral(NamedTuple):
 
     @classmethod
     def of(cls, fits: Fits) -> _Spectral:
-        (U, values), held = fits.models.spectrum(), fits.held_out
+        (U, values), held = _left_svd(fits.models.triangles()), fits.held_out
         weight = (held.known_sums.weight if isinstance(held, HeldOutRange) else held.weights).sum()
         held = held.reduced if isinstance(held, HeldOutRange) else held
         return cls(

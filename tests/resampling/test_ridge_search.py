@@ -172,6 +172,15 @@ def test_auto_follows_the_units_and_warns_only_at_its_top(rng):
         lp.cross_validate(X, noise, 14, ridge="auto")
 
 
+@pytest.mark.parametrize("m", [None, 3])
+def test_a_timestamp_in_nanoseconds(m, rng):
+    (X, y), days = noisy(120, 39, m), rng.uniform(0, 365, 120)
+    cv = lp.cross_validate(np.c_[X, 1.7e18 + 864e11 * days], y, 40, 8, ridge=VALUES)
+    # In these units too, the penalty leaves that column alone.
+    paths = (cross_val_predict(Ridge(value), np.c_[X, 1e4 * days], y, cv=8) for value in VALUES)
+    assert error(cv.ridge_rmse, [np.sqrt(((path - y) ** 2).mean(axis=0)) for path in paths]) < 1e-9
+
+
 def test_folds_that_cannot_be_kept_are_fitted_again(rng):
     X = rng.normal(size=(40, 4000)) + rng.normal(size=(40, 1))
     y, budget = X.mean(axis=1) + rng.normal(size=40), 6 << 20  # all the weights take 13 MB
