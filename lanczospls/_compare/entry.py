@@ -13,7 +13,7 @@ from .._support.types import MatrixLike, ScaleLike, ValuesLike
 from .library import Subject
 from .measure import measure
 from .methods import choose_methods
-from .reference import check_reference, make_reference
+from .reference import check_reference, check_truth, make_reference
 from .report import Comparison
 from .row import Row
 from .timing import best_of_several
@@ -38,6 +38,7 @@ def compare(
     n_threads: int | None = None,
     progress: bool = False,
     reference: str | Algorithm | ArrayLike = "auto",
+    truth: ArrayLike | None = None,
 ) -> Comparison:
     """Measure the accuracy and cost of algorithms and reorthogonalizations, for each k.
 
@@ -59,6 +60,9 @@ def compare(
     reference : str, algorithm or array, default "auto"
         What errors are measured against. ``"auto"`` is NIPALS in 32 digits where X is small, and in
         float64 otherwise. An array holds coefficients as `PLSModel.coef_path` gives them.
+    truth : array, optional
+        The coefficients that made y, in the order of X's columns and shaped as `PLSModel.coef`
+        gives them. Each row then has its distance from them, as ``truth_error``.
 
     Returns
     -------
@@ -98,18 +102,19 @@ def compare(
     )
     methods = choose_methods(subject, algorithms, reorthogonalizations)
     choice = check_reference(reference, subject)
+    solution = None if truth is None else check_truth(truth, subject)
     rows: list[Row] = []
     with Progress(len(methods), progress, "methods") as bar:
         subject.open()
         with limit_blas(1):  # measuring must wake no threads that would then spin
-            truth = make_reference(choice, subject)
+            standard = make_reference(choice, subject)
         for done, (names, method) in enumerate(methods.items(), 1):
             try:
                 totals, collect = best_of_several(partial(subject.run, *method))
                 with limit_blas(1):
-                    rows += measure(names, collect(), totals, truth)
+                    rows += measure(names, collect(), totals, standard, solution)
                 del collect  # it holds the method's vectors
             except (ArithmeticError, MemoryError, TypeError, ValueError) as error:
                 rows += [Row(*names, k + 1, status=f"failed: {error}") for k in range(subject.k)]
             bar.update(done)
-    return Comparison(truth.name, rows, truth.n_components)
+    return Comparison(standard.name, rows, standard.n_components)

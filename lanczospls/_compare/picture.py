@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 Method = list[Row]
 
-_MEASURES = {
+MEASURES = {
     "coef_error": "relative error of the coefficients",
     "fit_error": "relative error of the fitted values",
     "weight_orthogonality": "‖I − WᵀW‖₂",
@@ -47,11 +47,15 @@ def _groups(methods: list[Method]) -> list[tuple[str, list[Method]]]:
     ]
 
 
-def _label(method: Method) -> str:
+def label_of(method: Method) -> str:
     return ", ".join(method[0][:2])
 
 
-def _values(method: Method, name: str) -> Array:
+def look_of(i: int) -> dict[str, Any]:
+    return {"color": f"C{i % _COLOURS}", "marker": _MARKERS[i % len(_MARKERS)]}
+
+
+def values_of(method: Method, name: str) -> Array:
     return np.maximum([getattr(row, name) for row in method], _FLOOR)
 
 
@@ -70,7 +74,7 @@ def _covers(upper: Array, lower: Array, decades: float) -> bool:
 
 def _draw_lines(ax: Axes, methods: list[Method], name: str) -> None:
     """A covered line is wider than those on top of it, and each has markers at its own k."""
-    curves = [_values(method, name) for method in methods]
+    curves = [values_of(method, name) for method in methods]
     low, high = _limits(curves)
     widths, decades = [_WIDTH] * len(curves), math.log10(high) - math.log10(low)
     for i in reversed(range(len(curves))):
@@ -82,19 +86,18 @@ def _draw_lines(ax: Axes, methods: list[Method], name: str) -> None:
         ax.semilogy(
             [row.k for row in method],
             curve,
-            color=f"C{i % _COLOURS}",
+            **look_of(i),
             linewidth=widths[i],
-            marker=_MARKERS[i % len(_MARKERS)],
             markevery=(i * every // len(methods), every),
             markersize=4.5 + widths[i],
             zorder=3 - widths[i] / _WIDEST,
             markeredgecolor="white",
             markeredgewidth=0.5,
-            label=_label(method),
+            label=label_of(method),
         )
     if name in _RESOLUTIONS:
         longest = max(methods, key=len)
-        resolution = _values(longest, _RESOLUTIONS[name])
+        resolution = values_of(longest, _RESOLUTIONS[name])
         if (resolution > max(low, _FLOOR)).any():
             ks, note = [row.k for row in longest], "grey: below the reference's resolution"
             ax.fill_between(ks, low, resolution, color="0.85", zorder=0)
@@ -107,20 +110,20 @@ def _draw_lines(ax: Axes, methods: list[Method], name: str) -> None:
 def _draw_costs(ax: Axes, methods: list[Method], longest: float) -> None:
     """Bars in the lines' colours, so that this panel is the legend too."""
     for i, method in enumerate(methods):
-        last, colour = method[-1], f"C{i % _COLOURS}"
-        ax.barh(i, last.seconds, height=0.3, color=colour)
-        ax.plot(-0.04 * longest, i, marker=_MARKERS[i % len(_MARKERS)], color=colour)
+        last = method[-1]
+        ax.barh(i, last.seconds, height=0.3, color=look_of(i)["color"])
+        ax.plot(-0.04 * longest, i, **look_of(i))
         cost = f"{last.seconds:.2g} s, {last.passes} {'pass' if last.passes == 1 else 'passes'}"
         if last.inner_products:
             cost += f", {last.inner_products} products"
         ax.text(0, i - 0.22, cost, fontsize=8)
-    ax.set_yticks(range(len(methods)), [_label(method) for method in methods])
+    ax.set_yticks(range(len(methods)), [label_of(method) for method in methods])
     ax.set(xlim=(-0.08 * longest, 1.05 * longest), ylim=(max(len(methods), 3) - 0.6, -0.7))
     ax.tick_params(axis="y", length=0)
     ax.locator_params(axis="x", nbins=3)
 
 
-def _drawable(rows: list[Row]) -> list[Method]:
+def drawable(rows: list[Row]) -> list[Method]:
     if methods := by_method(measured(rows)):
         return methods
     raise ValueError(f"There is nothing to draw, as no method gave a result ({rows[0].status}).")
@@ -128,33 +131,33 @@ def _drawable(rows: list[Row]) -> list[Method]:
 
 def draw(rows: list[Row], reference: str, figure: Figure) -> Array:
     """A row of panels for each group of methods. Each has its own scale, to part its lines."""
-    methods = _drawable(rows)
+    methods = drawable(rows)
     groups = _groups(methods)
     figure.set_size_inches(16, 0.9 + 2.6 * len(groups))
     figure.suptitle(f"Errors against {reference}")
-    grid = figure.subplots(len(groups), 1 + len(_MEASURES), squeeze=False, sharex="col")
+    grid = figure.subplots(len(groups), 1 + len(MEASURES), squeeze=False, sharex="col")
     for (title, group), (costs, *panels) in zip(groups, grid, strict=True):
         _draw_costs(costs, group, max(method[-1].seconds for method in methods))
         costs.set_title(title, loc="left", fontweight="bold", fontsize="medium")
-        for ax, (name, label) in zip(panels, _MEASURES.items(), strict=True):
+        for ax, (name, label) in zip(panels, MEASURES.items(), strict=True):
             _draw_lines(ax, group, name)
             ax.set_title(label, fontsize="medium")
-    for ax, label in zip(grid[-1], ["seconds"] + ["components"] * len(_MEASURES), strict=True):
+    for ax, label in zip(grid[-1], ["seconds"] + ["components"] * len(MEASURES), strict=True):
         ax.set_xlabel(label)
     return grid[:, 1:].ravel()
 
 
 def draw_together(rows: list[Row], reference: str, panels: list[Axes]) -> None:
     """All methods on the user's own four Axes."""
-    if len(panels) != len(_MEASURES):
-        raise ValueError(f"plot() needs {len(_MEASURES)} Axes, not {len(panels)}.")
-    methods = _drawable(rows)
-    for ax, (name, label) in zip(panels, _MEASURES.items(), strict=True):
+    if len(panels) != len(MEASURES):
+        raise ValueError(f"plot() needs {len(MEASURES)} Axes, not {len(panels)}.")
+    methods = drawable(rows)
+    for ax, (name, label) in zip(panels, MEASURES.items(), strict=True):
         _draw_lines(ax, methods, name)
         ax.set(xlabel="components", ylabel=label)
     panels[0].figure.legend(
         panels[0].get_lines()[-len(methods) :],
-        [f"{_label(method)} ({method[-1].seconds:.2g} s)" for method in methods],
+        [f"{label_of(method)} ({method[-1].seconds:.2g} s)" for method in methods],
         loc="outside right upper",
         title=f"against {reference}",
         fontsize="small",

@@ -37,6 +37,14 @@ class Reference:
     def resolutions(self) -> Array:
         return _RESOLUTION * self.own_errors
 
+    def padded(self, k: int) -> Reference:
+        """For k steps, of which its last stands in for those that it lacks."""
+        if k == len(self.sizes):
+            return self
+        steps = np.minimum(np.arange(k), len(self.sizes) - 1)
+        path = Twofold(self.path.hi[steps], self.path.lo[steps])
+        return replace(self, path=path, sizes=self.sizes[steps], own_errors=self.own_errors[steps])
+
     def errors(self, path: Twofold | Array) -> Array:
         path = Twofold.of(path)
         difference = (path.hi - self.path.hi) + (path.lo - self.path.lo)
@@ -49,14 +57,18 @@ def _sizes(path: Array, fitted: Callable[[Array], Array]) -> Array:
     return np.column_stack([row_norms(path.reshape(k, -1)), row_norms(fits.reshape(k, -1))])
 
 
+def _as_array(given: object) -> Array:
+    try:
+        return np.asarray(given)
+    except ValueError:  # rows of different lengths
+        return np.asarray(None)
+
+
 def _checked_path(given: object, subject: Subject) -> Array:
     k, p, m = subject.k, subject.shape[1], len(subject.Y)
     shape = f"({k}, {p})" if m == 1 else f"({k}, {p}, {m})"
     wanted = f"the coefficients for 1 to {k} components, shaped {shape} as from model.coef_path()"
-    try:
-        path = np.asarray(given)
-    except ValueError:  # rows of different lengths
-        path = np.asarray(None)
+    path = _as_array(given)
     if path.dtype.kind not in "iuf" or path.ndim == 0:
         raise TypeError(
             f"reference must be 'auto', an algorithm, or {wanted}, not {type(given).__name__}."
@@ -71,6 +83,20 @@ def _checked_path(given: object, subject: Subject) -> Array:
         if not usable.all():
             raise ValueError(f"reference's coefficients for k = {usable.argmin() + 1} {fault}.")
     return path
+
+
+def check_truth(given: object, subject: Subject) -> Array:
+    """As (m, p)."""
+    p, m = subject.shape[1], len(subject.Y)
+    wanted = f"the true coefficients, shaped {(p,) if m == 1 else (p, m)} as from model.coef()"
+    truth = _as_array(given)
+    if truth.dtype.kind not in "biuf" or truth.ndim == 0:
+        raise TypeError(f"truth must be {wanted}, not {type(given).__name__}.")
+    if truth.shape not in ((p, m), (p,) if m == 1 else None):
+        raise ValueError(f"truth must be {wanted}, but its shape is {truth.shape}.")
+    if not (np.isfinite(truth).all() and truth.any()):
+        raise ValueError("truth must be finite and not all zero, as errors are relative to it.")
+    return truth.reshape(p, m).T.astype(np.float64)
 
 
 def check_reference(choice: object, subject: Subject) -> Algorithm | Array | None:

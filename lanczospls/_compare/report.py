@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 from .._support.extras import require
 from .._support.numerics import Array
 from .._support.tables import format_table
+from .cost_picture import COSTS, draw_error_against_cost, draw_steps
 from .picture import draw, draw_together
 from .row import Row, by_method, measured
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-_MEASURES = ["coef", "fit", "W loss", "T loss", "products", "passes", "seconds"]
+_MEASURES = ["coef", "fit", "W loss", "T loss", "steps", "products", "passes", "seconds"]
 
 
 def _worst(pairs: list[tuple[float, float]]) -> str:
@@ -24,6 +26,23 @@ def _worst(pairs: list[tuple[float, float]]) -> str:
     largest = max(error for error, _ in pairs)
     bound = max((resolution for error, resolution in pairs if error < resolution), default=0.0)
     return f"<{bound:.0e}" if bound > largest else f"{largest:.0e}"
+
+
+def _count_steps(rows: list[Row]) -> str:
+    count = sum(row.reorthogonalized for row in rows)
+    return "-" if rows[-1].inner_products and not count else str(count)  # an old pickle cannot say
+
+
+def _nearest(rows: list[Row]) -> list[str]:
+    if not rows:
+        return ["-", "-"]
+    best = min(rows, key=lambda row: row.truth_error)
+    return [f"{best.truth_error:.2e}", str(best.k)]
+
+
+def _axes(ax: Axes | None, purpose: str) -> Axes:
+    pyplot = require("matplotlib.pyplot", "plot", purpose)
+    return pyplot.figure(layout="constrained").subplots() if ax is None else ax
 
 
 def _cells(rows: list[Row]) -> list[str]:
@@ -34,6 +53,7 @@ def _cells(rows: list[Row]) -> list[str]:
         _worst([(row.fit_error, row.fit_resolution) for row in rows]),
         f"{max(row.weight_orthogonality for row in rows):.0e}",
         f"{max(row.score_orthogonality for row in rows):.0e}",
+        _count_steps(rows),
         str(rows[-1].inner_products),
         str(rows[-1].passes),
         f"{rows[-1].seconds:.3g}",
@@ -53,6 +73,14 @@ class Comparison:
         vars(self).update(state)
         vars(self)["rows"] = [Row(*row) for row in self.rows]
 
+    @property
+    def _has_truth(self) -> bool:
+        return any(not math.isnan(row.truth_error) for row in self.rows)
+
+    @property
+    def _last_k(self) -> int:
+        return max(row.k for row in self.rows)
+
     def _notes(self) -> list[str]:
         rows = measured(self.rows)
         if self.reference_components is None or not rows:
@@ -65,7 +93,7 @@ class Comparison:
         ]
         if not all(row.coef_resolved and row.fit_resolved for row in rows):
             notes.append("Where an error is too small for it, < marks a bound.")
-        if self.reference_components < self.rows[-1].k:
+        if self.reference_components < self._last_k:
             notes.append(
                 f"It ends at k = {self.reference_components}, whose coefficients stand in for "
                 "those of any larger k."
@@ -73,12 +101,13 @@ class Comparison:
         return notes
 
     def __repr__(self) -> str:
-        lines = []
+        lines, has_truth = [], self._has_truth
         for rows in by_method(self.rows):
             remark = "" if rows[-1].status == "ok" else rows[-1].status
-            lines.append([*rows[0][:2], *_cells(measured(rows)), remark])
-        title = f"Worst errors over k = 1..{self.rows[-1].k}, against {self.reference}"
-        header = ["algorithm", "reorth.", *_MEASURES, ""]
+            nearest = _nearest(measured(rows)) if has_truth else []
+            lines.append([*rows[0][:2], *_cells(measured(rows)), *nearest, remark])
+        title = f"Worst errors over k = 1..{self._last_k}, against {self.reference}"
+        header = ["algorithm", "reorth.", *_MEASURES, *["nearest truth", "at k"] * has_truth, ""]
         table = format_table(header, lines, left=(0, 1, len(header) - 1))
         return "\n".join([title, table, *self._notes()])
 
@@ -128,3 +157,58 @@ class Comparison:
             return draw(self.rows, self.reference, pyplot.figure(layout="constrained"))
         draw_together(self.rows, self.reference, list(getattr(axes, "flat", axes)))
         return axes
+
+    def plot_cost(self, cost: str = "seconds", ax: Axes | None = None) -> Axes:
+        """Draw each method's error against what it has spent, as k grows.
+
+        The error is the distance from ``truth`` if `compare` was given that, else ``coef_error``.
+
+        Parameters
+        ----------
+        cost : {"seconds", "passes", "inner_products"}, default "seconds"
+            The running total on the horizontal axis.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Axes
+            With a line for each method.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y, b = lp.datasets.bjorck()
+        >>> report = lp.compare(X, y, 30, "lsqr", ["full", "none"], center=False, truth=b)
+        >>> len(report.plot_cost("passes").lines)
+        2
+        """
+        if not isinstance(cost, str) or cost not in COSTS:
+            raise ValueError(f"cost must be one of {', '.join(map(repr, COSTS))}, not {cost!r}.")
+        ax = _axes(ax, "plot_cost()")
+        draw_error_against_cost(self.rows, cost, self._has_truth, ax)
+        return ax
+
+    def plot_steps(self, ax: Axes | None = None) -> Axes:
+        """Draw at which steps each method reorthogonalized, and against how much of its bases.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Axes
+            With a strip of bars for each method.
+
+        Examples
+        --------
+        >>> import lanczospls as lp
+        >>> X, y = lp.datasets.sparse_counts(100, 50)
+        >>> len(lp.compare(X, y, 20, "bidiag1", ["full", "selective"]).plot_steps().containers)
+        2
+        """
+        ax = _axes(ax, "plot_steps()")
+        draw_steps(self.rows, ax)
+        return ax

@@ -21,6 +21,8 @@ class Row(NamedTuple):
     status: str = "ok"
     coef_resolution: float = math.nan  # a smaller error may be the reference's own
     fit_resolution: float = math.nan
+    reorthogonalized: bool = False  # at this step
+    truth_error: float = math.nan
 
     @property
     def coef_resolved(self) -> bool:
