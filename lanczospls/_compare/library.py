@@ -20,6 +20,7 @@ from .._storage.contract import Matrix
 from .._support import tuning
 from .._support.numerics import Array
 from ..algorithms._base import Algorithm
+from ..algorithms._bidiag1 import is_iterative
 from ..algorithms._qr import stable_recursion
 from ..algorithms._table import check_input, check_response_count
 from ..reorthogonalization import Full, Strategy
@@ -56,6 +57,7 @@ class Subject:
         self._data = prepare(X, y, Options(n_components), Arguments(classify=False, **preparation))
         matrix, wanted = self._data.matrix, self._data.preprocessing
         self.shape, self.k = matrix.shape, min(n_components, *matrix.shape)
+        self._asked = n_components  # an iterative solver may go on past k
         self.Y, self.weights = self._data.Y, self._data.weights
         self.center, self.scale, self.scale_y = wanted.center, wanted.scale, wanted.scale_y
         self.has_entries = matrix.traits.access != "products"
@@ -67,7 +69,8 @@ class Subject:
         check_response_count(algorithm, len(self.Y))
 
     def _plan(self, algorithm: Algorithm, strategy: Strategy) -> Plan:
-        return make_plan(self._data, Options(self.k, algorithm, strategy), Job())
+        k = self._asked if is_iterative(algorithm, strategy) else self.k
+        return make_plan(self._data, Options(k, algorithm, strategy), Job())
 
     def open(self) -> None:
         """Make the first pass, which checks X's values. All that follows needs it."""
@@ -114,7 +117,8 @@ class Subject:
 
     def _collect(self, run: Run) -> Fit:
         factors, scaling = run.factors(), run.problem.scaling
-        path = np.array([scaling.coefficients(b) for b in factors.padded_coefficients(self.k)])
+        steps = factors.padded_coefficients(max(self.k, run.k))
+        path = np.array([scaling.coefficients(b) for b in steps])
         scores = factors.scores
         if scores is None:
             scores = self.times(factors.rotations()) if run.k else np.zeros((0, 1))

@@ -24,10 +24,13 @@ def warn_about(run: Run, names: Sequence[Hashable] | None, has_warned: bool = Fa
     if warning is not None and not has_warned:
         warn_caller(warning, AccuracyWarning)
     found, asked, why = run.k, run.n_components, EXPLANATIONS[str(run.stop_reason)]
+    precision = run.problem.X.matrix.precision
     if warning is not None and run.stop_reason in ("exhausted", "converged"):
         why = "the algorithm could not tell another from its rounding errors"
     elif run.rule.rounding.has_decided and _is_coarse(run.problem.rounding):
         why = f"a further one would be within the rounding of X's stored type. {_IF_EXACT}"
+    elif run.stop_reason in ("exhausted", "converged") and precision > EPS:
+        why += f", given that X's products are accurate to about {precision:.0e}"
     warn_of_constants(run.problem, names)
     if found == 0 and run.problem.scaling.effects is not None:
         if run.stop_reason == "constant_y":
@@ -43,6 +46,8 @@ def warn_about(run: Run, names: Sequence[Hashable] | None, has_warned: bool = Fa
             f"Only {found} of the {asked} components asked for exist: {why}. "
             f"The model answers for any larger k with its {found}-component coefficients."
         )
+    elif run.stop_reason == "lost_orthogonality":
+        message = f"The steps end after {found} components: {why}."
     else:
         return
     warn_caller(message, EarlyStopWarning)
@@ -122,4 +127,5 @@ def _is_swamped(run: Run, condition: float) -> bool:
         claims_least_squares |= run.k == run.problem.max_rank
         return claims_least_squares and rule.correlations().max() > _LEFT_BEHIND
     ratio = sizes.max() / sizes[sizes > 0].min()
-    return bool(claims_least_squares and run.k < np.count_nonzero(sizes) and ratio > _WIDEST_SEEN)
+    may_have_missed = run.is_iterative or run.k < np.count_nonzero(sizes)
+    return bool(claims_least_squares and may_have_missed and ratio > _WIDEST_SEEN)

@@ -254,6 +254,10 @@ class Checkpoint:
             lazy = [name for name in ("y", "sample_weight") if self.description[name] == "lazy"]
             differing = " or ".join(["X", *lazy])
             raise self._refuse(f"it is from other data (the values of {differing} differ)")
+        if problem.X.matrix.traits.access == "products":
+            # An operator's precision shows in its two products, which a replay does not make.
+            matrix, w = problem.X.matrix.afresh(), problem.cross[0]
+            matrix.multiply_transposed(matrix.multiply(w * reciprocal(norm(w))))
         recorded = self.description["algorithm"]
         algorithm = next(
             (a for a in self._candidates if _entry(a) == recorded), self._plan.algorithm

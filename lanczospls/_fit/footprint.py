@@ -16,6 +16,7 @@ _COPIES_OF_CROSS = 4  # YᵀX
 _COPIES_OF_Y = 2  # the problem's, and the residuals or the first pass's
 _PASSING_COPIES_OF_Y = 2  # made for one fit at a time
 _COPIES_OF_OWN_Y = 2  # where each fit has another: as it was drawn, and in the batch
+_COPIES_OF_TRIANGLE = 3  # while the signs are set
 _FEWER_RESULTS = "Ask for fewer components, folds or responses"
 _SQUARES = 8  # copies of a square matrix, while it is merged or decomposed
 
@@ -89,4 +90,6 @@ class Footprint(NamedTuple):
     def check(self, k: int, shape: tuple[int, int], besides: int = 0) -> None:
         what = f"Fitting {counted(k, 'component')} to {shape[0]} × {shape[1]} data"
         own = self.nbytes(k) + self.shared
+        if self.per_component and k > min(shape):  # an iterative solver's triangle outgrows all
+            own += 8 * _COPIES_OF_TRIANGLE * k * k
         check_memory(own + besides, what, self.remedy if own > besides else _FEWER_RESULTS)

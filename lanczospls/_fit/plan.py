@@ -17,6 +17,7 @@ from .._support import tuning
 from .._support.memory import memory_limit
 from .._support.numerics import LANES, Array
 from ..algorithms._base import Algorithm
+from ..algorithms._bidiag1 import is_iterative
 from ..algorithms._cgls import Cgls
 from ..algorithms._qr import Qr, stable_recursion
 from ..reorthogonalization import Full
@@ -60,7 +61,8 @@ class Job(NamedTuple):
 class Plan:
     options: Options
     algorithm: Algorithm  # but see `algorithm_for`
-    max_components: int  # components
+    max_components: int  # that can exist
+    max_iterations: int | None  # in their place, if the method is an iterative solver
     # If Cholesky is tried first, the products a row that its preconditioner may cost. X's values
     # may rule it out, for the fit or for some folds, and then `algorithm` takes over.
     cholesky_budget: float | None
@@ -303,10 +305,15 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         shortcut = "batched"
     # BLAS's threads gain nothing on these, and on a busy machine each call waits for one of them.
     has_small_products = job.n_fits > 1 and math.prod(matrix.shape) <= tuning.SMALL_SIZE
+    max_iterations = None
+    if is_iterative(algorithm, options.strategy):  # the tallies of replicates have a fixed size
+        is_single = job.kind in ("fit", "checkpointed fit", "stream")
+        max_iterations = (options.n_components or sys.maxsize) if is_single else max_components
     return Plan(
         options,
         algorithm,
         max_components,
+        max_iterations,
         cholesky_budget=budget,
         shortcut=shortcut,
         block_size=block_size,
@@ -315,7 +322,10 @@ def make_plan(data: Data, options: Options, job: Job) -> Plan:
         groups=job.groups,
         matrix=matrix,
         is_small=entries is not None and entries.is_held and data.preprocessing.center,
-        looks_ahead=sweeps_ahead and job.n_fits == 1 and bool(entries and entries.column_sweep),
+        looks_ahead=sweeps_ahead
+        and job.n_fits == 1
+        and max_iterations is None  # it keeps every weight, and needs them orthogonal
+        and bool(entries and entries.column_sweep),
         probes_long_side=traits.copy_bytes > 0  # so that the two products are apart anyway
         and job.kind == "fit"
         and type(options.strategy) is Full

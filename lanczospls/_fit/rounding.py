@@ -32,7 +32,7 @@ class Rounding:
         self._grain = stored * problem.rounding  # the norm of each column's rounding errors
         self._coarsest = _COHERENCE * self._grain[self._grain.argmax()]
         self._sum_error = _BIAS * min(problem.X.matrix.traits.longest_sum, scaling.count)
-        self._precision, self._chance = problem.X.matrix.precision, 1.5 / scaling.count**0.5
+        self._matrix, self._chance = problem.X.matrix, 1.5 / scaling.count**0.5
         # Without the columns' norms, each may be as large as X.
         self._unknown = float(np.max(problem.rounding)) if self._sizes is None else 0.0
         self.largest = 0.0 if self._sizes is None else self._sizes[self._sizes.argmax()]
@@ -63,7 +63,8 @@ class Rounding:
     def of_columns(self) -> Array:
         """How large rounding can make each column's product with a unit residual."""
         assert self._sizes is not None
-        return (100 * self._precision + self._sum_error) * self._sizes + _COHERENCE * self._grain
+        arithmetic = 100 * self._matrix.precision + self._sum_error
+        return arithmetic * self._sizes + _COHERENCE * self._grain
 
     def refuse(self, x_norm: float, is_small: bool = False) -> str | None:
         """Catch up with the waiting components, and judge the last, whose η may be known small."""

@@ -13,8 +13,9 @@ from .._problem.standardized import Answer, Sweep
 from .._support import tuning
 from .._support.numerics import Array
 from ..algorithms._base import Component, Workspace
+from ..reorthogonalization._names import keeps_a_side
 from .plan import Plan
-from .stopping import StoppingRule
+from .stopping import LsqrRule, StoppingRule
 
 
 class Run:
@@ -32,12 +33,14 @@ class Run:
         self.n_components = n_components = plan.options.n_components
         self._footprint, self.ridge = plan.footprint, plan.options.ridge
         rank = problem.max_rank
-        self.max_components = min(rank, n_components or rank)
+        self.is_iterative = plan.max_iterations is not None
+        self.max_components = plan.max_iterations or min(rank, n_components or rank)
         keep_scores = keep_scores and (problem.has_rows or problem.row_scores is not None)
         keep_scores = keep_scores and algorithm.keeps_rows
         self.work = Workspace(problem, strategy, self.max_components, keep_weights, keep_scores)
         self.work.probes_long_side = plan.probes_long_side
-        self.rule = StoppingRule(problem, self.work, algorithm.stability.columnwise)
+        rule = LsqrRule if self.is_iterative else StoppingRule
+        self.rule = rule(problem, self.work, algorithm.stability.columnwise)
         self.stop_reason = self.rule.before_start(problem)
         self.k = 0
         self.request: Sweep  # the one that the recursion waits for
@@ -66,6 +69,8 @@ class Run:
             products = answer[:2]
             if answer.z is not None:
                 self.z = answer.z
+            if not self.work.reorthogonalizer.always:
+                self.work.reorthogonalizer.rounding = self.rule.product_rounding()
         try:
             message = self._steps.send(products)
         except StopIteration as end:
@@ -95,11 +100,14 @@ class Run:
         self.stop_reason = self.rule.after(component)
         if self.k == self.n_components:
             self.stop_reason = "n_components"
-        elif self.k == self.max_components:
-            unguarded = self.algorithm.reorthogonalizes and not self.work.reorthogonalizer.sides
-            self.stop_reason = self.stop_reason or (
-                "lost_orthogonality" if unguarded else "exhausted"
-            )
+        elif self.k == self.max_components and self.stop_reason is None:
+            self.stop_reason = "lost_orthogonality" if self._falls_short() else "exhausted"
+
+    def _falls_short(self) -> bool:
+        """Of the least squares solution, with as many components as X has directions."""
+        if not self.algorithm.reorthogonalizes or keeps_a_side(self.strategy):
+            return False
+        return not self.work.reorthogonalizer.sides or self.rule.falls_short(self.latest)
 
     def factors(self) -> Factors:
         """What the run has found. The arrays are its own, so call this once it has stopped."""

@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem.problem import Problem
-from .._support.numerics import EPS, Array, norm, reciprocals
+from .._support.numerics import EPS, Array, norm, reciprocal, reciprocals
 from ..algorithms._base import NORMWISE, Component, Workspace
 from .rounding import GROWTH, Rounding
 
 _IMMATERIAL = 1e-10  # a share of y
 _EXACT = 10 * EPS  # of y: a residual this small is rounding error
+_SHORT = 1e-6  # a backward error that rounding cannot explain
 _MARGIN = 10  # by which a fit must clear every test to pass the `Screen`
 
 EXPLANATIONS = {
@@ -28,8 +29,9 @@ EXPLANATIONS = {
     "exact_fit": "the fit is exact",
     "exhausted": "X has no direction left that could improve the fit",
     "converged": "a further component would be smaller than its own rounding error",
-    "lost_orthogonality": "there can be no more, though without reorthogonalization these fall "
-    "short of the least squares solution",
+    "lost_orthogonality": "there can be no more, though with their orthogonality lost these fall "
+    "short of the least squares solution. Use reorthogonalization='full'; or, in pls and "
+    "iter_pls, algorithm='lsqr' with 'none', which iterates until it gets there",
     "constant_y": "y is constant",
     "uncorrelated": "y is uncorrelated with every column of X",
     "breakdown": "the algorithm broke down",
@@ -103,7 +105,9 @@ class StoppingRule:
         self.largest_d_norm = self.largest_overlap = 0.0  # of the components that were accepted
         self.cancellation = 0.0  # Σ |η| κ / ‖y‖, by columns
         self._eta_error = 0.0  # for unit d and y
-        self._negligible = _negligible(self._matrix.precision)[1] * self._noise
+        self._precision = self._matrix.precision  # an operator may yet prove coarser
+        self._negligible = _negligible(self._precision)[1] * self._noise
+        self._least_x_norm = norm(problem.cross) * reciprocal(self.y_norm)
         self._inverse = np.zeros((0, 0))  # of the triangle, for methods that are not bidiagonal
 
     def before_start(self, problem: Problem) -> str | None:
@@ -112,6 +116,11 @@ class StoppingRule:
         if problem.uncorrelated or not np.count_nonzero(problem.cross):
             return "uncorrelated"
         return None
+
+    def product_rounding(self) -> float:
+        """The error of a product with X, in units of ε‖X‖."""
+        subtracted = self._noise * reciprocal(max(self.x_norm, self._least_x_norm))
+        return self._matrix.precision / EPS * max(1.0, subtracted)
 
     def _measure_triangle(self, column: Array) -> tuple[float, float]:
         """The norms of a full column and of d, for ρ > 0."""
@@ -123,10 +132,10 @@ class StoppingRule:
         return norm(column), norm(inverse[:, -1])
 
     def _raise_x_norm(self, x_norm: float) -> None:
-        precision = self._matrix.precision
-        self.x_norm = x_norm
-        self._negligible = max(self._negligible, _negligible(precision)[0] * x_norm)
-        of_x, of_noise = _eta_errors(precision)
+        self.x_norm, self._precision = x_norm, self._matrix.precision
+        of_x, of_noise = _negligible(self._precision)
+        self._negligible = max(of_x * x_norm, of_noise * self._noise)
+        of_x, of_noise = _eta_errors(self._precision)
         self._eta_error = max(of_x * x_norm, of_noise * self._noise)
 
     def refuse(self, component: Component) -> str | None:
@@ -145,10 +154,13 @@ class StoppingRule:
         else:
             size, d_norm = self._measure_triangle(column)
         self._d_norm = d_norm
-        if size > self.x_norm:
-            self._raise_x_norm(size)
+        if size > self.x_norm or self._precision != self._matrix.precision:
+            self._raise_x_norm(max(size, self.x_norm))
         if d_norm * self._negligible >= 1:
             return "exhausted"
+        return self._refuse_as_small(component, eta, d_norm)
+
+    def _refuse_as_small(self, component: Component, eta: float, d_norm: float) -> str | None:
         eta_error = self._eta_error * d_norm * self.y_norm
         self.rounding.waiting.append(component)
         if eta <= eta_error and eta <= self._residual / 10:
@@ -193,3 +205,45 @@ class StoppingRule:
         if component.next_theta is not None and abs(component.next_theta) <= self._negligible:
             return "exhausted"
         return None
+
+    def falls_short(self, component: Component) -> bool:
+        """Whether ‖Xᵀr‖ = |η θ| shows that the last component is not the least squares solution."""
+        gradient = self.rounding.size_of(component.y_loading) * abs(component.next_theta or 0.0)
+        return (
+            gradient > _SHORT * self.x_norm * self._residual
+            and self._residual > _SHORT * self.y_norm
+        )
+
+
+class LsqrRule(StoppingRule):
+    """For LSQR as an iterative solver: the tests of Paige & Saunders 1982, §6.
+
+    Once orthogonality is lost, it stalls and moves on again, so a small step is no sign of the
+    end. The tolerances are the rounding of X. The limit on the condition number is inherited.
+    """
+
+    def __init__(self, problem: Problem, work: Workspace, columnwise: bool) -> None:
+        super().__init__(problem, work, columnwise)
+        self._cos, self._sin, self._z, self._settled = -1.0, 0.0, 0.0, 0.0
+
+    def _refuse_as_small(self, component: Component, eta: float, d_norm: float) -> str | None:
+        return None
+
+    def _b_norm(self, rho: float, next_theta: float, eta: float) -> float:
+        """Rotations from the right make B lower bidiagonal, and then only z's last entry moves."""
+        diagonal, rest = -self._cos * rho, eta - self._sin * rho * self._z
+        b_norm = math.hypot(self._settled, rest * reciprocal(diagonal))
+        inverse = reciprocal(math.hypot(diagonal, next_theta))
+        self._cos, self._sin, self._z = diagonal * inverse, next_theta * inverse, rest * inverse
+        self._settled = math.hypot(self._settled, self._z)
+        return b_norm
+
+    def after(self, component: Component) -> str | None:
+        if reason := super().after(component):
+            return reason
+        eta, next_theta = float(component.y_loading), component.next_theta or 0.0
+        error = self._precision * max(self.x_norm, self._noise)
+        if self._residual <= error * self._b_norm(component.column[-1], next_theta, eta):
+            return "exact_fit"
+        error = max(10 * error, self.rounding.bound(self.x_norm))
+        return "converged" if abs(eta * next_theta) <= error * self._residual else None

@@ -112,9 +112,12 @@ def check_data(
         center, scale, scale_y, matrix.shape[1], matrix.traits.column_names
     )
     if preprocessing.scale is True and matrix.traits.access == "products":
+        p = matrix.shape[1]
         raise ValueError(
             "scale=True needs the columns' standard deviations, which a LinearOperator cannot "
-            "give cheaply. Pass them as an array of scales instead: scale=X.std(axis=0, ddof=1)."
+            "give cheaply. Pass scale=False (the scikit-learn estimators scale by default), or an "
+            "array of scales. These take one product for each column: "
+            f"scale=[X.matvec(np.eye(1, {p}, j)[0]).std(ddof=1) or 1 for j in range({p})]"
         )
     if holds_labels(y) if classify is None else flag(classify, "classify"):
         return _class_data(matrix, y, sample_weight, preprocessing)

@@ -10,7 +10,16 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._native.team import Team
 from .._support import tuning
-from .._support.numerics import EPS, Array, blocks, norm, reciprocals, row_norms, spacing
+from .._support.numerics import (
+    EPS,
+    Array,
+    blocks,
+    norm,
+    reciprocal,
+    reciprocals,
+    row_norms,
+    spacing,
+)
 from .contract import Matrix, Traits
 from .moments import Moments, stack_rows
 
@@ -20,6 +29,8 @@ _SAME_PRODUCT = 1000  # rounding errors by which a block's product may differ fr
 _SINGLE = spacing(np.dtype(np.float32))
 # How far from adjoint the products may be, relative to the centred X, as in an iterative solve.
 _MISMATCH, _SINGLE_MISMATCH = 1e-6, 1e-3
+_PRECISION_PROBES = 4  # of each product; every pair of them is a sample of the errors
+_ORDINARY = 100 * EPS  # errors up to this are those of float64, which all thresholds allow for
 
 
 @dataclass
@@ -30,6 +41,8 @@ class _Seen:
     precision: float = EPS
     norm: float = 0.0  # the largest stretch
     centered_norm: float = 0.0
+    seems_inexact: bool = False  # whether a mismatch was more than float64 explains
+    is_measured: bool = False
     latest: dict[str, tuple[Array, Array, bool]] = field(default_factory=dict)
     takes_blocks: dict[str, bool] = field(default_factory=dict)  # for each method, once tried
 
@@ -50,11 +63,14 @@ class _Seen:
             # A large mean excuses the rounding that it causes, and no more.
             unit, terms = _SINGLE if single_forward or single_backward else EPS, max(len(u), len(v))
             rounding = (unit * (8 + terms**0.5) + EPS * terms / 10) * self.norm
-            if abs(forward @ u - v @ backward) > self.tolerance * self.centered_norm + rounding:
+            mismatch = abs(forward @ u - v @ backward)
+            self.seems_inexact |= bool(mismatch > EPS * (8 + terms**0.5) * self.norm)
+            if mismatch > self.tolerance * self.centered_norm + rounding:
                 raise ValueError(
                     "X's rmatvec is not the adjoint of its matvec: for unit vectors u and v, "
                     f"u·(X v) = {forward @ u:.9g} but (Xᵀu)·v = {v @ backward:.9g}. "
-                    "Make rmatvec multiply by the transpose of the same matrix."
+                    "Make rmatvec multiply by the transpose of the same matrix. If it does, but "
+                    "computes in float32, return float32."
                 )
 
 
@@ -78,6 +94,27 @@ class MatrixFree(Matrix):
     def precision(self) -> float:
         return self._seen.precision
 
+    def _check_adjoint(self, method: str, vector: Array, result: Array) -> None:
+        seen = self._seen
+        seen.check_adjoint(method, vector, result)
+        if seen.seems_inexact and not seen.is_measured and seen.precision == EPS:
+            seen.is_measured = True
+            if (precision := self._measure_precision()) > _ORDINARY:
+                seen.precision = precision
+
+    def _measure_precision(self) -> float:
+        """The type of a result does not tell how it was computed, but the mismatch does.
+
+        An error e of X v shows in u·(X v) as about ‖e‖, for a standard normal u.
+        """
+        rng = np.random.default_rng(0)
+        U, V = (rng.standard_normal((_PRECISION_PROBES, length)) for length in self.shape)
+        forward = np.array([self._product("matvec", v) for v in V])
+        backward = np.array([self._product("rmatvec", u) for u in U])
+        size = max(norm(forward), norm(backward)) * _PRECISION_PROBES**0.5
+        # Twice, as a type's spacing is twice its largest rounding error.
+        return 2 * norm(U @ forward.T - backward @ V.T) * reciprocal(size)
+
     def _checked(self, method: str, result: Array) -> Array:
         """A copy, since an operator may reuse its result."""
         if result.dtype.kind == "c":
@@ -93,7 +130,7 @@ class MatrixFree(Matrix):
             )
         return result
 
-    def _apply(self, method: str, vector: Array) -> Array:
+    def _product(self, method: str, vector: Array) -> Array:
         try:  # on a copy, since an operator may overwrite its argument
             result = np.asarray(getattr(self.operator, method)(vector.copy()))
         except NotImplementedError as error:
@@ -101,8 +138,11 @@ class MatrixFree(Matrix):
                 f"X is a LinearOperator with no {method}. A fit needs both X v (matvec) and "
                 "Xᵀu (rmatvec): pass LinearOperator(shape, matvec=..., rmatvec=...)."
             ) from error
-        result = self._checked(method, result.ravel())
-        self._seen.check_adjoint(method, vector, result)
+        return self._checked(method, result.ravel())
+
+    def _apply(self, method: str, vector: Array) -> Array:
+        result = self._product(method, vector)
+        self._check_adjoint(method, vector, result)
         return result
 
     def _apply_to_block(self, method: str, vectors: Array) -> Array:
@@ -134,7 +174,7 @@ class MatrixFree(Matrix):
         if len(vectors) >= tuning.FEWEST_OPERATOR_VECTORS:
             if takes_blocks.get(method):
                 result = self._apply_to_block(method, vectors)
-                self._seen.check_adjoint(method, vectors[-1], result[-1])
+                self._check_adjoint(method, vectors[-1], result[-1])
                 return result
             if method not in takes_blocks:
                 first = self._first_block(method, vectors)

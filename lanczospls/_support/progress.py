@@ -51,6 +51,7 @@ class Progress:
                 self._per_unit = min(self._per_unit, rate)
             self._at_update = self._finished
         self.done = before + done
+        self.total = max(self.total, self.done)  # an iterative solver may go past any estimate
         self._redraw()
 
     def reading(self, fraction: float) -> None:

@@ -14,6 +14,7 @@ from .._problem.problem import Problem
 from .._problem.standardized import Sweep
 from .._support.numerics import reciprocal
 from ..reorthogonalization._bases import Bidiagonalization
+from ..reorthogonalization._protocol import Strategy, sides_of
 from ._base import Algorithm, Component, Steps, Workspace
 
 
@@ -63,3 +64,8 @@ class Lsqr(Bidiag1):
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         work.T.keep = work.gives_scores = False
         return super().steps(problem, work)
+
+
+def is_iterative(algorithm: Algorithm | None, strategy: Strategy) -> bool:
+    """Whether this is plain LSQR, which may need many more steps than X has directions."""
+    return isinstance(algorithm, Lsqr) and not sides_of(strategy)

@@ -51,6 +51,8 @@ class Bidiag2(Algorithm):
 
     def steps(self, problem: Problem, work: Workspace) -> Steps:
         bases = Bidiagonalization(work.reorthogonalizer, work.T, work.W)
+        if not self.deflate_y:
+            work.reorthogonalizer.rely_on_scores()
         y = problem.Y[0]
         r, t, theta = y.copy(), np.zeros(len(y)), 0.0
         w, _ = bases.add_right(problem.cross[0].copy())

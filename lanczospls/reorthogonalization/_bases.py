@@ -10,7 +10,8 @@ from .._native.vectors import project_out
 from .._support import tuning
 from .._support.numerics import Array, norm, reciprocal
 from ._probes import Probes
-from ._protocol import BOTH_SIDES, Candidate, Side, Strategy
+from ._protocol import BOTH_SIDES, Candidate, Side, Strategy, sides_of
+from ._selective import Estimates
 from ._simple import EVERYTHING, Full
 from ._stack import Stack
 
@@ -19,10 +20,16 @@ class Reorthogonalizer:
     """Carries out a strategy's choices for one fit, and counts their cost."""
 
     def __init__(self, strategy: Strategy, team: Team | None) -> None:
-        self.sides = tuple(getattr(strategy, "sides", BOTH_SIDES))
+        self.sides = sides_of(strategy)
         self.strategy = strategy.start() if hasattr(strategy, "start") else strategy
         self.team, self.always = team, type(strategy) is Full
         self.inner_products = 0
+        self.rounding = 1.0  # of X's products, in units of an ordinary one's
+
+    def rely_on_scores(self) -> None:
+        """For a method that does not deflate y, so that a loss among the scores is magnified."""
+        if isinstance(self.strategy, Estimates):
+            self.strategy.magnified_sides = BOTH_SIDES
 
     def orthogonalize(self, rows: Array, vector: Array, again: bool = True) -> tuple[float, Array]:
         """Returns the norm that is left, and how much of each row was removed."""
@@ -66,7 +73,8 @@ class Reorthogonalizer:
             return norm(vector), None, stack.count == 0
         selection, rows = EVERYTHING, stack.rows
         if not self.always:
-            selection, rows = self._chosen_rows(Candidate(side, vector, rows, norms, rounding))
+            candidate = Candidate(side, vector, rows, norms, rounding * self.rounding)
+            selection, rows = self._chosen_rows(candidate)
         if len(rows) == 0:
             return norm(vector), None, False
         length, removed = self.orthogonalize(rows, vector)

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from ._protocol import Strategy
+from ._protocol import Strategy, sides_of
 from ._selective import Selective
 from ._simple import Full, NoReorthogonalization, OneSided
 
@@ -26,12 +26,17 @@ def as_strategy(choice: object) -> Strategy:
             f"reorthogonalization must be one of {_KNOWN}, or an object with a method "
             f"select(candidate), not {choice!r}."
         )
+    sides_of(choice)
     return cast(Strategy, choice)
 
 
 def keeps_both_sides(strategy: Strategy) -> bool:
     """Whether it is known to keep both bases orthogonal, whatever the data."""
     return type(strategy) in (Full, Selective)
+
+
+def keeps_a_side(strategy: Strategy) -> bool:
+    return keeps_both_sides(strategy) or type(strategy) is OneSided
 
 
 def strategy_name(strategy: Strategy) -> str:

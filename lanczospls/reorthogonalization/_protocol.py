@@ -1,6 +1,6 @@
 """What a reorthogonalization strategy is asked, and what it may answer."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 from .._support.numerics import Array
@@ -59,3 +59,17 @@ class Strategy(Protocol):
 
     def select(self, candidate: Candidate) -> Selection:
         """The rows of ``candidate.basis`` to orthogonalize against: a slice, indices, or None."""
+
+
+def sides_of(strategy: object) -> tuple[Side, ...]:
+    """Checked, since a name that matches no side would switch the strategy off."""
+    given = getattr(strategy, "sides", BOTH_SIDES)
+    names = (given,) if isinstance(given, str) else given
+    if not isinstance(names, Collection) or not all(
+        isinstance(name, str) and name in BOTH_SIDES for name in names
+    ):
+        raise ValueError(
+            'A reorthogonalization\'s sides must be "weights", "scores", or a tuple of those, '
+            f"not {given!r}. Leave it out to be asked about both."
+        )
+    return tuple(side for side in BOTH_SIDES if side in names)

@@ -358,5 +358,55 @@ def test_selective_on_imdb(imdb):
     frame = report.to_frame()
     full, selective = frame.query("k == 100").inner_products
     assert report.reference == PLAIN
-    assert selective < full / 2
+    assert selective < min(full, 100 * 101 / 2)  # here full only probes its longer basis
     assert frame.coef_error.max() < 1e-7
+
+
+@pytest.mark.parametrize("m", [None, 3])
+def test_the_distance_from_the_truth(m, rng):
+    X, y = regression(m=m)
+    truth, path = rng.standard_normal((14, *y.shape[1:])), lp.pls(X, y, 5, scale=True).coef_path()
+    report = lp.compare(X, y, 5, "nipals", scale=True, truth=truth)
+    distances = [np.linalg.norm(b - truth) / np.linalg.norm(truth) for b in path]
+    assert list(report.to_frame().truth_error) == pytest.approx(distances)
+    assert f"{min(distances):.2e}" in str(report)
+    (line,) = report.plot_cost("passes").lines
+    assert list(line.get_xdata()) == [row.passes for row in report.rows]
+    assert list(line.get_ydata()) == pytest.approx(distances)
+    with pytest.raises(ValueError, match="cost must be one of"):
+        report.plot_cost("memory")
+
+
+@pytest.mark.parametrize("truth", [np.ones(13), np.zeros(14), np.full(14, np.nan), "b", 1.0])
+def test_bad_truths(truth):
+    with pytest.raises((TypeError, ValueError), match="truth must be"):
+        lp.compare(*regression(), 3, truth=truth)
+
+
+def test_the_steps_that_reorthogonalized():
+    class EveryThird:
+        sides = "weights"
+
+        def select(self, candidate):
+            return None if len(candidate.basis) % 3 else slice(None)
+
+    report = lp.compare(*regression(), 10, "bidiag1", [EveryThird(), "none"])
+    assert [row.k for row in report.rows if row.reorthogonalized] == [3, 6, 9]
+    bars = report.plot_steps().patches
+    assert [bar.get_center()[0] for bar in bars if bar.get_height()] == pytest.approx([3, 6, 9])
+
+
+def test_plain_lsqr_is_followed_past_the_rank(rng):
+    X = rng.standard_normal((80, 40)) * np.geomspace(1, 1e-3, 40)
+    y = rng.standard_normal(80)
+    report = lp.compare(X, y, 10**6, "lsqr", ["none", "full"])
+    late, full = report.rows[:-40], report.rows[-40:]
+    assert late[39].coef_error > 0.1 > 1e-10 > max(late[-1].coef_error, full[-1].coef_error)
+    assert f"k = 1..{len(late)}," in str(report)
+    with pytest.warns(lp.EarlyStopWarning):
+        W = lp.pls(X, y, 10**6, "lsqr", "none").weights
+    assert len(late) == W.shape[1] > 205
+    for k in range(195, len(late), 5):
+        loss = np.linalg.norm(np.eye(k) - W[:, :k].T @ W[:, :k], 2)
+        assert late[k - 1].weight_orthogonality == pytest.approx(loss, rel=0.1)
+    assert len(report.plot()) == 4

@@ -140,6 +140,5 @@ def test_an_operator_that_computes_in_float32(family, seed):
 
 def test_running_out_of_steps_without_reorthogonalization_says_so(gasoline):
     with pytest.warns(lp.EarlyStopWarning, match="short of the least squares solution"):
-        assert (
-            lp.pls(gasoline.X, gasoline.y, 500, "lsqr", "none").stop_reason == "lost_orthogonality"
-        )
+        model = lp.pls(gasoline.X, gasoline.y, 500, "bidiag1", "none")
+    assert model.stop_reason == "lost_orthogonality"
