@@ -89,11 +89,13 @@ def calibrate(arguments: Namespace, data: Training, splitting: Splitting | None)
 
 def with_permutations(found: Calibration, arguments: Namespace) -> Calibration:
     data, k = found.data, max(found.model.n_components, 1)
+    if arguments.ridge == "auto":  # the penalty was chosen with all the components
+        k = max(found.full.n_components, 1)
     assert found.splitting is not None
     options, (cv, groups, _) = _options(arguments, data), found.splitting
     if isinstance(arguments.keep, list):
         options["keep"] = arguments.keep[:k]
     test = permutation_test(
-        data.X, data.y, k, arguments.permutations, cv, groups, ridge=found.model.ridge, **options
+        data.X, data.y, k, arguments.permutations, cv, groups, ridge=arguments.ridge, **options
     )
     return replace(found, test=test)

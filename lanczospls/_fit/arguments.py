@@ -52,7 +52,7 @@ class FitKeywords(Keywords, total=False):
     ridge: float
 
 
-class AllKeywords(FitKeywords, total=False):
+class KeywordsButRidge(Keywords, total=False):
     algorithm: str | Algorithm
     reorthogonalization: str | Strategy
     center: bool
@@ -61,6 +61,10 @@ class AllKeywords(FitKeywords, total=False):
     sample_weight: ValuesLike | None
     n_threads: int | None
     progress: bool
+
+
+class AllKeywords(KeywordsButRidge, FitKeywords, total=False):
+    pass
 
 
 def shows_keywords(function: Function) -> Function:

@@ -39,7 +39,7 @@ class Batched(NamedTuple):
         """(f, k, 1)"""
         return self.eta.T[:, :, None]
 
-    def penalized(self, ridge: float, scores: Array) -> tuple[Batched, Array]:
+    def penalized(self, ridges: Array, scores: Array) -> tuple[Batched, Array]:
         """With [R; √λ I] rotated to a triangle, and some rows' (f, k, t) scores rotated alike.
 
         Two rotations a step keep it bidiagonal (Eldén 1977).
@@ -48,8 +48,8 @@ class Batched(NamedTuple):
         rows = np.concatenate([self.gains, scores], axis=2)
         spilled, carried = np.zeros(rho.shape[1]), np.zeros(rows.shape[::2])
         for k in range(len(rho)):
-            delta = np.hypot(ridge**0.5, spilled)
-            carried *= (spilled / delta)[:, None]
+            delta = np.hypot(np.sqrt(ridges), spilled)
+            carried *= (spilled * reciprocals(delta))[:, None]
             rho[k] = np.hypot(self.rho[k], delta)
             cos, sin = (self.rho[k] / rho[k])[:, None], (delta / rho[k])[:, None]
             rows[:, k], carried = cos * rows[:, k] + sin * carried, cos * carried - sin * rows[:, k]

@@ -148,7 +148,8 @@ def _fit_resamples(data: Data, options: Options, scheme: _Scheme, budget: int) -
         return Draw([Fold(rows[:0], rows)], data.Y, data.weights)
 
     spread = Jackknife(None, (len(data.Y), data.matrix.shape[1]), draws.size)
-    replicates, job = Replicates(draws.size, 1, draw, True, share), Job("resamples", budget=budget)
+    replicates = Replicates(draws.size, 1, draw, ridges=np.full(draws.size, options.ridge * share))
+    job = Job("resamples", budget=budget)
     model = cast(PLSModel, fit_replicates(data, options, replicates, job, Tally([spread])))
     variance = spread.squares()[0] * (inflation / (draws.size - 1))
     standard_error = data.labels.responses_last(np.sqrt(variance).T)

@@ -56,7 +56,7 @@ def _fit_all(work: Work, tally: Tally | RidgeSearch) -> None:
     is_left, done = np.ones(replicates.count + replicates.with_model, bool), 0
     for source in sources:
         for fits in source(work, np.flatnonzero(is_left)):
-            tally.add(fits.penalized(work.ridge))
+            tally.add(fits.penalized(work.ridges(fits.numbers)))
             is_left[fits.numbers], done = False, done + len(fits.numbers)
             work.bar.update(max(work.bar.done, done * plan.max_components))
         is_left[replicates.count :] = work.whole is None
@@ -94,7 +94,7 @@ def fit_replicates(
             opened.start(build_problem(data, plan, fingerprint=True))
             plan = replace(plan, batch_size=opened.batch_size)
         sweeps = opened if plan.algorithm.access == "sweeps" else None
-        work = Work(data, plan, replicates, bar, sweeps, awaits_penalty=search is not None)
+        work = Work(data, plan, replicates, bar, sweeps)
         _fit_all(work, tally if search is None else search)
         whole, names = work.whole, data.labels.column_names
         model = None

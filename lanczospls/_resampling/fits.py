@@ -30,7 +30,7 @@ class Models(Protocol):
     def class_rules(self, k: int | None, priors: tuple[float, ...] | None) -> Discriminant:
         """With the first axes (f, k + 1); or without k, (f, 1) for all the components."""
 
-    def penalized(self, ridge: float, held: HeldOut) -> tuple[Models, HeldOut]: ...
+    def penalized(self, ridges: Array, held: HeldOut) -> tuple[Models, HeldOut]: ...
 
     def triangles(self) -> Array:
         """(f, k, k): R, for orthonormal directions. Its singular values are the Ritz values."""
@@ -63,8 +63,8 @@ class OneModel:
         noise = np.array([b @ b.T for b in path])[None]
         return Discriminant.of_fit(_explained(self.gains[None], k), noise, self.scaling, priors)
 
-    def penalized(self, ridge: float, held: HeldOut) -> tuple[Models, HeldOut]:
-        model = OneModel(penalized(self.factors, ridge), self.scaling)
+    def penalized(self, ridges: Array, held: HeldOut) -> tuple[Models, HeldOut]:
+        model = OneModel(penalized(self.factors, float(ridges[0])), self.scaling)
         mixing = model.factors.scores_from(self.factors.triangle.T)
         return model, held._replace(scores=mixing @ held.scores, gains=model.gains[None])
 
@@ -102,8 +102,8 @@ class BatchedModels:
             _explained(self.fits.gains, k), *totals, self.n_columns, priors
         )
 
-    def penalized(self, ridge: float, held: HeldOut) -> tuple[Models, HeldOut]:
-        fits, scores = self.fits.penalized(ridge, held.scores)
+    def penalized(self, ridges: Array, held: HeldOut) -> tuple[Models, HeldOut]:
+        fits, scores = self.fits.penalized(ridges, held.scores)
         return replace(self, fits=fits), held._replace(scores=scores, gains=fits.gains)
 
     def triangles(self) -> Array:
@@ -206,10 +206,11 @@ class Fits(NamedTuple):
     held_out: HeldOut | HeldOutRange
     is_penalized: bool = False
 
-    def penalized(self, ridge: float) -> Fits:
-        if not ridge or self.is_penalized:
+    def penalized(self, ridges: Array) -> Fits:
+        """With a penalty for each replicate."""
+        if not ridges.any() or self.is_penalized:
             return self
         if isinstance(self.held_out, HeldOut):
-            return Fits(self.numbers, *self.models.penalized(ridge, self.held_out), True)
-        models, reduced = self.models.penalized(ridge, self.held_out.reduced)
+            return Fits(self.numbers, *self.models.penalized(ridges, self.held_out), True)
+        models, reduced = self.models.penalized(ridges, self.held_out.reduced)
         return Fits(self.numbers, models, self.held_out.summed_from(reduced), True)

@@ -9,7 +9,7 @@ from typing import Unpack, cast
 
 import numpy as np
 
-from .._fit.arguments import AllKeywords, Arguments, shows_keywords
+from .._fit.arguments import Arguments, KeywordsButRidge, shows_keywords
 from .._fit.options import Options, prepare
 from .._inputs.classes import class_codes
 from .._inputs.data import Data
@@ -19,10 +19,11 @@ from .._support import tuning
 from .._support.checks import positive_integer
 from .._support.numerics import Array
 from .._support.tables import counted
-from .._support.types import FoldsLike, MatrixLike, ValuesLike
+from .._support.types import FoldsLike, MatrixLike, RidgeLike, ValuesLike
 from .._support.warnings import warn_caller
 from .draws import Draws, listed
 from .folds import folds_of
+from .ridge_search import Penalties
 from .shuffled import statistics
 from .shuffles import Shuffles, drawn
 from .splits import Fold, make_folds
@@ -115,7 +116,8 @@ def permutation_test(
     seed: int | np.random.Generator | None = 0,
     *,
     memory_budget: int = tuning.MEMORY_BUDGET,
-    **keywords: Unpack[AllKeywords],
+    ridge: RidgeLike = None,
+    **keywords: Unpack[KeywordsButRidge],
 ) -> PermutationTest:
     """Test whether X predicts y better than chance, by cross-validating shuffled responses.
 
@@ -143,6 +145,9 @@ def permutation_test(
         For the draws. None gives different ones at each call.
     memory_budget : int, default 2 GiB
         Bytes for the fits that run together. Further batches cost further passes.
+    ridge : float, sequence of float or "auto", optional
+        As in `cross_validate`. Among several, each permutation chooses its own, so the choice does
+        not favour the true y. All folds are then fitted twice.
 
     Returns
     -------
@@ -153,7 +158,7 @@ def permutation_test(
     ----------------
     algorithm, reorthogonalization, center, scale, scale_y, sample_weight, n_threads, progress
         As in `pls`.
-    column_names, classify, keep, covariates, missing, cache, ridge
+    column_names, classify, keep, covariates, missing, cache
         As in `pls`.
 
     Raises
@@ -168,7 +173,8 @@ def permutation_test(
     >>> lp.permutation_test(X, y, 2, permutations=19).p_value
     0.05
     """
-    given = Arguments(**keywords)
+    penalties = Penalties.checked(ridge)
+    given = Arguments(ridge=penalties.example, **keywords)
     options = Options.checked(n_components, given)
     budget = positive_integer(memory_budget, "memory_budget")
     data = prepare(X, y, options, given, groups)
@@ -183,10 +189,10 @@ def permutation_test(
         if data.covariates is not None and not has_classes:
             _warn_if_parted_from_covariates(data.covariates.values, orders)
 
-    found, gains = statistics(data, options, folds, shuffles, rebuilt, budget)
+    found, gains = statistics(data, options, folds, shuffles, rebuilt, budget, penalties)
     ranks_gain = has_classes or data.covariates is not None or rebuilt is not None
     if has_classes and rebuilt:  # shuffled residuals are no labels, and have no accuracy
-        found = statistics(data, options, folds, shuffles, None, budget)[0]
+        found = statistics(data, options, folds, shuffles, None, budget, penalties)[0]
     measure, k = "accuracy" if has_classes else "Q²", int(n_components)
     return PermutationTest(
         float(found[0]), found[1:], measure, k, float(gains[0]), gains[1:], ranks_gain

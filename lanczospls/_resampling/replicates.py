@@ -51,7 +51,8 @@ class Replicates:
     n_folds: int
     draw: Callable[[int], Draw]
     with_model: bool = True  # whether a fit on all rows comes last, with the number ``count``
-    ridge_share: float = 1.0  # of that fit's penalty, which each replicate gets
+    ridges: Array | None = None  # each draw's penalty, unless all have that of the options
+    awaits_penalty: bool = False  # whether they go without one, and the tally tries several
 
     @property
     def count(self) -> int:
@@ -67,15 +68,15 @@ class Work:
     replicates: Replicates
     bar: Progress
     journal: Checkpoint | None = None
-    awaits_penalty: bool = False  # which is chosen once all replicates are in
     whole: Run | None = None  # the fit on all rows
     whole_scores: Array | None = None  # if a pass for the folds gave them
     warning: str | None = None  # about the accuracy of a replicate
     cautions: Cautions = field(default_factory=Cautions)
 
-    @property
-    def ridge(self) -> float:
-        return self.plan.options.ridge * self.replicates.ridge_share
+    def ridges(self, numbers: Array) -> Array:
+        if self.replicates.ridges is None:
+            return np.full(len(numbers), self.plan.options.ridge)
+        return self.replicates.ridges[numbers // self.replicates.n_folds]
 
     def replicate(self, number: int) -> Replicate:
         if number == self.replicates.count:

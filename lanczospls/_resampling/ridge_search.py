@@ -102,7 +102,7 @@ class _Spectral(NamedTuple):
         )
 
     def squares(self, penalties: Array) -> Array:
-        """(penalties, m): the weighted sums of the squared errors."""
+        """(f, penalties, m): the weighted sums of the squared errors."""
         held, values, found = self.held, self.ritz_values[:, None] ** 2, []
         start = (held.baseline - held.y)[:, None]
         for part in blocks(len(penalties), tuning.SCRATCH // max(start.size, held.gains.size)):
@@ -110,8 +110,24 @@ class _Spectral(NamedTuple):
             errors = held.scores.mT[:, None] @ (filters[..., None] * held.gains[:, None])
             errors += start
             errors *= errors
-            found.append((held.weights[:, None, None] @ errors).sum(axis=(0, 2)))
-        return np.concatenate(found)
+            found.append((held.weights[:, None, None] @ errors)[:, :, 0])
+        return np.concatenate(found, axis=1)
+
+
+class PathErrors:
+    """For each draw and each of the ``values``, the held-out squared errors, pooled."""
+
+    def __init__(self, values: Array, n_draws: int, n_folds: int, pooling: Array) -> None:
+        self._values, self._n_folds, self._pooling = values, n_folds, pooling
+        self._squares = np.zeros((n_draws, len(values)))
+        self.nbytes = self._squares.nbytes
+
+    def add(self, fits: Fits) -> None:
+        squares = _Spectral.of(fits).squares(self._values) @ self._pooling
+        np.add.at(self._squares, fits.numbers // self._n_folds, squares)
+
+    def best(self) -> Array:
+        return self._values[self._squares.argmin(axis=1)]
 
 
 class RidgeSearch:
@@ -135,17 +151,21 @@ class RidgeSearch:
         if self.replays:
             self._blocks.append(fits)
 
+    def values(self) -> Array:
+        if self._penalties.values is not None:
+            return np.array(self._penalties.values)
+        return _spanning(np.concatenate([one.ritz_values.ravel() for one in self._spectra]))
+
     def _score(self) -> RidgePath:
-        spectra, self._spectra, given = self._spectra, [], self._penalties.values
-        ritz_values = np.concatenate([one.ritz_values.ravel() for one in spectra])
-        values = _spanning(ritz_values) if given is None else np.array(given)
-        squares = sum((one.squares(values) for one in spectra), np.zeros(()))
+        values, spectra, self._spectra = self.values(), self._spectra, []
+        squares = sum((one.squares(values).sum(axis=0) for one in spectra), np.zeros(()))
         return RidgePath(values, squares / sum(one.weight for one in spectra))
 
     def _penalized(self) -> Iterator[Fits]:
         self._blocks.reverse()
         while self._blocks:
-            yield self._blocks.pop().penalized(self.best)
+            fits = self._blocks.pop()
+            yield fits.penalized(np.full(len(fits.numbers), self.best))
 
     def conclude(self, data: Data, y_scale: Array, tally: Tally) -> None:
         """Responses are pooled in the units of the fit, as they are for choosing k."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,9 +16,10 @@ from .._support.numerics import Array, blocks, reciprocals
 from .classes import Hits
 from .engine import fit_replicates
 from .replicates import Draw, Replicates
+from .ridge_search import PathErrors, Penalties, RidgeSearch
 from .shuffles import Responses, Shuffles
 from .splits import Fold
-from .tally import ErrorSums, Tally, held_out_variance, q2
+from .tally import ErrorSums, Tally, held_out_variance, loss_pooling, q2
 
 
 def _drawer(
@@ -48,6 +50,28 @@ def _q2(data: Data, replicates: Replicates, mean_squares: Array) -> Array:
     return q2(mean_squares, np.concatenate(variances).reshape(mean_squares.shape)).mean(axis=1)
 
 
+def _best_ridges(
+    data: Data, options: Options, replicates: Replicates, job: Job, penalties: Penalties
+) -> Array:
+    """Each permutation chooses its own, or the choice would favour the true y."""
+    plain, waiting = replace(options, ridge=0.0), replace(replicates, awaits_penalty=True)
+    (m, n), k, n_folds = (
+        data.Y.shape,
+        min(plain.n_components or 0, *data.matrix.shape),
+        waiting.n_folds,
+    )
+    search = RidgeSearch(penalties, False, n_folds, n, k, m)
+    if penalties.values is None:  # those of `cross_validate`
+        true_y, once = replace(waiting, n_draws=1), job._replace(fits_per_fold=1)
+        fit_replicates(data, replace(plain, progress=False), true_y, once, Tally([search]))
+    pooling = loss_pooling(data, lambda: held_out_variance(data.Y, data.row_weights(), np.ones(n)))
+    errors = PathErrors(
+        search.values(), waiting.n_draws, n_folds, np.ones(1) if pooling is None else pooling
+    )
+    fit_replicates(data, plain, waiting, job, Tally([errors]))
+    return errors.best()
+
+
 def statistics(
     data: Data,
     options: Options,
@@ -55,6 +79,7 @@ def statistics(
     shuffles: Shuffles,
     rebuilt: Responses | None,
     budget: int,
+    penalties: Penalties,
 ) -> tuple[Array, Array]:
     """Each permutation's Q², or its accuracy if y is shuffled labels; and its gain."""
     size, draw = shuffles.orders.size + 1, _drawer(data, folds, shuffles, rebuilt)
@@ -68,6 +93,9 @@ def statistics(
         tally.totals.append(hits := Hits(size, len(folds), options.priors))
     budget -= data.Y.nbytes * size * keeps_all
     job = Job("permutations", budget=budget, fits_per_fold=size if only_y_differs else 1)
+    if penalties.are_several:
+        ridges = _best_ridges(data, options, replicates, job, penalties)
+        replicates = replace(replicates, ridges=ridges)
     fit_replicates(data, options, replicates, job, tally)
     without_x, with_x = errors.slot_mean_squares().swapaxes(0, 1)
     gains = ((without_x - with_x) * reciprocals(without_x)).mean(axis=1)

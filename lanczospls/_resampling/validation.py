@@ -53,15 +53,16 @@ def _fit(
     search: RidgeSearch | None,
 ) -> PLSModel:
     """Fill the tally, with the best penalty if there is a search. Gives the model of all rows."""
-    task = replicates, job, tally, checkpoint
+    task = job, tally, checkpoint
     if search is not None:
-        model = fit_replicates(data, replace(options, ridge=0.0), *task, warns_early, search)
+        plain, waiting = replace(options, ridge=0.0), replace(replicates, awaits_penalty=True)
+        model = fit_replicates(data, plain, waiting, *task, warns_early, search)
         search.warn_if_at_an_end()
         if search.replays:
             return cast(PLSModel, model).with_ridge(search.best)
         del model
         options, warns_early = replace(options, ridge=search.best), False
-    return cast(PLSModel, fit_replicates(data, options, *task, warns_early))
+    return cast(PLSModel, fit_replicates(data, options, replicates, *task, warns_early))
 
 
 def validate(

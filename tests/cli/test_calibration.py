@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import error, regression
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.linear_model import Ridge
 
 import lanczospls as lp
 
@@ -154,3 +155,22 @@ def test_a_report_of_a_model_with_no_component(run):
     TABLE.assign(fat=np.random.default_rng(1).normal(size=48)).to_csv("t.csv")
     assert "Chosen k = 0" in run("fit t.csv --target fat -k 2 --cv 4 --report r.html")
     assert any("predicts a constant" in text for text in Page("r.html").texts)
+
+
+def test_a_ridge_penalty(run, rng):
+    noisy = y + y.std() * rng.normal(size=48)
+    TABLE.assign(fat=noisy).to_csv("t.csv")
+    assert "Ridge penalty = 30" in run("fit t.csv --target fat -k 9 --ridge 30 -o m")
+    assert error(frame(run("predict m t.csv"))["fat"], Ridge(30).fit(X, noisy).predict(X)) < 1e-10
+    flags = "--ridge auto --permutations 9 --checkpoint c --report r.html -o m"
+    out = run(f"fit t.csv --target fat -k 9 --cv 4 {flags}")
+    cv = lp.cross_validate(X, noisy, 9, 4, ridge="auto")
+    assert f"Chosen ridge penalty = {cv.best_ridge:.6g} " in out
+    assert f"(Q2 {cv.q2[-1]:.4f};" in out
+    assert "Raise --components" not in run.err
+    assert 'alt="ridge penalty"' in Path("r.html").read_text("utf-8")
+    found = frame(run("predict m t.csv --intervals"))
+    assert error(found["fat upper"], cv.best_model().predict_interval(X)[1]) < 1e-10
+    assert "Add --cv" in run("fit t.csv --target fat -k 9 --ridge auto", fails=True)
+    assert "from 0 up" in run("fit t.csv --target fat -k 9 --ridge nan", fails=True)
+    assert "keep" in run("fit t.csv --target fat -k 9 --ridge 1 --keep 2", fails=True)

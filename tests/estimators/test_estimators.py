@@ -9,7 +9,7 @@ from helpers import error, operator, python, regression, separate_columns
 from sklearn import config_context, cross_decomposition
 from sklearn.base import clone, is_classifier
 from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -25,12 +25,19 @@ ESTIMATORS = [
     lp.PLSClassifierCV(),
     lp.PLSTransformer(),
 ]
+PENALIZED = [
+    lp.PLSRegression(ridge=1.0),
+    lp.PLSRegressionCV(ridge="auto"),
+    lp.PLSClassifier(ridge=1.0),
+    lp.PLSClassifierCV(ridge=(0.1, 1.0, 10.0)),
+]
 PREDICTORS = ESTIMATORS[:-1]
 may_stop = pytest.mark.filterwarnings("ignore::lanczospls.EarlyStopWarning")
 
 
 @may_stop
-@estimator_checks.parametrize_with_checks(ESTIMATORS)
+@pytest.mark.filterwarnings("ignore:The best penalty is the largest")
+@estimator_checks.parametrize_with_checks(ESTIMATORS + PENALIZED)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -261,3 +268,21 @@ def test_covariates_are_routed_through_a_pipeline_and_a_search(estimator):
         best = search.fit(X, y, covariates=Z).best_estimator_
         assert search.best_score_ == pytest.approx(np.mean(expected), rel=1e-10)
         assert best.predict(X, covariates=Z).shape == (60,)
+
+
+def test_a_penalty_is_scikit_learns_alpha(rng):
+    X, y = regression(60, 8)
+    y, values = y + 8 * rng.normal(size=60), [1.0, 30.0, 1000.0]
+    search = GridSearchCV(Ridge(), {"alpha": values}, scoring="neg_mean_squared_error").fit(X, y)
+    tuned = lp.PLSRegressionCV(8, scale=False, ridge=values).fit(X, y)
+    assert tuned.ridge_ == search.best_params_["alpha"]
+    fixed = lp.PLSRegression(8, scale=False, ridge=tuned.ridge_).fit(X, y)
+    assert error(fixed.predict(X), search.predict(X)) < 1e-10
+    assert error(tuned.coef_[0], fixed.model_.coef(tuned.n_components_)) < 1e-10
+    labels = np.where(y > y.mean(), "high", "low")
+    ours = lp.PLSClassifier(8, scale=False, ridge=30).fit(X, labels)
+    theirs = RidgeClassifier(30).fit(X, labels)
+    assert error(ours.decision_function(X), theirs.decision_function(X)) < 1e-10
+    tuned = lp.PLSClassifierCV(4, ridge=values).fit(X, labels)
+    expected = lp.cross_validate(X, labels, 4, scale=True, ridge=tuned.ridge_).model
+    assert error(tuned.predict_proba(X), expected.predict_proba(X, tuned.n_components_)) < 1e-8

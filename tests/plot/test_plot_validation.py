@@ -7,6 +7,7 @@ import pytest
 from drawn import axes, band, legend, texts, ticks
 from helpers import error, regression
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.linear_model import Ridge
 from sklearn.metrics import confusion_matrix
 from sklearn.model_selection import cross_val_predict
 
@@ -75,3 +76,18 @@ def test_a_permutation_test_of_classes():
     assert sum(bar.get_height() for bar in ax.patches) == 9
     assert ax.lines[0].get_xdata()[0] == result.gain
     assert ax.get_xlabel() == "cross-validated gain"
+
+
+@pytest.mark.parametrize("response", [y, Y], ids=["one", "several"])
+def test_the_ridge_path(response, rng):
+    response = response + 5 * rng.normal(size=response.shape)
+    cv = lp.cross_validate(X, response, 14, cv=3, ridge=[100, 0, 0.1, 1])
+    ax = plot.ridge_path(cv, ax=axes())
+    errors = [cross_val_predict(Ridge(a), X, response, cv=3) - response for a in (0, 0.1, 1, 100)]
+    plain, *penalized = (np.sqrt(np.mean(residuals**2)) for residuals in errors)
+    curve, level, chosen = ax.lines
+    assert error(curve.get_xydata().T, [[0.1, 1, 100], penalized]) < 1e-10
+    assert level.get_ydata()[0] == pytest.approx(plain)
+    assert chosen.get_xdata()[0] == [0.1, 1, 100][np.argmin(penalized)]
+    with pytest.raises(ValueError, match="only one penalty"):
+        plot.ridge_path(CLASSIFIED)

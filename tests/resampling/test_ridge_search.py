@@ -225,6 +225,22 @@ def test_permutations(store, source, shape, take, rng):
     assert error(quick.null, runs.null) < 1e-12
 
 
+@pytest.mark.parametrize(
+    ("store", "m"), [(np.asarray, None), (sp.csr_array, None), (np.asarray, 2)]
+)
+def test_each_permutation_chooses_its_own_penalty(store, m, rng):
+    (X, y), orders = noisy(m=m), rng.permuted(np.tile(np.arange(60), (30, 1)), axis=1)
+    test = lp.permutation_test(store(X), y, 4, orders, scale_y=True, ridge="auto")
+    cv = lp.cross_validate(X, y, 4, scale_y=True, ridge="auto")
+    assert test.statistic == pytest.approx(cv.q2[-1].mean(), abs=1e-11)
+    each = (lp.cross_validate(X, y[o], 4, scale_y=True, ridge=cv.ridge_values) for o in orders[:8])
+    assert error(test.null[:8], [one.q2[-1].mean() for one in each]) < 1e-10
+    labels = np.where(y.reshape(60, -1)[:, 0] > y.mean(), "a", "b")
+    best = lp.cross_validate(X, labels, 4, ridge=VALUES).best_ridge
+    tuned, fixed = (lp.permutation_test(store(X), labels, 4, 30, ridge=r) for r in (VALUES, best))
+    assert (tuned.statistic, tuned.gain) == pytest.approx((fixed.statistic, fixed.gain))
+
+
 @pytest.mark.parametrize("m", [None, 2])
 def test_resamples(m, rng):
     (X, y), rows = noisy(60, 8, m), rng.integers(60, size=(12, 60))
@@ -243,6 +259,5 @@ def test_bad_penalties(ridge):
 def test_what_takes_no_penalty_is_refused_before_the_folds():
     with pytest.raises(ValueError, match="ridge cannot be used with keep"):
         lp.cross_validate(*noisy(), 3, keep=2, ridge="auto")
-    for function in lp.permutation_test, lp.bootstrap:
-        with pytest.raises(TypeError, match=r"one number.*cross_validate"):
-            function(*noisy(), 3, ridge="auto")
+    with pytest.raises(TypeError, match=r"one number.*cross_validate"):
+        lp.bootstrap(*noisy(), 3, ridge="auto")

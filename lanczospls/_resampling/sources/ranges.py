@@ -142,7 +142,7 @@ def _fit_batch(work: Work, numbers: list[int]) -> Iterator[Fits]:
     for place, (number, model) in enumerate(zip(numbers, map(work.close, runs), strict=False)):
         held_out = _held_out(folds[number], model.scaling, survey, place, sums[place])
         found.append(Fits(np.array([number]), model, held_out))
-    if work.awaits_penalty:
+    if work.replicates.awaits_penalty:
         return _with_triangles(data, found)
     return with_losses(data, found, loss_pooling(data, partial(_variance, survey)))
 

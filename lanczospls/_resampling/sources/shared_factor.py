@@ -42,8 +42,11 @@ class SharedFactor:
             self._X, axes = np.vstack([R, np.zeros(len(R))]), np.eye(len(R))
         self._test_products = problem.X.multiply_unweighted(axes)[:, self._test]
 
-    def fit(self, numbers: Array, responses: Array, ridge: float) -> Fits:
-        """Of those rows of ``responses`` whose fits are reliable. Their components are merged."""
+    def fit(self, numbers: Array, responses: Array, ridges: Array | None) -> Fits:
+        """Of those rows of ``responses`` whose fits are reliable.
+
+        Their components are penalized and merged, unless the ``ridges`` are yet to be chosen.
+        """
         scaling, X, Y = self._scaling, self._X, responses[:, self._train]
         means = np.zeros(len(Y))
         if scaling.centered:
@@ -57,18 +60,25 @@ class SharedFactor:
         fits, _ = bidiagonalize(operator, Y, self._most, screen)
         kept = np.flatnonzero(fits.is_reliable)
         fits, f, means = fits.only(kept), len(kept), means[kept, None]
-        if ridge:
-            fits = fits.penalized(ridge, fits.gains[..., :0])[0]
+        if ridges is None:
+            scores, gains = fits.scores_from(fits.W @ self._test_products), fits.gains
+        else:
+            if ridges.any():
+                fits = fits.penalized(ridges[kept], fits.gains[..., :0])[0]
+            scores = (fits.last_coefficients() @ self._test_products)[:, None]
+            gains = np.ones((f, 1, 1))
         held_out = HeldOut(
             np.broadcast_to(self._test, (f, len(self._test))),
             responses[kept][:, self._test, None],
             np.broadcast_to(self._test_weights, (f, len(self._test))),
             means[:, None],
-            (fits.last_coefficients() @ self._test_products)[:, None],
-            np.ones((f, 1, 1)),
+            scores,
+            gains,
         )
         totals = np.full(f, scaling.weight), np.full(f, scaling.count), len(scaling.x_mean)
-        return Fits(numbers[kept], BatchedModels(fits, None, means, *totals), held_out, True)
+        return Fits(
+            numbers[kept], BatchedModels(fits, None, means, *totals), held_out, ridges is not None
+        )
 
 
 def by_shared_factor(work: Work, _: Array) -> Iterator[Fits]:
@@ -83,6 +93,9 @@ def by_shared_factor(work: Work, _: Array) -> Iterator[Fits]:
         for part in blocks(replicates.n_draws, plan.block_size):
             draws = range(part.start, part.stop)
             Y = np.concatenate([replicates.draw(draw).Y for draw in draws])
-            fits = factor.fit(np.array(draws) * replicates.n_folds + fold, Y, work.ridge)
+            numbers = np.array(draws) * replicates.n_folds + fold
+            fits = factor.fit(
+                numbers, Y, None if replicates.awaits_penalty else work.ridges(numbers)
+            )
             if len(fits.numbers):
                 yield fits
