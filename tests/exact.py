@@ -70,6 +70,18 @@ def _orthonormal(design, new_design, weights):
             Z, new = Z - np.outer(q, q @ Z), new - np.outer(new_q, q @ Z)
 
 
+def _penalized_path(X, Y, weights, ridge):
+    """Ridge regression in the span of the first 1, 2, … weights, by conjugate directions."""
+    path, earlier = [0 * (X.T @ Y)], []
+    for w in weights:
+        d = w - sum(d * (p @ w) for d, p in earlier)
+        t = X @ d
+        squares = t @ t + ridge * (d @ d)
+        earlier.append((d, (X.T @ t + ridge * d) / squares))
+        path.append(path[-1] + np.outer(d, t @ Y / squares))
+    return path
+
+
 def exact_path(
     X,
     y,
@@ -81,6 +93,7 @@ def exact_path(
     sample_weight=None,
     *,
     keep=None,
+    ridge=0,
     designs=None,
     start=1,
 ):
@@ -100,7 +113,7 @@ def exact_path(
             rows = rows - np.outer(new_q, q @ X * x_scale)
             y_mean = y_mean + np.outer(new_q, q @ Y * y_scale)
             X, Y = X - np.outer(q, q @ X), Y - np.outer(q, q @ Y)
-        path, earlier = [0 * (X.T @ Y)], []
+        path, earlier, undeflated = [0 * (X.T @ Y)], [], (X, Y)
         while len(earlier) < k and ((S := X.T @ Y) ** 2).sum() > NOTHING * size:
             w = _weight(S, keep)
             t = X @ w
@@ -109,6 +122,8 @@ def exact_path(
             X, Y = X - np.outer(t, p), Y - np.outer(t, c)
             earlier.append((d, p))
             path.append(path[-1] + np.outer(d, c))
+        if ridge:
+            path = _penalized_path(*undeflated, [d for d, _ in earlier], decimal.Decimal(ridge))
         coefficients = [B / x_scale[:, None] * y_scale for B in path[start:]]
         predictions = [rows @ B + y_mean for B in coefficients]
     return np.array(coefficients, dtype=float), np.array(predictions, dtype=float)

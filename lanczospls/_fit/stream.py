@@ -22,7 +22,7 @@ class Streamed:
         self.residual_norm = self.gradient_norm = math.nan
         self._penalty = Penalty(run.ridge, len(self.b)) if run.ridge else None
         self._unexplained = run.problem.cross.copy()  # RᵀX without the penalty
-        self._basis = run.work.scratch(self.b.shape[1])  # of the directions, if L is needed
+        self._basis = run.work.scratch(run.problem.shape[1])  # of the directions, if L is needed
         run.work.P.keep = True  # a bidiagonalization puts nothing there
 
     def add_latest(self) -> None:

@@ -49,7 +49,7 @@ def direction_triangle(factors: Factors) -> Array | None:
     products = V @ V.T
     if norm(products - np.eye(len(V))) < 0.5:  # so well conditioned that squaring costs nothing
         return np.linalg.cholesky(products).T
-    return np.linalg.qr(V.T, mode="r")
+    return np.asarray(np.linalg.qr(V.T, mode="r"))
 
 
 class Penalty:

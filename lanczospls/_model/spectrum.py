@@ -127,4 +127,4 @@ def _filter_factors(values: Array, ritz: Array, ridge: float) -> Array:
             "computed in float64.",
             AccuracyWarning,
         )
-    return kept * (values / damped[:, 0]) ** 2 if ridge else kept + 0.0
+    return (kept * (values / damped[:, 0]) ** 2 if ridge else kept) + 0.0  # turns −0 into 0

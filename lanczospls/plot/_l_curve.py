@@ -8,7 +8,7 @@ import numpy as np
 
 from .._model.model import PLSModel
 from .._support.axes import get_axes
-from .._support.numerics import norm
+from .._support.numerics import Array, norm
 from ._subjects import check_model
 
 if TYPE_CHECKING:
@@ -59,11 +59,16 @@ def l_curve(model: PLSModel, ax: Axes | None = None) -> Axes:
         raise ValueError("An L-curve needs at least one component that leaves a residual.")
     ax = get_axes(ax)
     ax.loglog(*points.T, marker="o", markersize=3, label=f"ridge = {model.ridge:.3g}")
+    ax.set(xlabel="residual norm ‖y − X b‖", ylabel="coefficient norm ‖b‖")
+    if len(ax.lines) == 1:  # the numbers of a second curve would cover those of the first
+        _number(ax, counts, points)
+    return ax
+
+
+def _number(ax: Axes, counts: Array, points: Array) -> None:
     places = np.log(points) / np.maximum(np.ptp(np.log(points), axis=0), 1e-9)
     numbered = np.full(2, np.inf)
     for k, point, place in zip(counts, points, places, strict=True):
         if np.abs(place - numbered).max() >= _SPACING:
             ax.annotate(f"k = {k}", point, (4, 4), textcoords="offset points", fontsize="small")
             numbered = place
-    ax.set(xlabel="residual norm ‖y − X b‖", ylabel="coefficient norm ‖b‖")
-    return ax

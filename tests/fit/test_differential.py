@@ -26,6 +26,7 @@ REFUSALS = {
     'missing="mean" cannot see .* LinearOperator': lambda c: vars(c).update(storage="c"),
     "(keep|covariates) .*cannot .* algorithm=": lambda c: vars(c).update(algorithm="auto"),
     "algorithm=.* a checkpoint does not hold": lambda c: vars(c).update(checkpoint=False),
+    "ridge cannot be used with (keep|algorithm='martens')": lambda c: c.options.pop("ridge"),
 }
 
 
@@ -194,6 +195,14 @@ def check(case, rng, folder):
     check(remedy, rng, folder)
 
 
+def maybe_penalized(case, rng):
+    """Every third draw gets a penalty. It comes from a stream of its own."""
+    (own,) = rng.spawn(1)
+    if own.random() < 1 / 3:
+        case.options["ridge"] = 10 ** own.uniform(-6, 4)
+    return case
+
+
 @pytest.fixture
 def seeded(seed, request):
     """Every other draw goes through the kernels."""
@@ -204,12 +213,12 @@ def seeded(seed, request):
 
 @pytest.mark.parametrize("seed", range(DRAWS))
 def test_any_fit(seeded, tmp_path):
-    check(draw(seeded), seeded, tmp_path)
+    check(maybe_penalized(draw(seeded), seeded), seeded, tmp_path)
 
 
 @pytest.mark.parametrize("seed", range(DRAWS // 2))
 def test_any_combination(seeded, tmp_path):
-    check(draw_combination(seeded), seeded, tmp_path)
+    check(maybe_penalized(draw_combination(seeded), seeded), seeded, tmp_path)
 
 
 @pytest.mark.parametrize("seed", range(DRAWS // 100))
@@ -223,7 +232,8 @@ def test_each_fast_path(path, seed, tmp_path, long_jobs, monkeypatch):
     monkeypatch.setattr(*target, lambda *a, **k: calls.append(1) or original(*a, **k))
     rng = np.random.default_rng([seed, *path.encode()])
     for _ in range(30):  # a path may refuse some data
-        check(draw(rng, **{"algorithm": "auto", "entry": "pls"} | fixed), rng, tmp_path)
+        case = draw(rng, **{"algorithm": "auto", "entry": "pls"} | fixed)
+        check(maybe_penalized(case, rng), rng, tmp_path)
         if calls:
             break
     assert calls
