@@ -37,7 +37,7 @@ def draw_steps(rows: list[Row], ax: Axes) -> None:
     for i, method in enumerate(methods):
         ks = np.array([row.k for row in method])
         spent = np.diff([0, *(row.inner_products for row in method)])
-        heights = 0.8 * np.where(spent > 0, np.clip(spent / (2 * ks - 1), 0.05, 1), 0)
+        heights = 0.8 * np.where(spent > 0, np.clip(spent / (2 * ks), 0.05, 1), 0)
         ax.bar(ks, -heights, width=0.8, bottom=i + 0.4, color=look_of(i)["color"])
         ax.axhline(i + 0.4, color="0.7", linewidth=0.5)
     ax.set_yticks(range(len(methods)), [label_of(method) for method in methods])
