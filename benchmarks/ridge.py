@@ -41,6 +41,8 @@ def rows():
         "the same with `n_jobs=-1`": lambda: grid_search(X, y, -1),
         "`RidgeCV`": lambda: ridge_cv(X, y),
     }
+    # Compiling the kernels, and starting the workers, stay off the clock even if they are slow.
+    ours(X, y, VALUES), grid_search(X[:50, :50], y[:50], -1)
     times, results = interleave(contenders, 3)
     errors = {
         name: np.sqrt(np.mean((model.predict(new_X) - new_y) ** 2))
