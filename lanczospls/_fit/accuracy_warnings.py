@@ -27,11 +27,11 @@ def warn_about(run: Run, names: Sequence[Hashable] | None, has_warned: bool = Fa
     precision = run.problem.X.matrix.precision
     if warning is not None and run.stop_reason in ("exhausted", "converged"):
         why = "the algorithm could not tell another from its rounding errors"
-    elif run.rule.rounding.has_decided and _is_coarse(run.problem.rounding):
+    elif run.rule.rounding.has_decided and is_coarse(run.problem.rounding):
         why = f"a further one would be within the rounding of X's stored type. {_IF_EXACT}"
     elif run.stop_reason in ("exhausted", "converged") and precision > EPS:
         why += f", given that X's products are accurate to about {precision:.0e}"
-    warn_of_constants(run.problem, names)
+    _warn_of_constants(run.problem, names)
     if found == 0 and run.problem.scaling.effects is not None:
         if run.stop_reason == "constant_y":
             why = (
@@ -57,16 +57,20 @@ def _column(j: int | np.integer, names: Sequence[Hashable] | None) -> str:
     return f"column {j}" if names is None else f"column {names[int(j)]!r}"
 
 
-def _is_coarse(rounding: float | Array) -> bool:
+def is_coarse(rounding: float | Array) -> bool:
     return bool((rounding if isinstance(rounding, float) else rounding.max()) > EPS)
 
 
-def warn_of_constants(problem: Problem, names: Sequence[Hashable] | None) -> None:
-    """Only the storage's precision has made these constant: in float64 they would vary."""
+def rounded_to_constants(problem: Problem) -> Array:
+    """Which columns only the storage's precision has made constant: in float64 they would vary."""
     scaling = problem.scaling
-    if problem.norms is None or scaling.x_spread is None or not _is_coarse(problem.rounding):
-        return
-    dropped = (problem.norms == 0) & (scaling.x_spread > 2 * EPS * np.abs(scaling.x_mean))
+    if problem.norms is None or scaling.x_spread is None or not is_coarse(problem.rounding):
+        return np.zeros(0, bool)
+    return (problem.norms == 0) & (scaling.x_spread > 2 * EPS * np.abs(scaling.x_mean))
+
+
+def _warn_of_constants(problem: Problem, names: Sequence[Hashable] | None) -> None:
+    dropped = rounded_to_constants(problem)
     if dropped.any():
         others = f" and {dropped.sum() - 1} more" if dropped.sum() > 1 else ""
         warn_caller(

@@ -4,24 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._fit.accuracy_warnings import is_coarse, rounded_to_constants
 from .._fit.run import Run
-from .._problem.problem import Problem
-from .._support.numerics import EPS
 from .._support.warnings import warn_caller
 
 
-def drops_columns(problem: Problem) -> int:
-    """How many count as constant that would vary in float64."""
-    scaling = problem.scaling
-    if problem.norms is None or scaling.x_spread is None or np.max(problem.rounding) <= EPS:
-        return 0
-    return int(((problem.norms == 0) & (scaling.x_spread > 2 * EPS * np.abs(scaling.x_mean))).sum())
-
-
 def _lost_to_rounding(run: Run) -> tuple[int, bool]:
-    """The columns, and whether the run ends early."""
-    ends_early = run.rule.rounding.has_decided and np.max(run.problem.rounding) > EPS
-    return drops_columns(run.problem), bool(ends_early)
+    """How many columns count as constant, and whether the run ends early."""
+    ends_early = run.rule.rounding.has_decided and is_coarse(run.problem.rounding)
+    return int(rounded_to_constants(run.problem).sum()), ends_early
 
 
 class Cautions:

@@ -77,9 +77,10 @@ def test_a_covariate_that_a_fold_cannot_learn_is_said():
 def test_gaps_are_not_listed_beyond_the_budget(rng):
     X, y = rng.normal(size=(4000, 1000)), rng.normal(size=4000)
     X[rng.random(X.shape) < 0.5] = np.nan
+    expected = lp.cross_validate(X, y, 2, 3, missing="mean").rmse  # this also does the imports
     tracemalloc.start()
     small = lp.cross_validate(X, y, 2, 3, missing="mean", memory_budget=10 << 20)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 12 * np.isnan(X).sum()
-    assert error(small.rmse, lp.cross_validate(X, y, 2, 3, missing="mean").rmse) < 1e-12
+    assert error(small.rmse, expected) < 1e-12

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._fit.accuracy_warnings import rounded_to_constants
 from ..._fit.batched import Operator, bidiagonalize
 from ..._fit.run import Run
 from ..._fit.stopping import Screen
@@ -20,7 +21,6 @@ from ..._problem.scaling import Columns, degrees_of_freedom, is_constant
 from ..._problem.standardized import Answer
 from ..._support.numerics import EPS, LANES, Array, blocks, reciprocals, row_norms
 from ...algorithms._bidiag1 import Bidiag1
-from ..cautions import drops_columns
 from ..fits import BatchedModels, Fits, HeldOut
 from ..replicates import Replicate, Work
 
@@ -174,7 +174,7 @@ def by_batches(work: Work, numbers: Array) -> Iterator[Fits]:
     if (
         isinstance(plan.algorithm_for(whole), Bidiag1)
         and plan.max_components <= whole.max_rank
-        and not drops_columns(whole)
+        and not rounded_to_constants(whole).any()
     ):
         # The rider's place is the first.
         for block in blocks(count + (rider is not None), plan.block_size):

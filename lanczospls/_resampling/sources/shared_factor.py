@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._fit.accuracy_warnings import rounded_to_constants
 from ..._fit.batched import Operator, bidiagonalize
 from ..._fit.driver import build_batch
 from ..._fit.stopping import Screen
 from ..._problem.first_pass import center_responses
 from ..._problem.problem import Problem
 from ..._support.numerics import Array, blocks, row_norms
-from ..cautions import drops_columns
 from ..fits import BatchedModels, Fits, HeldOut
 from ..replicates import Replicate, Work
 
@@ -87,7 +87,11 @@ def by_shared_factor(work: Work, _: Array) -> Iterator[Fits]:
     for fold in range(replicates.n_folds):
         replicate = work.replicate(fold)
         (problem,) = build_batch(work.data, plan, replicate.training_weights()[None])
-        if problem.is_graded or drops_columns(problem) or plan.max_components > problem.max_rank:
+        if (
+            problem.is_graded
+            or rounded_to_constants(problem).any()
+            or plan.max_components > problem.max_rank
+        ):
             continue
         factor = SharedFactor(problem, replicate, plan.max_components)
         for part in blocks(replicates.n_draws, plan.block_size):
