@@ -32,7 +32,7 @@ class Rounding:
         self._grain = stored * problem.rounding  # the norm of each column's rounding errors
         self._coarsest = _COHERENCE * self._grain[self._grain.argmax()]
         self._sum_error = _BIAS * min(problem.X.matrix.traits.longest_sum, scaling.count)
-        self._matrix, self._chance = problem.X.matrix, 1.5 / scaling.count**0.5
+        self._matrix, self.chance = problem.X.matrix, 1.5 / scaling.count**0.5
         # Without the columns' norms, each may be as large as X.
         self._unknown = float(np.max(problem.rounding)) if self._sizes is None else 0.0
         self.largest = 0.0 if self._sizes is None else self._sizes[self._sizes.argmax()]
@@ -91,7 +91,7 @@ class Rounding:
         if grain >= 1:
             return "exhausted"
         # E meets the residual by chance, but for the part of it that is E b.
-        exposed = self._chance * residual + min(residual, self._misfit)
+        exposed = self.chance * residual + min(residual, self._misfit)
         self._misfit += eta * grain
         if not is_small and eta > self._sum_error * self.kappa * residual + grain * exposed:
             self._trusted_kappa = max(self._trusted_kappa, self.kappa)

@@ -161,7 +161,10 @@ class StoppingRule:
         return self._refuse_as_small(component, eta, d_norm)
 
     def _refuse_as_small(self, component: Component, eta: float, d_norm: float) -> str | None:
-        eta_error = self._eta_error * d_norm * self.y_norm
+        exposed = self.y_norm
+        if self._precision > EPS:  # a bound by ‖y‖ would cost digits that matter
+            exposed = min(exposed, self._residual + self.rounding.chance / 10 * exposed)
+        eta_error = self._eta_error * d_norm * exposed
         self.rounding.waiting.append(component)
         if eta <= eta_error and eta <= self._residual / 10:
             # That is only a bound on its error, so a component that matters gets a closer look.

@@ -15,10 +15,18 @@ from .gap_errors import gap_variances
 from .new_rows import NewRows
 from .predictions import Predictions
 
+_MOST_OVERLAP = 0.01  # of two weights
+
 
 class Intervals(Predictions):
     def _leverage(self, scores: PerRow, rows: NewRows | None) -> PerRow:
-        squares = (scores**2).sum(axis=1)
+        squares, W = (scores**2).sum(axis=1), self._factors.all_weights()[: scores.shape[1]]
+        is_unguarded = self._record.reorthogonalization == "none" and self._factors.loadings is None
+        if is_unguarded and np.abs(np.triu(W @ W.T, 1)).max(initial=0.0) > _MOST_OVERLAP:
+            warn_caller(
+                "The components have lost their orthogonality, so leverages are too large, and "
+                'intervals too wide. Fit with reorthogonalization="full".'
+            )
         if rows is not None and (U := self._scaling.coordinates(rows.design)) is not None:
             squares = squares + U.squares()
         return squares + (1 / self._scaling.weight if self._scaling.centered else 0.0)

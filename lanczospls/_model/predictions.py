@@ -17,7 +17,7 @@ from .factors import Factors
 from .gap_errors import signal_shares
 from .new_rows import NewRows
 from .record import Record
-from .ridge import penalized
+from .ridge import penalized, unshrinking
 
 
 def accumulate_predictions(scores: Array, gains: Array) -> Array:
@@ -196,11 +196,20 @@ class Predictions:
         count, record, scaling = self._count(k), self._record, self._scaling
         loadings, floor = self._penalized.y_loadings[:count], record.variance_floor
         coefficients = None if floor is None else self._penalized.last_coefficients(count)
+        back = np.eye(len(scaling.y_mean))
+        if record.ridge and record.calibration is None and count and coefficients is not None:
+            # Shrunken predictions would leave every row to the priors.
+            back, loadings = unshrinking(self._factors, self._penalized, count)
+            coefficients, back = (
+                back.T @ coefficients,
+                back * scaling.y_scale / scaling.y_scale[:, None],
+            )
+            centered = centered @ back
         rule = Discriminant.of(loadings, scaling, record.priors, floor, coefficients)
-        shares = None
+        shares, slopes = None, back @ rule.slopes
         if rows is not None:
             shares = signal_shares(
-                rows.source, rows.order, self._factors, scaling, count, rule.slopes, self._penalized
+                rows.source, rows.order, self._factors, scaling, count, slopes, self._penalized
             )
         if record.calibration is not None:
             rule = rule.calibrated(record.calibration[count])

@@ -130,3 +130,12 @@ def penalized(factors: Factors, ridge: float) -> Factors:
     return Factors(
         factors.directions, triangle, y_loadings, residual_norms, None, factors.weights, None, None
     )
+
+
+def unshrinking(factors: Factors, shrunk: Factors, k: int) -> tuple[Array, Array]:
+    """The (m, m) regression of y on its penalized fit, and the y loadings of that regression."""
+    fitted = factors.triangle[:k, :k] @ np.linalg.solve(
+        shrunk.triangle[:k, :k], shrunk.y_loadings[:k]
+    )
+    regression = np.linalg.lstsq(fitted, factors.y_loadings[:k], rcond=1e-10)[0]
+    return regression, fitted @ regression

@@ -187,3 +187,8 @@ class RidgeSearch:
                 "the coefficients almost to zero. X seems to predict nothing of y in held-out "
                 "rows. If the rows are sorted, use a splitter that shuffles."
             )
+        elif len(self.path.values) > 2 and self.best == max(self.path.values):
+            warn_caller(
+                f"The best penalty is the largest that was given, {self.best:.3g}, so a larger one "
+                'may be better. Give more, or use ridge="auto".'
+            )

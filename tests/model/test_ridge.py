@@ -7,7 +7,8 @@ import zipfile
 import numpy as np
 import pytest
 from helpers import STORAGES, STRATEGIES, error, path_error, regression
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, lsqr
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
 
 import lanczospls as lp
@@ -113,19 +114,6 @@ def test_covariates_are_not_penalized_and_gaps_are_filled():
     hat = A @ np.linalg.solve(A.T @ A + np.diag([40] * 14 + [0, 0]), A.T)
     assert error(model.predict(gappy, covariates=age), hat @ (y + age)) < 1e-10
     assert error(model.leverage(gappy, covariates=age), hat.diagonal()) < 1e-10
-
-
-@pytest.mark.parametrize("count", [2, 3])
-def test_classes_get_penalized_discriminant_analysis(count):
-    codes = np.argsort(np.argsort(y)) ** 2 * count // len(y) ** 2
-    model, shares = lp.pls(X, codes, 14, classify=True, ridge=200), np.bincount(codes) / len(y)
-    means = np.array([CENTERED[codes == code].mean(axis=0) for code in range(count)])
-    scatter = (CENTERED - means[codes]).T @ (CENTERED - means[codes]) + 200 * np.eye(14)
-    slopes = np.linalg.solve(scatter / len(y), means.T)
-    odds = shares * np.exp(CENTERED @ slopes - np.diag(means @ slopes) / 2)
-    assert error(model.predict_proba(X), odds / odds.sum(axis=1, keepdims=True)) < 1e-10
-    assert np.array_equal(model.predict(X), odds.argmax(axis=1))
-    assert np.array_equal(model.predict_path(X)[-1], odds.argmax(axis=1))
 
 
 def test_a_summary_and_a_checkpoint_serve_any_penalty(tmp_path):
@@ -235,3 +223,36 @@ def test_the_l_curve():
     lengths = np.linalg.norm(model.coef_path() * X.std(axis=0, ddof=1), axis=1)
     assert error(ax.lines[0].get_xydata(), np.c_[residuals, lengths]) < 1e-12
     assert ax.texts[0].get_text() == "k = 1"
+
+
+@pytest.mark.parametrize("shares", [[0.75, 0.25], [0.6, 0.25, 0.15]])
+def test_a_large_penalty_does_not_leave_the_classes_to_their_priors(shares, rng):
+    X, codes = rng.normal(size=(2000, 10)), rng.choice(len(shares), 2000, p=shares)
+    X[np.arange(2000), codes] += 2
+    model = lp.pls(X, codes, 5, classify=True, ridge=1e5, scale_y=True)
+    fitted = (
+        (X @ model.coef())[:, : len(shares) - 1] if len(shares) > 2 else np.c_[X @ model.coef()]
+    )
+    expected = LinearDiscriminantAnalysis(solver="lsqr").fit(fitted, codes).predict_proba(fitted)
+    assert error(model.predict_proba(X), expected) < 1e-8
+
+
+def test_leverage_without_orthogonality_warns(gasoline):
+    model = lp.pls(gasoline.X, gasoline.y, 35, "lsqr", "none", ridge=0.01)
+    with pytest.warns(UserWarning, match="lost their orthogonality"):
+        model.leverage(gasoline.X)
+
+
+def test_the_largest_given_penalty_warns_if_it_wins(rng):
+    X = 10 * rng.normal(size=(60, 50))
+    with pytest.warns(UserWarning, match="largest that was given, 10,"):
+        lp.cross_validate(X, rng.normal(size=60), 30, ridge=[0.1, 1, 10])
+
+
+def test_a_float32_operator_reaches_the_ridge_solution(rng):
+    t = np.arange(400)
+    A = (np.exp(-((t[:, None] - t) ** 2) / 50) / 12.5).astype("f4")
+    X, D = LinearOperator(A.shape, *[lambda v: 1.0 * (A @ v.astype("f4"))] * 2), A.astype(float)
+    y = D @ ((abs(t - 100) < 30) + np.sin(t / 20)) + 1e-3 * rng.normal(size=400)
+    *_, last = lp.iter_pls(X, y, center=False, ridge=1e-5)
+    assert error(last.coef, np.linalg.solve(D.T @ D + 1e-5 * np.eye(400), D.T @ y)) < 1e-3

@@ -193,7 +193,9 @@ def test_folds_share_their_passes(storage, m, either_path):
     cv = lp.cross_validate(stored, y, 4, 5, **options)
     assert_folds_are_those_of_their_filled_matrices(cv, X, y, 4, weights)
     assert error(cv.model.predict(X), lp.pls(X, y, 4, **options).predict(X)) < 1e-9
-    complete = lp.cross_validate(STORAGES[storage](filled(X)), y, 4, 5, sample_weight=weights)
+    complete = lp.cross_validate(
+        STORAGES[storage](filled(X)), y, 4, 5, algorithm="nondeflating", sample_weight=weights
+    )
     assert cv.model.n_passes == complete.model.n_passes + 2
     assert storage not in ("c", "csr", "dask") or cv.model.n_passes == 4 + 3
 
