@@ -23,7 +23,6 @@ from harness import (
     in_new_process,
     machine,
     report,
-    seconds,
     table,
 )
 from tall import spectra
@@ -295,12 +294,12 @@ def row(number):
             time.sleep(SETTLE)
             own.append(measure(number, is_on, min(50, 1 + int(0.15 / own[-1])) if own else 1))
     fast, general = map(statistics.median, times.values())
-    return path, work, seconds(fast), seconds(general), f"{general / fast:.2f}"
+    return path, work, f"{general / fast:.2f}"
 
 
 if __name__ == "__main__":
     paths = chosen(__doc__, list(SWITCHES))
     rows = [row(number) for number, work in enumerate(WORK) if work[0] in paths]
     rows.sort(key=lambda row: list(SWITCHES).index(row[0]))
-    text = table(["fast path", "work", "with it", "without it", "ratio"], rows)
+    text = table(["fast path", "work", "time without it over time with it"], rows)
     report("contributing.md", "fast-paths", f"{text}\n\n{machine()}")

@@ -22,7 +22,6 @@ from harness import (
     interleave,
     machine,
     report,
-    seconds,
     table,
 )
 
@@ -136,7 +135,7 @@ def _cells(contenders):
     first = next(iter(contenders))
     for result in results.values():
         np.testing.assert_allclose(result, results[first], atol=1e-8 * np.abs(result).max())
-    return [f"{seconds(time)} ({time / times[first]:.2f})" for time in times.values()]
+    return [f"{time / times[first]:.2f}" for time in times.values()]
 
 
 def schedulers(fits):

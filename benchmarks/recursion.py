@@ -174,7 +174,11 @@ if __name__ == "__main__":
     firsts = {"first": first_fit, "first-imdb": first_sparse_fit}
     names = chosen(__doc__, [*CASES, *firsts])
     rows = [firsts[name]() if name in firsts else race(name) for name in names]
-    header = ["case", "our time", "peak memory", "against", "its time", FASTPLS]
-    text = table([*header, "reading X and the bases"], rows)
+    header = ["case", "our time", "peak memory", "against", "its time"]
+    lines = [[*header, FASTPLS, "reading X and the bases"], *map(list, rows)]
+    if not HAS_FASTPLS:
+        for line in lines:
+            del line[len(header)]
+    text = table(lines[0], lines[1:])
     packages = ["scikit-learn", "ikpls", *["fastpls"] * HAS_FASTPLS]
     report("benchmarks.md", "recursion", f"{text}\n\n{machine(*packages)}")

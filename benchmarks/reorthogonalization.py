@@ -17,7 +17,6 @@ from harness import (
     khan,
     machine,
     report,
-    seconds,
     table,
 )
 from matplotlib import pyplot
@@ -51,7 +50,8 @@ def measure(name, X, y, exact, axes):
         axes[0].semilogy(steps.k, np.maximum(errors, 1e-17), label=strategy)
         axes[1].semilogy(steps.k, np.maximum(losses, 1e-17))
         memory = streaming_memory(X, y, k, strategy)
-        cost = steps.inner_products.iloc[-1], seconds(times[strategy]), f"{memory / 1e6:.1f} MB"
+        time = f"{times[strategy] / times['full']:.2f}"
+        cost = steps.inner_products.iloc[-1], time, f"{memory / 1e6:.1f} MB"
         rows.append((f"{name}, {k}", strategy, f"{max(errors):.0e}", f"{losses.max():.0e}", *cost))
     axes[0].set_title(name)
     axes[1].set_xlabel("components")

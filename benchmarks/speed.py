@@ -135,7 +135,7 @@ def results_table(results):
     rows = [
         (
             CASES[case][0],
-            seconds(times[OURS]),
+            "see the next table" if case == "imdb" else seconds(times[OURS]),
             *(cell(times, name) for name in [*COLUMNS, "float32"]),
         )
         for case, times in results.items()
